@@ -1,0 +1,1 @@
+"""The physics: one file per operator, and the viscosity laws."""

@@ -1,0 +1,1 @@
+"""Printers from a loopy program to source code."""

@@ -1,0 +1,1 @@
+"""Meshes, operators, solvers, time stepping and output. All of it is internal."""

@@ -1,0 +1,1 @@
+"""Kernels bound to a mesh."""

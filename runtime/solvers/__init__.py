@@ -1,0 +1,1 @@
+"""Krylov solvers, multigrid and the nonlinear loop."""

@@ -1,0 +1,1 @@
+"""The hand-written C and OpenCL that generated kernels build on."""
