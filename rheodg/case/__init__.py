@@ -1,1 +1,1 @@
-"""The case file."""
+"""The case file: reading, checking and converting it. `model.Case` is the way in."""

@@ -1,1 +1,47 @@
-"""The command line."""
+"""The command line. Each command is a module, which imports what is slow only when it runs."""
+
+import logging
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from rheodg.cli import bench, check, examples, plot, run
+from rheodg.cli.failure import reporting_failures
+from rheodg.startup import use_one_thread
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (run.run, check.check, examples.examples, plot.plot, bench.bench):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"rheodg {metadata.version('rheodg')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show an error's traceback.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Incompressible flow with variable viscosity.
+
+    Exit status: 0 done, 1 the run failed, 2 bad input.
+    """
+
+
+def main() -> None:
+    use_one_thread()
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]  # it may stand anywhere
+    with reporting_failures(debug="--debug" in sys.argv[1:]):
+        log = logging.getLogger("rheodg")
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+        app(arguments, prog_name="rheodg")

@@ -1,0 +1,3 @@
+from rheodg.cli import main
+
+main()

@@ -1,0 +1,183 @@
+"""Turns a case into the runtime's `Problem`: builds the mesh, checks against it, divides by the density."""
+
+import logging
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from rheodg.case import memory
+from rheodg.case.boundary import Boundary, WaveformFile
+from rheodg.case.fluid import evaluate
+from rheodg.case.messages import BadKey, at, suggest
+from rheodg.case.values import Formula
+from rheodg.codegen.symbols import COORDINATES
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.lagrange import interpolate
+from rheodg.runtime.schemes import problem
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from rheodg.case.model import Case
+    from rheodg.runtime.mesh.files import MeshFile
+
+SAMPLE_POINTS = 4000  # at which a law that varies in space is checked
+
+log = logging.getLogger("rheodg")
+
+
+def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "MeshFile"]:
+    source, halvings = _build_mesh(case, comm)
+    if comm is None or comm.rank == 0:
+        for notice in (*source.notices, *_doubts(case)):
+            log.warning("%s", notice)
+    case.check_dimension(source.mesh.dim)
+    _check_names(case, source.mesh.boundary_names)
+    if case.mesh.map or case.fluid.varies_in_space:
+        points = _sample_points(source.mesh, case.mesh.map)
+        if case.fluid.varies_in_space:
+            case.fluid.check_positive(points, case.time.samples())
+
+    density, exact = case.fluid.density, case.exact
+    time = {"steady": True, "order": case.time.order} if case.time.steady else dict(case.time)
+    return problem.Problem(
+        mesh=source.mesh,
+        law=case.fluid.kinematic_law(),
+        boundaries=tuple(_boundary(name, table, case) for name, table in case.boundary.items()),
+        time=problem.Time(**time),
+        refine=case.mesh.refine + halvings,
+        map=_vector(case.mesh.map) if case.mesh.map else None,
+        density=density,
+        initial_velocity=_data(case.flow.initial_velocity, case),
+        body_force=_data(case.flow.body_force, case),
+        exact=problem.Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
+        method=problem.Method(**dict(case.method)),
+        solver=problem.Solver(**dict(case.solver)),
+    ), source
+
+
+def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
+    """The coarsest mesh, and how often it must be refined to give the one that the case describes."""
+    spec, room = case.mesh, memory.available(comm)
+
+    def check_size(dim: int, cells: int, at_least: bool = False) -> None:
+        size = memory.estimate(spec, case.method, dim, cells)
+        memory.refuse_if_too_large(size, room, spec.refine, at_least)
+
+    # A mesh file has one cell at least.
+    check_size(case.dimension or 2, sum(math.prod(box.cells) for box in spec.box) or 1, not spec.box)
+    # These take scipy with them, which a case that is too large need not wait for.
+    from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
+    from rheodg.runtime.mesh.files import MeshFile, read_mesh
+
+    if spec.file is None:
+        with at("mesh"):
+            boxes, halvings = halve([Box(**dict(box)) for box in spec.box])
+            return MeshFile(box_mesh(boxes, spec.periodic, spec.scale), [], []), halvings
+
+    source: Any = None
+    if comm is None or comm.rank == 0:
+        try:
+            source = read_mesh(spec.file, spec.periodic, spec.scale)
+        except InputError as error:
+            source = str(error)
+    if comm is not None:
+        source = comm.bcast(source)
+    if isinstance(source, str):
+        raise BadKey("mesh", source)
+    check_size(source.mesh.dim, source.mesh.cells)
+    return source, 0
+
+
+def _doubts(case: "Case") -> list[str]:
+    start, end = case.output.average_from, case.time.end
+    if start and end and start >= end:
+        return [f"output.average_from = {start:g} is not before time.end = {end:g}, so nothing is averaged."]
+    return []
+
+
+def _check_names(case: "Case", in_mesh: tuple[str, ...]) -> None:
+    periodic = {name for pair in case.mesh.periodic for name in pair}
+    for name, table in case.boundary.items():
+        if table.where or name == "default" or name in in_mesh:
+            continue
+        if name in periodic:
+            raise BadKey(f"boundary.{name}", "is periodic, and takes no condition; remove one of the two")
+        raise BadKey(
+            f"boundary.{name}", f"the mesh has no such boundary; {suggest(name, [*in_mesh, 'default'])}"
+        )
+    # Which faces a `where` takes shows only on the refined mesh.
+    if "default" not in case.boundary and not any(table.where for table in case.boundary.values()):
+        missing = ", ".join(repr(name) for name in in_mesh if name not in case.boundary)
+        if missing:
+            raise BadKey(
+                "boundary", f"no condition for {missing}; give each a table, or add [boundary.default]"
+            )
+    known = [*in_mesh, *case.boundary]
+    for key in ("forces", "wall_shear"):
+        for name in getattr(case.output, key):
+            if name not in known:
+                raise BadKey(f"output.{key}", f"there is no boundary {name!r}; {suggest(name, known)}")
+
+
+def _sample_points(mesh: CoarseMesh, moved_by: tuple[Formula, ...] | None) -> np.ndarray:
+    """Points spread over the domain, as [point, coordinate]."""
+    nodes = mesh.nodes[:: math.ceil(mesh.cells * 2**mesh.dim / SAMPLE_POINTS)]
+    across = max(2, round((SAMPLE_POINTS / len(nodes)) ** (1 / mesh.dim)))
+    points = interpolate(nodes, np.linspace(0, 1, across)).reshape(-1, mesh.dim)
+    points = np.clip(points, *(extreme(mesh.nodes.reshape(-1, mesh.dim), 0) for extreme in (np.min, np.max)))
+    if not moved_by:
+        return points
+    moved = np.empty_like(points)
+    for axis, formula in enumerate(moved_by):
+        moved[:, axis] = evaluate(formula.expression, COORDINATES[: mesh.dim], list(points.T))
+    for point in points[~np.isfinite(moved).all(axis=1)][:1]:
+        place = ", ".join(f"{x:.4g}" for x in point)
+        raise BadKey(
+            "mesh.map", f"is not finite at the point ({place}); it must move every point of the mesh"
+        )
+    return moved
+
+
+def _vector(formulas: tuple[Formula, ...], divisor: float = 1) -> problem.Vector:
+    return tuple(_over(formula, divisor) for formula in formulas)
+
+
+def _over(formula: Formula, divisor: float) -> sp.Expr:
+    return formula.expression if divisor == 1 else formula.expression / divisor
+
+
+def _data(formulas: tuple[Formula, ...] | None, case: "Case", divisor: float = 1) -> problem.Vector | None:
+    """Without an exact solution, zero and no data are the same, and the runtime has less to do for none."""
+    if not formulas or (not case.exact and all(formula.expression.is_zero for formula in formulas)):
+        return None
+    return _vector(formulas, divisor)
+
+
+def _boundary(name: str, table: Boundary, case: "Case") -> problem.Boundary:
+    density = case.fluid.density
+    given: dict[str, Any] = dict(table)
+    inflow = windkessel = None
+    if rate := table.flow_rate:
+        flow_rate = rate.samples if isinstance(rate, WaveformFile) else rate.expression
+        inflow = problem.Inflow(flow_rate, table.period, given["profile"])
+    if table.type == "windkessel":
+        divided = ("proximal_resistance", "distal_resistance", "distal_pressure", "initial_pressure")
+        windkessel = problem.Windkessel(
+            capacitance=given["capacitance"] * density, **{key: given[key] / density for key in divided}
+        )
+    (pressure,) = _data(table.pressure and (table.pressure,), case, density) or [None]
+    return problem.Boundary(
+        name=name,
+        type=given["type"],
+        where=table.where.expression if table.where else None,
+        velocity=_data(table.velocity, case),
+        traction=_data(table.traction, case, density),
+        pressure=pressure,
+        backflow_stabilization=table.stabilizes_backflow(bool(case.exact)),
+        inflow=inflow,
+        windkessel=windkessel,
+    )

@@ -1,0 +1,146 @@
+"""The [fluid] table: a viscosity law and the density."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from pydantic import model_serializer
+
+from rheodg.case.expressions import parse_law
+from rheodg.case.messages import BadKey, at
+from rheodg.case.values import (
+    Context,
+    Formula,
+    Table,
+    as_keyword,
+    as_number,
+    as_source,
+    refuse_unknown,
+    within_range,
+)
+from rheodg.codegen.forms.laws import LAWS, Law, parameter_names
+from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
+
+DEFAULTS = {"min_shear_rate": 1e-3}
+_MAY_BE_ZERO = {"nu_inf", "lambda", "n", "kappa", "min_shear_rate", "yield_stress"}
+_SHEAR_RATES = np.concatenate([[0], np.logspace(-6, 6, 49)])
+_positive, _not_negative = within_range(0, strictly=True), within_range(0)
+
+
+def _parameters(law: str) -> list[str]:
+    return ["nu"] if law == "expression" else parameter_names(law)
+
+
+def _spellings(parameter: str) -> list[str]:
+    """A viscosity is kinematic as nu*, and dynamic as mu*."""
+    return [parameter, "m" + parameter[1:]] if parameter.partition("_")[0] == "nu" else [parameter]
+
+
+def law_keys(law: object) -> list[str]:
+    """The keys of a [fluid] table with this law."""
+    parameters = _parameters(as_keyword(law, [*LAWS, "expression"]))
+    return ["law", "density", *(key for parameter in parameters for key in _spellings(parameter))]
+
+
+class Fluid(Table):
+    law: str
+    density: float
+    parameters: dict[str, Any]  # under the user's keys: numbers, or the Formula of an expression
+
+    @classmethod
+    def prepare(cls, table: dict[str, Any], context: Context) -> dict[str, Any]:
+        if isinstance(table.get("law"), sp.Expr):
+            table = {"nu": table["law"], **table, "law": "expression"}
+        if "law" not in table:
+            raise BadKey("law", f"is missing; choose from {', '.join(LAWS)}, expression")
+        with at("law"):
+            law = as_keyword(table["law"], [*LAWS, "expression"])
+        refuse_unknown(table, law_keys(law), f"the {law} law has no such key")
+        with at("density"):
+            density = _positive(as_number(table.get("density", 1), context.constants))
+        parameters = {}
+        for parameter in _parameters(law):
+            key = _given_key(parameter, table, law)
+            value = table.get(key, DEFAULTS.get(key))
+            with at(key):
+                if law == "expression":
+                    source = as_source(value)
+                    text = str(source) if key == parameter else f"({source}) / {density!r}"
+                    parameters[key] = Formula(source, parse_law(text, context.constants))
+                else:
+                    check = _not_negative if parameter in _MAY_BE_ZERO else _positive
+                    parameters[key] = check(as_number(value, context.constants))
+        return {"law": law, "density": density, "parameters": parameters}
+
+    @model_serializer
+    def _as_written(self) -> dict[str, Any]:
+        given = {key: getattr(value, "source", value) for key, value in self.parameters.items()}
+        return {"law": self.law, **given, "density": self.density}
+
+    def kinematic_law(self) -> Law:
+        if self.law == "expression":
+            (formula,) = self.parameters.values()
+            return Law.from_expression(formula.expression)
+        values = {}
+        for parameter, (key, value) in zip(parameter_names(self.law), self.parameters.items()):
+            is_dynamic = key != parameter or key == "yield_stress"
+            values[parameter] = value / self.density if is_dynamic else value
+        return Law.named(self.law, values)
+
+    @property
+    def varies_in_space(self) -> bool:
+        return bool(self.kinematic_law().formula.has(*COORDINATES))
+
+    def check_positive(self, points: np.ndarray, times: Sequence[float]) -> None:
+        """Refuses a law that is not positive and finite at rest, or is negative at some shear rate."""
+        law = self.kinematic_law()
+        arguments = (SHEAR_RATE, TIME, *COORDINATES[: points.shape[1]])
+        grid = (_SHEAR_RATES[:, None, None], np.array(times, float)[:, None], *points.T)
+        nu = np.broadcast_to(evaluate(law.expression, arguments, grid), np.broadcast(*grid).shape)
+        bad = nu < 0
+        bad[0] = ~(np.isfinite(nu[0]) & (nu[0] > 0))
+        if not bad.any():
+            return
+        rate, time, point = np.argwhere(bad)[0]
+        value = nu[rate, time, point]
+        place = f"a shear rate of {_SHEAR_RATES[rate]:.3g}" if rate else "rest"
+        if self.varies_in_space:
+            place += f", at the point ({', '.join(f'{x:.4g}' for x in points[point])})"
+        if law.formula.has(TIME):
+            place += f", at t = {times[time]:.4g}"
+        state = f"{value:.3g}" if np.isfinite(value) else "not finite"
+        key = f"fluid.{next(iter(self.parameters))}" if self.law == "expression" else "fluid"
+        cause = f"the viscosity must be positive and finite, but is {state} at {place}"
+        raise BadKey(key, f"{cause}; {self._mend(at_rest=rate == 0, value=value)}")
+
+    def _mend(self, at_rest: bool, value: float) -> str:
+        for key in ("min_shear_rate", "kappa"):
+            if at_rest and key in self.parameters:
+                return f"raise {key} above zero"
+        if self.law != "expression":
+            return "check the law's parameters"
+        if np.isfinite(value):
+            return "bound it from below, as in max(..., 1e-6)"
+        return "regularize it, for one with sqrt(shear_rate^2 + 1e-6) in place of shear_rate"
+
+
+def _given_key(parameter: str, table: dict[str, Any], law: str) -> str:
+    given = [key for key in _spellings(parameter) if key in table]
+    if len(given) > 1:
+        raise BadKey(given[1], f"is given beside {given[0]}; keep either the kinematic or the dynamic one")
+    if not given and parameter not in DEFAULTS:
+        raise BadKey(parameter, f"is missing; the {law} law needs {', '.join(_parameters(law))}")
+    if given and given[0] != parameter and "density" not in table:
+        raise BadKey(given[0], f"is a dynamic viscosity; give density too, or the kinematic {parameter}")
+    return given[0] if given else parameter
+
+
+def evaluate(expression: sp.Expr, symbols: Sequence[sp.Symbol], values: Sequence[np.ndarray]) -> np.ndarray:
+    """Real values of a parsed expression, with NaN where it has none."""
+    if expression.has(sp.zoo, sp.nan):
+        return np.array(np.nan)
+    modules = ["scipy", "numpy"] if expression.has(sp.erf) else ["numpy"]
+    with np.errstate(all="ignore"):
+        result = np.asarray(sp.lambdify(symbols, expression, modules)(*values))
+    return np.where(result.imag == 0, result.real, np.nan)

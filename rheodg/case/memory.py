@@ -1,0 +1,52 @@
+"""Estimates the size of a run, so that one that cannot fit is refused before anything is allocated."""
+
+import os
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rheodg.case import tables
+from rheodg.case.messages import BadKey
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+BYTES_PER_DOF_ON_BOXES = 400
+BYTES_PER_DOF = 700
+COUPLED_FACTOR = 2
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True)
+class Size:
+    cells: int
+    dofs: int  # velocity plus pressure
+    bytes: int
+
+
+def estimate(mesh: tables.Mesh, method: tables.Method, dim: int, unrefined_cells: int) -> Size:
+    cells = unrefined_cells * 2 ** (dim * mesh.refine)
+    dofs = cells * (dim * (method.degree + 1) ** dim + method.degree**dim)
+    per_dof = BYTES_PER_DOF_ON_BOXES if mesh.box and not mesh.map else BYTES_PER_DOF
+    return Size(cells, dofs, dofs * per_dof * (COUPLED_FACTOR if method.scheme == "coupled" else 1))
+
+
+def available(comm: "Comm | None") -> int:
+    """The bytes of all the nodes that run a rank of `comm`."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            memory = min(memory, int(Path(limit).read_text()))
+    return memory if comm is None else sum(dict(comm.allgather((socket.gethostname(), memory))).values())
+
+
+def refuse_if_too_large(size: Size, memory: int, refine: int, at_least: bool = False) -> None:
+    if size.bytes > memory:
+        raise BadKey(
+            "mesh.refine" if refine else "mesh",
+            f"{'at least ' * at_least}{size.cells:.3g} cells with {size.dofs:.3g} DoFs need about "
+            f"{size.bytes / 1e9:.3g} GB of memory, and {memory / 1e9:.3g} GB are here; "
+            "lower refine, the cell count or method.degree, or run on more nodes",
+        )

@@ -1,0 +1,86 @@
+"""Changes to a case by dotted key, as `--set` gives them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from rheodg.case.boundary import type_keys
+from rheodg.case.fluid import law_keys
+from rheodg.case.messages import BadKey, shown
+from rheodg.case.values import key_spelling
+from rheodg.runtime.errors import InputError
+
+_PART = r"""(?:"[^"]*"|'[^']*'|[^.="']+)"""
+_KEY = rf"{_PART}(?:\.{_PART})*"
+_NAMED = (["constants"], ["boundary"], ["output", "probes"], ["output", "lines"])  # keys are users' names
+_RIVALS = {
+    "time.step": ["courant", "max_step"],
+    "time.courant": ["step"],
+    "mesh.file": ["box"],
+    "mesh.box": ["file"],
+}
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """Splits KEY=VALUE. The value is TOML, or else a string."""
+    match = re.fullmatch(rf"({_KEY})=(.*)", setting, re.DOTALL)
+    if not match:
+        raise InputError(f"--set {shown(setting)}: write KEY=VALUE, such as method.degree=4")
+    with suppress(ValueError, RecursionError):
+        (value,) = tomllib.loads(f"value = {match[2]}").values()
+        return match[1], value
+    return match[1], match[2].strip()
+
+
+def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A copy with the changes made. A new value removes the old keys that it rules out."""
+    paths = [_path(key) for key in overrides]
+    for path, value in zip(paths, overrides.values()):
+        data = _with(data, path, 0, value, paths)
+    return data
+
+
+def _path(key: str) -> list[str]:
+    if not re.fullmatch(_KEY, key):
+        raise InputError(f"{shown(key)} is not a dotted key, such as method.degree")
+    path: list[str] = []
+    for part in re.findall(_PART, key):
+        part = part[1:-1] if part[0] in "\"'" else part.strip()
+        path.append(part if path in _NAMED else key_spelling(part))
+    return path
+
+
+def _with(node: Any, path: list[str], depth: int, value: Any, protected: list[list[str]]) -> Any:
+    if depth == len(path):
+        return value
+    above, key = path[:depth], path[depth]
+    if isinstance(node, list | tuple) and key.isdecimal() and int(key) < len(node):
+        items = list(node)
+        items[int(key)] = _with(items[int(key)], path, depth + 1, value, protected)
+        return items
+    if isinstance(node, list | tuple) and len(node) == 1:  # a single box, as a result folder's case has it
+        return [_with(node[0], path, depth, value, protected)]
+    if not isinstance(node, Mapping) or depth > 8:
+        raise BadKey(".".join(path), f"cannot be set, since {'.'.join(above)} is not a table")
+    table = {str(k) if above in _NAMED else key_spelling(k): item for k, item in node.items()}
+    table[key] = _with(table.get(key, {}), path, depth + 1, value, protected)
+    if depth == len(path) - 1 and value is not None:
+        for rival in _ruled_out(path, value, list(table)):
+            if [*above, rival] not in protected:
+                table.pop(rival, None)
+    return table
+
+
+def _ruled_out(path: list[str], value: Any, present: list[str]) -> list[str]:
+    with suppress(InputError):  # validation reports a wrong law or type
+        match path:
+            case ["fluid", "law"]:
+                allowed = law_keys(value) if isinstance(value, str) else ["law", "density"]
+                return [key for key in present if key not in allowed]
+            case ["boundary", _, "type"]:
+                return [key for key in present if key not in type_keys(value)]
+            case ["fluid", key] if key[:2] in ("nu", "mu"):
+                return [{"n": "m", "m": "n"}[key[0]] + key[1:]]
+    return _RIVALS.get(".".join(path), [])

@@ -1,0 +1,163 @@
+"""The plain tables of a case file. Keywords and defaults are those of the runtime's `Problem`."""
+
+from typing import Annotated, Any, Self, get_type_hints
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from rheodg.case.messages import BadKey, shown
+from rheodg.case.values import (
+    BY_NAME,
+    COMPONENTS,
+    File,
+    Flag,
+    Integer,
+    Name,
+    Names,
+    NonNegative,
+    Number,
+    Point,
+    PointMap,
+    Positive,
+    ScalarField,
+    Table,
+    VectorField,
+    as_list,
+    between,
+    keyword,
+)
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.schemes import problem
+
+MIN_DEGREE, MAX_DEGREE = 2, 12
+MAX_REFINE = 16
+MAX_CELLS_ACROSS = 10**6
+MAX_STEPS = 10**9
+MAX_LINE_POINTS = 10**5
+
+_METHOD = get_type_hints(problem.Method)
+_SOLVER = get_type_hints(problem.Solver)
+Tolerance = Annotated[Number, between(0, 1, strictly=True)]
+
+
+class Box(Table):
+    lower: Point
+    upper: Point
+    cells: Annotated[tuple[Annotated[Integer, between(1, MAX_CELLS_ACROSS)], ...], COMPONENTS]
+
+    @model_validator(mode="after")
+    def _has_volume(self) -> Self:
+        if not len(self.lower) == len(self.upper) == len(self.cells):
+            raise InputError("lower, upper and cells must have the same number of components")
+        if any(low >= high for low, high in zip(self.lower, self.upper)):
+            raise BadKey("upper", f"must exceed lower = {list(self.lower)} in every component")
+        return self
+
+
+def _pairs(value: object) -> list[Any]:
+    pairs = as_list(value)
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise InputError(f'must be pairs of boundaries, such as [["xmin", "xmax"]], not {shown(value)}')
+    return pairs
+
+
+class Mesh(Table):
+    file: File | None = None
+    box: Annotated[tuple[Box, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])] = ()
+    scale: Positive = 1.0
+    refine: Annotated[Integer, between(0, MAX_REFINE)] = 0
+    map: PointMap | None = None
+    periodic: Annotated[tuple[tuple[Name, Name], ...], BeforeValidator(_pairs)] = ()
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.file) == bool(self.box):
+            raise InputError("give either file or box")
+        names = [name for pair in self.periodic for name in pair]
+        if len(set(names)) < len(names):
+            raise BadKey("periodic", "names a boundary twice; each can have one partner")
+        return self
+
+
+class Flow(Table):
+    initial_velocity: VectorField | None = None
+    body_force: VectorField | None = None
+
+
+class Exact(Table):
+    velocity: VectorField
+    pressure: ScalarField
+
+
+class Method(Table):
+    degree: Annotated[Integer, between(MIN_DEGREE, MAX_DEGREE)] = problem.Method.degree
+    scheme: Annotated[str, keyword(_METHOD["scheme"])] = problem.Method.scheme
+    convection: Annotated[str, keyword(_METHOD["convection"])] = problem.Method.convection
+    viscosity: Annotated[str, keyword(_METHOD["viscosity"])] = problem.Method.viscosity
+    stress_correction: Flag = problem.Method.stress_correction
+    skew_symmetric: Flag = problem.Method.skew_symmetric
+
+
+class Time(Table):
+    end: Positive | None = None
+    step: Positive | None = None
+    courant: Positive | None = None
+    max_step: Positive | None = None
+    order: Annotated[Integer, between(1, 3)] = problem.Time.order
+    steady: Flag = problem.Time.steady
+
+    @model_validator(mode="after")
+    def _has_end_and_step(self) -> Self:
+        if self.steady:
+            return self
+        if self.end is None:
+            raise BadKey("end", "is missing; give the end time, or steady = true")
+        if (self.step is None) == (self.courant is None):
+            raise InputError("give either step, for fixed steps, or courant, for steps that adapt")
+        if self.step and self.max_step:
+            raise BadKey("max_step", "goes with courant; remove it, or give courant in place of step")
+        if self.end > MAX_STEPS * (self.step or self.max_step or self.end):
+            key = "step" if self.step else "max_step"
+            raise BadKey(key, f"gives more than the limit of {MAX_STEPS:.0e} steps; enlarge it")
+        return self
+
+    def samples(self) -> list[float]:
+        """Some times of the run, from its start to its end."""
+        return [0.0] if self.steady or not self.end else [self.end * part / 8 for part in range(9)]
+
+
+class Solver(Table):
+    rtol: Tolerance = problem.Solver.rtol
+    atol: NonNegative = problem.Solver.atol
+    nonlinear_rtol: Tolerance = problem.Solver.nonlinear_rtol
+    backend: Annotated[str, keyword(_SOLVER["backend"])] = problem.Solver.backend
+    device: Name | None = None
+    preconditioner: Annotated[str, keyword(_SOLVER["preconditioner"])] = problem.Solver.preconditioner
+
+
+class Line(Table):
+    start: Point = Field(alias="from")
+    end: Point = Field(alias="to")
+    points: Annotated[Integer, between(2, MAX_LINE_POINTS)] = 100
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.start == self.end:
+            raise BadKey("to", "is the same point as from; for one point use a probe")
+        return self
+
+
+class Output(Table):
+    every: Positive | None = None
+    checkpoint_every: Positive | None = None
+    probes: Annotated[dict[str, Point], BY_NAME] = {}
+    forces: Names = ()
+    wall_shear: Names = ()
+    average_from: NonNegative | None = None
+    average_to: Positive | None = None
+    lines: Annotated[dict[str, Line], BY_NAME] = {}
+
+    @model_validator(mode="after")
+    def _has_interval(self) -> Self:
+        if self.average_to is not None and self.average_to <= (self.average_from or 0):
+            raise BadKey("average_to", f"must be later than average_from = {self.average_from:g}")
+        return self

@@ -1,0 +1,59 @@
+"""Starts this command again on several MPI ranks."""
+
+import ctypes
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+from rheodg.runtime.errors import InputError
+
+# Open MPI 4 and 5 read these; any other MPI ignores them.
+OPEN_MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_orte_execute_quiet": "1",
+}
+_PR_SET_PDEATHSIG = 1
+
+
+def launch(ranks: int) -> int:
+    """Returns the ranks' exit status."""
+    folders = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", os.defpath)])
+    mpiexec = shutil.which("mpiexec", path=folders) or shutil.which("mpirun", path=folders)
+    if mpiexec is None:
+        raise InputError("--ranks needs mpiexec. Install MPI (Debian: openmpi-bin) or load its module.")
+    environment = {**OPEN_MPI_SETTINGS, **os.environ}
+    if sys.stderr.isatty():  # the ranks write to a pipe, and would draw no progress bar
+        environment |= {"TTY_COMPATIBLE": "1", "COLUMNS": str(os.get_terminal_size(2).columns or 80)}
+    child = subprocess.Popen(
+        [mpiexec, "-n", str(ranks), sys.executable, "-P", "-m", "rheodg", *sys.argv[1:]],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,  # Ctrl-C must not reach mpiexec
+        preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+    )
+    # On SIGTERM mpiexec gives the ranks a second to live, too little for a checkpoint. It only passes
+    # SIGUSR1 on, so the first request to stop travels as that.
+    requests = iter([signal.SIGUSR1])
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+        signal.signal(number, lambda *_: child.send_signal(next(requests, signal.SIGTERM)))
+    status = child.wait()
+    if status not in (0, 1, 2):
+        print(
+            f"Error: a rank was killed or crashed (mpiexec's status is {status}). If the system ran out of "
+            "memory, lower mesh.refine or method.degree. --resume continues from the last checkpoint.",
+            file=sys.stderr,
+        )
+    return status if status in (0, 2) else 1
+
+
+def stop_on_sigusr1() -> None:
+    signal.signal(signal.SIGUSR1, lambda *_: signal.raise_signal(signal.SIGTERM))
+
+
+def _end_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
