@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Installs rheodg as a user would, in new environments outside the checkout, and runs a bundled example:
+# once from a wheel of the files as they are, and once from the git URL of the last commit.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+python=$checkout/.venv/bin/python
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+unset PYTHONPATH
+
+try() {
+    local environment=$scratch/$1 requirement=$2 ranks=$3
+    echo "==> Installing $requirement" >&2
+    if grep -q 'include-system-site-packages = true' "$checkout/.venv/pyvenv.cfg"; then
+        "$python" -m venv --system-site-packages "$environment" # for the user's own petsc4py
+    else
+        "$python" -m venv "$environment"
+        "$checkout/setup.sh" --petsc "$environment"
+    fi
+    "$environment/bin/python" -m pip install -q --no-compile "$requirement"
+    "$environment/bin/python" -c 'import rheodg, sys; assert rheodg.__file__.startswith(sys.prefix)'
+    "$environment/bin/rheodg" run blood-step --set time.end=1e-3 --ranks "$ranks" --output "$1-result"
+    grep -q '"status": "completed"' "$1-result/summary.json"
+    test -s "$1-result/report.png"
+}
+
+# An empty kernel cache, so that the installed compiler and its templates are put to work.
+mkdir -p cache/rheodg source
+ln -s "${XDG_CACHE_HOME:-$HOME/.cache}/rheodg/wheels" cache/rheodg/wheels
+PIP_CACHE_DIR=$("$python" -m pip cache dir 2>/dev/null || echo "$scratch/cache/pip")
+export PIP_CACHE_DIR XDG_CACHE_HOME=$scratch/cache
+
+git -C "$checkout" ls-files -z --cached --others --exclude-standard |
+    tar -C "$checkout" --null --ignore-failed-read -T - -cf - | tar -C source -xf -
+"$python" -m pip wheel -q --no-deps --wheel-dir dist ./source
+try wheel "$(echo dist/rheodg-*.whl)" 1
+try git "rheodg @ git+$("$python" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$checkout")" 2
+echo "==> Both installations run" >&2
