@@ -33,7 +33,7 @@ def determinant(columns: list[np.ndarray]) -> np.ndarray:
     if len(columns) == 2:
         return columns[0][..., 0] * columns[1][..., 1] - columns[0][..., 1] * columns[1][..., 0]
     a, b, c = (np.moveaxis(column, -1, 0) for column in columns)
-    return sum(a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3))
+    return np.sum([a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3)], axis=0)
 
 
 def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh.coarse import CoarseMesh, orient
+from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import (
-    corners,
+    best_orientation,
     face_nodes,
-    handedness,
-    orientations,
+    link,
+    normals,
     position,
-    used_names,
+    shortest_edge,
 )
 
 TOLERANCE = 1e-3  # of the face's shortest edge
@@ -48,13 +48,11 @@ def _join(mesh: CoarseMesh, first: str, second: str) -> CoarseMesh:
     partner = KDTree(their_centres - their_centres.mean(axis=0)).query(centres - centres.mean(axis=0))[1]
     copies, shift = theirs[partner], np.median(their_centres[partner] - centres, axis=0)
 
-    code, gap = _best_orientation(mine + shift, copies)
-    edges = [np.linalg.norm(np.diff(corners(mine, dim - 1), axis=axis), axis=-1) for axis in points]
-    size = np.min([edge.min(axis=points) for edge in edges], axis=0)
-    normals, their_normals = _normals(mine, here[:, 1]), _normals(theirs, there[:, 1])
-    facing = (normals * their_normals[partner]).sum(axis=1) < 0
+    gap, size = best_orientation(mine + shift, copies)[1], shortest_edge(mine)
+    outward, their_outward = normals(mine, here[:, 1]), normals(theirs, there[:, 1])
+    facing = (outward * their_outward[partner]).sum(axis=1) < 0
     if (gap > TOLERANCE * size).any() or not facing.all() or len(np.unique(partner)) < len(partner):
-        angle = _angle(normals.sum(axis=0), -their_normals.sum(axis=0))
+        angle = _angle(outward.sum(axis=0), -their_outward.sum(axis=0))
         if angle > 0.1:
             raise InputError(
                 f"{refusal}one is rotated by {angle:.3g} degrees against the other, and only translated "
@@ -67,41 +65,9 @@ def _join(mesh: CoarseMesh, first: str, second: str) -> CoarseMesh:
             "Mesh one as a translated, not rotated, copy of the other."
         )
 
-    back, _ = _best_orientation(copies, mine + shift)
-    neighbour, neighbour_face = mesh.neighbour.copy(), mesh.neighbour_face.copy()
-    orientation, boundary = mesh.orientation.copy(), mesh.boundary.copy()
-    for side, other, turn in ((here, there[partner], code), (there[partner], here, back)):
-        at = tuple(side.T)
-        neighbour[at], neighbour_face[at], orientation[at], boundary[at] = *other.T, turn, -1
-    nodes = mesh.nodes if (gap <= 1e-12 * size).all() else _snap(mesh.nodes, copies, mine + shift, size.min())
-    boundary, names = used_names(boundary, mesh.boundary_names)
-    return replace(
-        mesh,
-        nodes=nodes,
-        neighbour=neighbour,
-        neighbour_face=neighbour_face,
-        orientation=orientation,
-        boundary=boundary,
-        boundary_names=names,
-    )
-
-
-def _best_orientation(mine: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each face, the orientation that lays their points on mine, and the largest distance left."""
-    dim = mine.shape[-1]
-    mine, theirs = np.moveaxis(mine, -1, 0), np.moveaxis(theirs, -1, 0)
-    gaps = [np.linalg.norm(orient(theirs, code, dim) - mine, axis=0) for code in orientations(dim)]
-    largest = np.reshape(gaps, (len(gaps), mine.shape[1], -1)).max(axis=2)
-    return largest.argmin(axis=0), largest.min(axis=0)
-
-
-def _normals(faces: np.ndarray, number: np.ndarray) -> np.ndarray:
-    """Outward normals, as long as the straight-sided faces are large."""
-    if faces.shape[-1] == 2:
-        spanned = (faces[:, -1] - faces[:, 0])[:, ::-1] * [1, -1]
-    else:
-        spanned = np.cross(faces[:, -1, -1] - faces[:, 0, 0], faces[:, 0, -1] - faces[:, -1, 0]) / 2
-    return spanned * handedness(number)[:, None]
+    if (gap > 1e-12 * size).any():
+        mesh = replace(mesh, nodes=_snap(mesh.nodes, copies, mine + shift, size.min()))
+    return link(mesh, here, there[partner])
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:

@@ -1,0 +1,104 @@
+"""Reads a mesh file of any supported format."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.mesh.abaqus_reader import read_abaqus
+from rheodg.runtime.mesh.assembly import assemble
+from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.elements import Contents
+from rheodg.runtime.mesh.exodus_reader import read_exodus
+from rheodg.runtime.mesh.gmsh_reader import read_gmsh
+from rheodg.runtime.mesh.periodic import join_periodic
+from rheodg.runtime.mesh.vtu_reader import read_vtu
+
+MAX_FILE_BYTES = 2**30
+READERS: dict[str, Callable[[Path], Contents]] = {
+    **dict.fromkeys((".msh", ".msh2", ".msh4", ".gmsh"), read_gmsh),
+    ".inp": read_abaqus,
+    **dict.fromkeys((".e", ".ex2", ".exo", ".g", ".gen"), read_exodus),
+    ".vtu": read_vtu,
+}
+
+
+@dataclass(frozen=True)
+class MeshFile:
+    mesh: CoarseMesh
+    notices: list[str]  # what was repaired or passed over, for the user
+    declared_periodic: list[tuple[str, str]]  # the file's own pairs; only those asked for are joined
+
+
+def read_mesh(path: Path, periodic: Sequence[tuple[str, str]] = (), scale: float = 1.0) -> MeshFile:
+    """Reads, checks and repairs a mesh, joins the periodic pairs and multiplies coordinates by `scale`."""
+    if not 0 < scale < np.inf:
+        raise InputError(f"The mesh's scale must be a positive number, not {scale}.")
+    try:
+        contents = _parse(Path(path))
+        notices = list(contents.notices)
+        mesh, spans = assemble(contents, notices)
+    except InputError as error:
+        raise InputError(f"Mesh file {path}: {error}") from None
+
+    declared = _declared_pairs(contents, mesh, spans)
+    for (first, second), translated in declared.items():
+        if {first, second} in [set(pair) for pair in periodic]:
+            continue
+        if not translated:
+            mend = "It is a rotated pair, and only translated ones are supported."
+        elif first == second:
+            mend = "To use it, give each side a group of its own, and list both under `periodic` in [mesh]."
+        else:
+            mend = f'To use it, set periodic = [["{first}", "{second}"]] in [mesh].'
+        notices.append(f"The file declares {first!r} and {second!r} periodic, which is not applied. {mend}")
+    mesh = join_periodic(mesh, periodic)
+    return MeshFile(replace(mesh, nodes=scale * mesh.nodes), notices, list(declared))
+
+
+def _parse(path: Path) -> Contents:
+    if not path.is_file():
+        raise InputError("there is no such file. Check its name and folder.")
+    if not (reader := READERS.get(path.suffix.lower())):
+        script = " A Gmsh script is never run: mesh it with `gmsh -3`." * (path.suffix.lower() == ".geo")
+        raise InputError(f"its name ends in none of {', '.join(READERS)}. Save it in one of those.{script}")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(
+            f"it is larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB, and every rank holds the "
+            "unrefined mesh. Save a coarser mesh and use `refine`."
+        )
+    try:
+        return reader(path)
+    except InputError:
+        raise
+    except ImportError as error:
+        raise InputError(f"its format needs a package. Run `pip install {error.name}`.") from None
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error}). Check the file, and the temporary folder.") from None
+    except Exception as error:  # The libraries raise errors of every type on a damaged file.
+        raise InputError(
+            f"it is damaged, or not in the format that {path.suffix} stands for "
+            f"({type(error).__name__}: {error}). Save or copy the whole mesh again."
+        ) from None
+
+
+def _declared_pairs(contents: Contents, mesh: CoarseMesh, spans: np.ndarray) -> dict[tuple[str, str], bool]:
+    """The boundaries that the file makes periodic, and whether one is a translated copy of the other."""
+    outer = mesh.boundary >= 0
+    faces, labels = spans[outer], mesh.boundary[outer]
+    pairs: dict[tuple[str, str], bool] = {}
+    for points in contents.periodic_points:
+        covered = [labels[(np.isin(faces, side) | (faces < 0)).all(axis=1)] for side in points]
+        if all(len(some) for some in covered):  # else it is a seam inside the mesh
+            first, second = (mesh.boundary_names[np.bincount(some).argmax()] for some in covered)
+            shifts = contents.points[points[1]] - contents.points[points[0]]
+            translated = bool(np.ptp(shifts, axis=0).max() <= 1e-4 * abs(shifts).max())
+            pair = (second, first) if (second, first) in pairs else (first, second)
+            pairs[pair] = pairs.get(pair, True) and translated
+    for name in mesh.boundary_names:  # PyFR's convention
+        if re.fullmatch(r"periodic[-_].+[-_]l", name) and (other := name[:-1] + "r") in mesh.boundary_names:
+            pairs.setdefault((other, name) if (other, name) in pairs else (name, other), True)
+    return pairs

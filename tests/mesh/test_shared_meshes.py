@@ -1,0 +1,39 @@
+"""Meshes made by other people, against the shapes that they stand for."""
+
+from pathlib import Path
+
+import pytest
+from mesh_files import load
+from numpy import pi
+
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "meshes"
+pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="../shared/meshes is absent")
+PAIRS = [("periodic_0_l", "periodic_0_r"), ("periodic_1_l", "periodic_1_r")]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "volume", "areas"),
+    [
+        ("pipe_hex27_v22_binary.msh", 960, 7 * pi / 4, {"Inlet": pi / 4, "Outlet": pi / 4, "Wall": 7 * pi}),
+        ("strip_quad9_v22_crlf.msh", 3, 0.03, {"Inlet": 0.1, "Outer Wall": 0.3}),
+        ("square_circle_quad16_v40.msh", 61, 4 - pi / 16, {"1": 8, "2": pi / 2}),
+        ("sector_hex20_v41.msh", 4, pi / 4, {"inner": pi / 6, "outer": pi / 3, "top": pi / 2}),
+        ("box_periodic_quad4_v22.msh", 400, 400, {"periodic_0_l": 20}),
+        ("disk_quad9_v41.msh", 237, pi / 4, {"unnamed": pi}),
+        ("other_tets_v41_binary.msh", 4 * 364, 1, {"boundary": 4, "unnamed": 2}),
+        ("other_mixed_tri_quad_v22.msh", 4 * 37 + 3 * 10, 2, {"bcwalllower": 2}),
+        ("abaqus_hex8.inp", 375, 3, {"Surf-1": 1, "Surf-2": 1, "Surf-3": 4}),
+        ("cylinder_hex27_exodus.gen", 252, pi, {"1": pi, "2": pi, "3": 2 * pi}),
+        ("quads_zlib.vtu", 9, 9, {"unnamed": 12}),
+    ],
+)
+def test_sizes(name, cells, volume, areas):
+    _, report = load(FOLDER / name)
+    assert report["cells"] == cells
+    assert report["volume"] == pytest.approx(volume, rel=1e-3)  # circles are only approximated
+    assert {key: report["boundaries"][key] for key in areas} == pytest.approx(areas, rel=1e-3)
+
+
+def test_periodic_by_name():
+    file, report = load(FOLDER / "box_periodic_quad4_v22.msh", periods=[(20, 0), (0, 20)], periodic=PAIRS)
+    assert file.declared_periodic == PAIRS and report["boundaries"] == {}

@@ -1,0 +1,86 @@
+"""Small mesh files for tests, made by Gmsh or written node by node."""
+
+from contextlib import contextmanager
+
+import gmsh
+import numpy as np
+from meshes import assert_consistent
+
+from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.report import describe
+
+LINE, TRIANGLE, QUAD, HEX, PYRAMID, POINT = 1, 2, 3, 5, 7, 15
+# Two unit squares side by side.
+POINTS = {1: (0, 0, 0), 2: (1, 0, 0), 3: (2, 0, 0), 4: (0, 1, 0), 5: (1, 1, 0), 6: (2, 1, 0)}
+SQUARES = [(QUAD, 9, (1, 2, 5, 4)), (QUAD, 9, (2, 3, 6, 5))]
+
+
+def write_msh(path, points, elements, names=()):
+    """MSH 2.2 from (type, physical tag, nodes) and (dimension, tag, name); all in one entity."""
+    sections = {
+        "PhysicalNames": [f'{dim} {tag} "{name}"' for dim, tag, name in names],
+        "Nodes": [" ".join(map(str, (number, *point))) for number, point in points.items()],
+        "Elements": [
+            " ".join(map(str, (number, kind, 2, tag, 1, *nodes)))
+            for number, (kind, tag, nodes) in enumerate(elements, 101)
+        ],
+    }
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat"]
+    for name, rows in sections.items():
+        lines += [f"${name}", str(len(rows)), *rows, f"$End{name}"]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def load(path, periods=(), **options):
+    """The file and its description, once its connectivity has been checked against its geometry."""
+    file = read_mesh(path, **options)
+    assert_consistent(file.mesh, periods)
+    return file, describe(file.mesh)
+
+
+@contextmanager
+def gmsh_model(**mesh_options):
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        for name, value in mesh_options.items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        yield gmsh.model
+    finally:
+        gmsh.finalize()
+
+
+def unit_block(model, shape, across=2):
+    """Meshes the unit square or cube, with the groups `left` (x = 0), `right` (x = 1) and `other walls`."""
+    dim = 2 if shape in ("triangle", "quad") else 3
+    line = model.geo.extrude([(0, model.geo.addPoint(0, 0, 0))], 1, 0, 0, [across])[1]
+    square = model.geo.extrude([line], 0, 1, 0, [across], recombine=shape in ("quad", "hex"))[1]
+    if dim == 3:
+        model.geo.extrude([square], 0, 0, 1, [across], recombine=shape != "tet")
+    model.geo.synchronize()
+    sides = {tag: model.getBoundingBox(dim - 1, tag)[::3] for _, tag in model.getEntities(dim - 1)}
+    for name, extent in (("left", (0, 0)), ("right", (1, 1)), ("other walls", (0, 1))):
+        model.addPhysicalGroup(dim - 1, [tag for tag in sides if np.allclose(sides[tag], extent)], name=name)
+    model.addPhysicalGroup(dim, [tag for _, tag in model.getEntities(dim)], name="fluid")
+    model.mesh.generate(dim)
+
+
+def move_nodes(model, function):
+    numbers, points, _ = model.mesh.getNodes()
+    for number, point in zip(numbers, points.reshape(-1, 3), strict=True):
+        model.mesh.setNode(number, function(point), [])
+
+
+def bulge(point, degree=2):
+    """Moves x = 1 to x = 1 + y^(degree - 1), by a map that elements of that degree hold exactly."""
+    x, y, z = point
+    return [x * (1 + y ** (degree - 1)), y, z]
+
+
+def assert_bulged(report, names=("left", "right", "other walls")):
+    """The sizes of the unit block after the quadratic `bulge`."""
+    areas = [1, np.sqrt(2), 3 if report["dimension"] == 2 else 6]
+    assert set(report["boundaries"]) == set(names)
+    np.testing.assert_allclose([report["boundaries"][name] for name in names], areas, rtol=1e-11)
+    np.testing.assert_allclose(report["volume"], 1.5, rtol=1e-11)
