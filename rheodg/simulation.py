@@ -1,0 +1,310 @@
+"""Running a case: to its end with `run`, or step by step with `Simulation`."""
+
+from __future__ import annotations
+
+import math
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rheodg.progress import Progress
+from rheodg.runtime.errors import Diverged, InputError
+from rheodg.runtime.output.folder import ResultFolder, line_file
+from rheodg.runtime.output.record import Record
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from rheodg.case.model import Case
+    from rheodg.runtime.output.monitors import Monitors
+    from rheodg.runtime.output.plan import OutputPlan
+    from rheodg.runtime.schemes.flow import Flow
+    from rheodg.runtime.schemes.problem import Problem
+
+_HISTORY_DELAY = 1.0  # seconds that a row may wait before it goes to history.csv
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: dict[str, Any]  # as in summary.json
+    history: dict[str, np.ndarray]  # the columns of history.csv
+
+
+@dataclass(frozen=True)
+class Step:
+    """The flow after one step. It can be sampled until the next is taken, by all ranks together."""
+
+    time: float
+    number: int
+    values: dict[str, Any]  # kinetic_energy, probes, forces and so on, as in the summary
+    _simulation: Simulation = field(repr=False)
+
+    def velocity_at(self, points: ArrayLike) -> np.ndarray:
+        """[point, component] for points [point, coordinate]; NaN outside the mesh."""
+        return self._sample("velocity", points)
+
+    def pressure_at(self, points: ArrayLike) -> np.ndarray:
+        return self._sample("pressure", points)
+
+    def _sample(self, name: str, points: ArrayLike) -> np.ndarray:
+        flow, where = self._simulation._flow, np.asarray(points, float)
+        if flow.steps != self.number:
+            raise InputError(f"The flow has moved on from t = {self.time:g}. Sample a state inside the loop.")
+        if where.shape[-1:] != (flow.dim,):
+            raise InputError(f"Points need the shape (n, {flow.dim}) in this case, and have {where.shape}.")
+        values = self._simulation._monitors.sample(where.reshape(-1, flow.dim))[name]
+        return values.reshape(where.shape[:-1] + values.shape[1:])
+
+
+class Simulation:
+    """Sets a case up. Iterating takes its steps, and writes nothing."""
+
+    def __init__(self, case: Case) -> None:
+        comm = _world()
+        self._flow, self._monitors = _set_up(case.problem(comm), case.output_plan(), comm)
+
+    def __iter__(self) -> Iterator[Step]:
+        while not self._flow.finished:
+            self._flow.advance()
+            yield Step(self._flow.time, self._flow.steps, self._monitors.measure(), self)
+
+
+def run(
+    case: Case, output: str | os.PathLike[str] | None = None, resume: bool = False, overwrite: bool = False
+) -> Result:
+    """Run a case to its end, and write its results to the folder `output` if one is given.
+
+    With a folder, SIGTERM or Ctrl-C writes a checkpoint and returns a result whose status is "interrupted".
+    """
+    if resume and overwrite:
+        raise InputError(
+            "--resume keeps the earlier results and --overwrite removes them. Give one of the two."
+        )
+    if resume and output is None:
+        raise InputError("To resume, give the folder of the earlier run as `output`.")
+    started = perf_counter()
+    comm = _world()
+    with ExitStack() as stack:
+        folder = None
+        if output is not None:
+            folder = stack.enter_context(closing(ResultFolder(Path(output), case.output_plan().lines, comm)))
+        job = _Run(case, folder, resume, overwrite, comm, started)
+        if folder:
+            stack.enter_context(job.catching_signals())
+        try:
+            status = job.take_steps()
+        except Diverged:
+            job.finish("diverged")
+            raise
+        return job.finish(status)
+
+
+class _Run:
+    def __init__(
+        self,
+        case: Case,
+        folder: ResultFolder | None,
+        resume: bool,
+        overwrite: bool,
+        comm: Comm,
+        started: float,
+    ) -> None:
+        self.folder, self.comm, self.name, self.plan = folder, comm, case.name, case.output_plan()
+        self.progress = Progress(speaks=comm.rank == 0)
+        self.record = Record()
+        self.signalled = False
+        self.seconds = {"setup": 0.0, "output": 0.0}
+
+        saved = folder.inspect(resume, overwrite) if folder else None
+        self.problem = case.problem(comm)
+        if folder:
+            self.identity, case_text = _identity(self.problem), case.to_toml()
+            if saved:
+                _check_resumable(saved, self.identity, self.problem, folder.path / "checkpoint.h5")
+        self.progress.say(f"{case.name}: setting up (kernels that are not in the cache are compiled first)")
+        self.flow, self.monitors = _set_up(self.problem, self.plan, comm)
+        if folder and saved:
+            self.record, states = folder.load(saved, self.flow.cell_ids)
+            self.flow.restore(states["flow"])
+            self.monitors.restore(states["averages"])
+        self.seconds["setup"] = perf_counter() - started
+        self.progress.opening(self.flow, comm.size, self.problem.solver.backend, self.seconds["setup"])
+        if saved:
+            self.progress.say(f"Resuming at t = {self.flow.time:.6g}, after step {self.flow.steps}")
+        elif resume:
+            self.progress.say("There is no checkpoint yet: starting from the beginning")
+
+        self.earlier_stepping = self.record.stepping_seconds
+        self.lap = perf_counter()
+        if folder:
+            with self.writing():
+                folder.begin(case_text, resuming=saved is not None)
+                folder.write_history(self.record.history)
+                if saved and not self.flow.finished:
+                    folder.write_summary(self.summary("interrupted"))
+                if not saved and self.plan.every and not self.problem.time.steady:
+                    self.write_frame(folder)
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        def note(*_: object) -> None:
+            self.signalled = True
+
+        may_catch = threading.current_thread() is threading.main_thread()
+        earlier = {
+            number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if may_catch
+        }
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Time spent inside is output. All other time since the set-up is stepping."""
+        started = perf_counter()
+        self.record.add_seconds(started - self.lap, self.comm.size)
+        yield
+        self.lap = perf_counter()
+        self.seconds["output"] += self.lap - started
+
+    def take_steps(self) -> str:
+        flow, folder = self.flow, self.folder
+        every = None if self.problem.time.steady else self.plan.every
+        votes, tally = np.zeros(2), np.zeros(2)
+        history_due_at = 0.0
+        with self.progress.following(flow) as show_progress:
+            while not flow.finished:
+                before = flow.time
+                flow.advance()
+                self.record.add_step(flow, self.monitors.measure())
+                show_progress()
+                if folder is None or flow.finished:
+                    continue
+                # Signals and clocks differ between ranks: one small reduction makes them agree.
+                votes[:] = self.signalled, perf_counter() >= history_due_at
+                self.comm.Allreduce(votes, tally)
+                stop, history_due = tally.tolist()
+                frame_due = _passed_multiple(every, before, flow.time)
+                checkpoint_due = not stop and _passed_multiple(self.plan.checkpoint_every, before, flow.time)
+                if history_due or frame_due or checkpoint_due:
+                    with self.writing():
+                        folder.write_history(self.record.history)
+                        if frame_due:
+                            self.write_frame(folder)
+                        if checkpoint_due:
+                            self.write_checkpoint(folder)
+                            folder.write_summary(self.summary("interrupted"))  # true if we are killed
+                    history_due_at = self.lap + _HISTORY_DELAY
+                if stop:
+                    return "interrupted"
+        return "completed"
+
+    def write_frame(self, folder: ResultFolder) -> None:
+        if self.flow.steps not in folder.frames:
+            folder.write_frame(self.flow.steps, self.monitors.snapshot(), self.monitors.wall_snapshot())
+
+    def write_checkpoint(self, folder: ResultFolder) -> None:
+        facts = {"identity": self.identity, "time": float(self.flow.time)}
+        states = {"flow": self.flow.state(), "averages": self.monitors.state()}
+        folder.write_checkpoint(facts, self.record, states, int(self.flow.cells))
+
+    def summary(self, status: str) -> dict[str, Any]:
+        facts = {"name": self.name, "backend": self.problem.solver.backend, "seconds": self.seconds}
+        if self.folder:
+            facts["lines"] = {name: line_file(name) for name in self.plan.lines}
+        return self.record.summary(self.flow, status, facts, self.comm)
+
+    def finish(self, status: str) -> Result:
+        folder = self.folder
+        with self.writing():
+            if folder:
+                # First, as a batch system allows little time. The last frame comes after it, so a
+                # resumed run drops a frame that only shows where this one stopped.
+                if status == "completed":
+                    self.write_frame(folder)
+                self.write_checkpoint(folder)
+                folder.write_history(self.record.history)
+                if status != "completed":
+                    folder.write_summary(self.summary(status))
+                self.write_frame(folder)
+                folder.write_lines(self.monitors.sample)
+        summary = self.summary(status)
+        stepping = self.record.stepping_seconds - self.earlier_stepping
+        if folder:
+            with self.writing():
+                folder.write_summary(summary)
+                folder.write_report()
+        parts = {**self.flow.seconds, "other stepping": max(0.0, stepping - sum(self.flow.seconds.values()))}
+        self.progress.closing(
+            summary, {"set-up": self.seconds["setup"], **parts, "output": self.seconds["output"]}
+        )
+        if folder:
+            hint = "; go on with --resume" if status == "interrupted" else ""
+            self.progress.say(
+                f"Results are in {folder.path}, with a picture in {folder.path / 'report.png'}{hint}"
+            )
+        return Result(summary, self.record.history.as_dict())
+
+
+def _passed_multiple(interval: float | None, before: float, after: float) -> bool:
+    slack = 1e-6  # three steps of 0.1 reach 0.3
+    return bool(interval and math.floor(after / interval + slack) > math.floor(before / interval + slack))
+
+
+def _check_resumable(saved: dict[str, Any], identity: dict[str, Any], problem: Problem, path: Path) -> None:
+    for key, value in identity.items():
+        if (earlier := saved["identity"][key]) != value:
+            cause = "another mesh" if key == "mesh" else f"{key} = {earlier}, and the case has {value}"
+            raise InputError(
+                f"{path}: the checkpoint was written with {cause}.\n"
+                "Resume with the case.toml beside it, or start again with --overwrite."
+            )
+    end = problem.time.end
+    if not problem.time.steady and end is not None and saved["time"] > end * (1 + 1e-9):
+        raise InputError(
+            f"{path}: the checkpoint is at t = {saved['time']:.9g}, past time.end = {end:.9g}.\n"
+            "Raise time.end, or start again with --overwrite."
+        )
+
+
+# What follows needs MPI, which has to be prepared before it is imported.
+
+
+def _world() -> Comm:
+    from rheodg.startup import start
+
+    start()
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+def _set_up(problem: Problem, plan: OutputPlan, comm: Comm) -> tuple[Flow, Monitors]:
+    from rheodg.runtime.output.monitors import Monitors
+    from rheodg.runtime.schemes.flow import Flow
+
+    flow = Flow(problem, comm)
+    return flow, Monitors(flow, plan)
+
+
+def _identity(problem: Problem) -> dict[str, Any]:
+    """What gives a checkpoint's numbers their meaning."""
+    from rheodg.runtime.mesh.report import mesh_digest
+
+    return {
+        "mesh": mesh_digest(problem.mesh),
+        "mesh.refine": problem.refine,
+        "mesh.map": "none" if problem.map is None else str(list(problem.map)),
+        "method.degree": problem.method.degree,
+    }

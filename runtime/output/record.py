@@ -1,0 +1,79 @@
+"""What a run has measured so far, over all its resumptions, and the summary of that."""
+
+from __future__ import annotations
+
+import math
+import re
+import resource
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rheodg.runtime.output.history import History, flatten
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from rheodg.runtime.schemes.flow import Flow
+
+SOLVES = ("pressure", "viscous", "penalty", "coupled", "nonlinear")
+
+
+@dataclass
+class Record:
+    history: History = field(default_factory=History)
+    values: dict[str, Any] = field(default_factory=dict)  # the monitors' at the last step
+    stepping_seconds: float = 0.0
+    rank_seconds: float = 0.0  # stepping seconds times ranks, whose number may change on resuming
+
+    def add_step(self, flow: Flow, values: dict[str, Any]) -> None:
+        self.values = values
+        leading = {"time": flow.time, "dt": flow.dt, "courant": flow.courant}
+        leading |= {name: values[name] for name in ("divergence", "kinetic_energy")}
+        iterations = {solve: flow.iterations.get(solve, 0) for solve in SOLVES}
+        self.history.append(flatten({**leading, "iterations": iterations, **values}))
+
+    def add_seconds(self, seconds: float, ranks: int) -> None:
+        self.stepping_seconds += seconds
+        self.rank_seconds += seconds * ranks
+
+    def summary(self, flow: Flow, status: str, facts: dict[str, Any], comm: Comm) -> dict[str, Any]:
+        """Fit for strict JSON, and the same on all ranks. `facts` has the other seconds. Collective."""
+        columns = self.history.as_dict()
+        summary = {
+            "format": 1,
+            "status": status,
+            "time": flow.time,
+            "steps": flow.steps,
+            "cells": flow.cells,
+            "dofs": flow.dofs,
+            "ranks": comm.size,
+            **facts,
+            "seconds": {**facts["seconds"], "stepping": self.stepping_seconds},
+            "throughput": flow.dofs * flow.steps / self.rank_seconds if self.rank_seconds else 0.0,
+            "peak_memory_mb": comm.allreduce(_peak_memory()) / 2**20,
+            "iterations": {solve: np.mean(columns.get(f"iterations.{solve}", 0)) for solve in SOLVES},
+            **self.values,
+        }
+        return comm.bcast(_plain(summary))
+
+
+def _peak_memory() -> int:
+    """In bytes. Linux's getrusage also counts the process that started this one, so it comes second."""
+    status = Path("/proc/self/status")
+    if status.exists() and (peak := re.search(rb"VmHWM:\s*(\d+) kB", status.read_bytes())):
+        return int(peak[1]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

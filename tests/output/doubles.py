@@ -1,0 +1,193 @@
+"""Stand-ins for the solver, with answers known in closed form, and cells to put fields on."""
+
+import os
+import resource
+import subprocess
+import sys
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from textwrap import dedent
+
+import numpy as np
+
+from rheodg import simulation
+from rheodg.cli.launch import OPEN_MPI_SETTINGS
+from rheodg.runtime.errors import Diverged
+from rheodg.runtime.output.plan import OutputPlan
+from rheodg.runtime.schemes.problem import Method, Problem, Time
+from rheodg.runtime.schemes.state import Snapshot, State
+
+
+def grid_points(counts, degree):
+    """[cell, coordinate, i, ...] of the unit square or cube."""
+    dim = len(counts)
+    corners = np.indices(counts).reshape(dim, -1).T.reshape(-1, dim, *[1] * dim)
+    return (corners + np.indices([degree + 1] * dim) / degree) / np.reshape(counts, (dim, *[1] * dim))
+
+
+def fields_on(points, time=0.0):
+    x, y = points[:, :1], points[:, 1:2]
+    velocity = np.concatenate([y * (1 + time), -x, 0 * x][: points.shape[1]], axis=1)
+    vorticity = -2 - time + 0 * (x if points.shape[1] == 2 else points)
+    fields = {"velocity": velocity, "pressure": x * y, "viscosity": 1 + x * x, "shear_rate": time + 0 * x}
+    return Snapshot(time, points, {**fields, "vorticity": vorticity})
+
+
+@dataclass
+class Case:
+    """`after_step(flow)` lets a test disturb the run."""
+
+    end: float = 1.0
+    plan: OutputPlan = field(default_factory=OutputPlan)
+    changes: dict = field(default_factory=dict)
+    diverges_after: int | None = None
+    after_step: object = None
+    name: str = "double"
+
+    def problem(self, comm):
+        parts = {"mesh": "a mesh", "law": self, "boundaries": (), "method": Method(), **self.changes}
+        return Problem(time=Time(end=self.end, step=0.1), **parts)
+
+    def output_plan(self):
+        return self.plan
+
+    def to_toml(self):
+        return f"[time]\nend = {self.end}\n"
+
+
+class Flow:
+    """Six cells, dealt to the ranks in reverse. Cell c holds (c + 1) times the number of steps."""
+
+    cells, dofs, dim, lanes, dt, courant = 6, 246, 2, 8, 0.1, 0.5
+
+    def __init__(self, problem, comm):
+        self.case, self.comm = problem.law, comm
+        self.cell_ids = np.arange(self.cells)[::-1][comm.rank :: comm.size]
+        self.time, self.steps, self.seconds = 0.0, 0, {"pressure": 0.0}
+        self.values = np.zeros(len(self.cell_ids))
+
+    finished = property(lambda self: self.time > self.case.end - 1e-9)
+    progress = property(lambda self: self.time / self.case.end)
+    iterations = property(lambda self: {"pressure": self.steps, "viscous": 2})
+
+    def advance(self):
+        if self.steps == self.case.diverges_after:
+            raise Diverged("The pressure solve failed.")
+        self.time, self.steps, self.values = (
+            self.time + self.dt,
+            self.steps + 1,
+            self.values + self.cell_ids + 1,
+        )
+        if self.case.after_step:
+            self.case.after_step(self)
+
+    def state(self):
+        return State(
+            self.cell_ids, {"u": self.values}, {"time": np.array(self.time), "n": np.array(self.steps)}
+        )
+
+    def restore(self, state):
+        self.time, self.steps = float(state.scalars["time"]), int(state.scalars["n"])
+        self.values = state.fields["u"]
+
+
+class Monitors:
+    """After n steps the kinetic energy is 91 n, and the force, a running sum, is 91 n (n + 1) / 2."""
+
+    def __init__(self, flow, plan):
+        self.flow, self.plan, self.sum = flow, plan, 0 * flow.values
+
+    def measure(self):
+        flow = self.flow
+        self.sum = self.sum + flow.values
+        energy, force = (flow.comm.allreduce(float(v @ (flow.cell_ids + 1))) for v in (flow.values, self.sum))
+        probes = {name: {"velocity": [1.0, 2.0], "pressure": np.nan, "nu": 1.0} for name in self.plan.probes}
+        return {
+            "divergence": 1e-9,
+            "kinetic_energy": energy,
+            "probes": probes,
+            "forces": {"wall": [force, 0.0]},
+        }
+
+    def snapshot(self):
+        return fields_on(grid_points((3, 2), 3)[self.flow.cell_ids], self.flow.time)
+
+    def wall_snapshot(self):
+        if not self.plan.wall_shear:
+            return None
+        points = grid_points((3, 2), 3)[self.flow.cell_ids[self.flow.cell_ids % 2 == 0], :, :, 0]
+        averages = dict.fromkeys(
+            ["time_averaged_wall_shear_stress", "oscillatory_shear_index"], points[:, :1]
+        )
+        return Snapshot(self.flow.time, points, {"wall_shear_stress": points, **averages})
+
+    def sample(self, points):
+        fields = fields_on(points, self.flow.time).fields
+        return {
+            "velocity": fields["velocity"],
+            "pressure": fields["pressure"][:, 0],
+            "nu": 1 + 0 * points[:, 0],
+        }
+
+    def state(self):
+        return State(self.flow.cell_ids, {"sum": self.sum}, {})
+
+    def restore(self, state):
+        self.sum = state.fields["sum"]
+
+
+def install(set_attribute=setattr):
+    """Put the stand-ins in the solver's place, and leave out the picture, which is slow."""
+
+    def set_up(problem, plan, comm):
+        flow = Flow(problem, comm)
+        return flow, Monitors(flow, plan)
+
+    from rheodg.runtime.mesh import report
+
+    set_attribute(simulation, "_set_up", set_up)
+    set_attribute(report, "mesh_digest", str)
+    set_attribute(simulation.ResultFolder, "write_report", lambda self: None)
+
+
+def on_ranks(ranks, code, *arguments):
+    """Run code in which `comm` is the world and this module can be imported."""
+    opening = (
+        f"import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})\n"
+        "from rheodg.simulation import _world; comm = _world()\n"
+    )
+    command = [
+        "mpiexec",
+        "-n",
+        str(ranks),
+        sys.executable,
+        "-c",
+        opening + dedent(code),
+        *map(str, arguments),
+    ]
+    environment = {**OPEN_MPI_SETTINGS, **os.environ}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300, check=False)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@contextmanager
+def file_size_limit(size):
+    """Writes past `size` bytes fail in the operating system, as on a full disk."""
+    earlier = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, earlier[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, earlier)
+
+
+class OneRank:
+    """A communicator for processes that are to be killed, where MPI would leave its files behind."""
+
+    rank, size = 0, 1
+    bcast = allreduce = staticmethod(lambda value: value)
+    gather = allgather = staticmethod(lambda value: [value])
+    scatter = staticmethod(lambda values: values[0])
+    Allreduce = staticmethod(lambda values, into: np.copyto(into, values))

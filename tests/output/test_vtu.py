@@ -1,0 +1,79 @@
+"""VTK itself reads our files, and interpolates inside their cells."""
+
+import numpy as np
+import pytest
+from output.doubles import grid_points, on_ranks
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
+
+from rheodg.runtime.output import vtu
+from rheodg.runtime.schemes.state import Snapshot
+
+
+def bend(reference_points, space):
+    """A cubic map of [cell, coordinate, ...] into `space` dimensions."""
+    a, b, c = (reference_points[:, i % reference_points.shape[1]] for i in range(3))
+    return np.stack([a + 0.2 * b**3, b + 0.3 * a * a * c, c + 0.1 * a * b**2][:space], axis=1)
+
+
+def polynomial(reference_points):
+    return np.prod([(x + 0.3 * i) ** 3 - x for i, x in enumerate(reference_points.swapaxes(0, 1))], axis=0)
+
+
+def snapshot(counts, degree, space, cells=slice(None)):
+    nodes = grid_points(counts, degree)[cells]
+    value = polynomial(nodes)[:, None]
+    vector = np.concatenate([value * (i + 1) for i in range(space)], axis=1)
+    return Snapshot(0.5, bend(nodes, space), {"velocity": vector, "pressure": -value})
+
+
+def read(reader, path):
+    reader.SetFileName(str(path))
+    reader.Update()
+    return reader.GetOutput()
+
+
+def check_inside_cells(grid, counts, space):
+    dim, random = len(counts), np.random.default_rng(1)
+    velocity, pressure = (vtk_to_numpy(grid.GetPointData().GetArray(n)) for n in ("velocity", "pressure"))
+    assert grid.GetNumberOfCells() == np.prod(counts)
+    for number, corner in enumerate(np.ndindex(*counts)):
+        cell = grid.GetCell(number)
+        nodes = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
+        for local in random.random((5, 3)) * (np.arange(3) < dim):
+            place, weights = [0.0] * 3, [0.0] * len(nodes)
+            cell.EvaluateLocation(reference(0), local, place, weights)
+            exact = ((corner + local[:dim]) / counts)[None]
+            value = polynomial(exact)[0]
+            assert place == pytest.approx([*bend(exact, space)[0], 0][:3], abs=1e-12)
+            assert weights @ pressure[nodes] == pytest.approx(-value, abs=1e-12)
+            assert weights @ velocity[nodes] == pytest.approx(value * np.array([1, 2, 3 * (space == 3)]))
+
+
+@pytest.mark.parametrize("degree", [3, 4, 8])
+@pytest.mark.parametrize(("counts", "space"), [((3,), 2), ((2, 3), 2), ((2, 3), 3), ((2, 1, 2), 3)])
+def test_vtk_finds_the_polynomial_inside_curved_cells(tmp_path, counts, space, degree):
+    vtu.write_piece(tmp_path / "a.vtu", snapshot(counts, degree, space))
+    check_inside_cells(read(vtkXMLUnstructuredGridReader(), tmp_path / "a.vtu"), counts, space)
+
+
+def test_three_ranks_of_which_the_first_has_no_cells(tmp_path):
+    code = """
+        from pathlib import Path
+        from output.test_vtu import snapshot, vtu
+        for counts in (2, 3), (2, 1, 3):
+            cells = [slice(0), slice(2), slice(2, 6)][comm.rank]
+            dim = len(counts)
+            vtu.write_frame(Path(sys.argv[1], f"{dim}.pvtu"), snapshot(counts, 3, dim, cells), comm)
+    """
+    on_ranks(3, code, tmp_path)
+    for counts in (2, 3), (2, 1, 3):
+        index = tmp_path / f"{len(counts)}.pvtu"
+        check_inside_cells(read(vtkXMLPUnstructuredGridReader(), index), counts, len(counts))
+
+        vtu.write_series(tmp_path / "series.pvd", [(0.25, tmp_path / "earlier.pvtu"), (0.5, index)])
+        pieces = vtu.read_last_frame(tmp_path / "series.pvd")
+        assert [(piece.time, len(piece.points)) for piece in pieces] == [(0.5, 2), (0.5, 4)]
+        velocity = np.concatenate([piece.fields["velocity"][:, : len(counts)] for piece in pieces])
+        assert np.array_equal(velocity, snapshot(counts, 3, len(counts)).fields["velocity"])
