@@ -1,0 +1,112 @@
+"""Sum factorization: one-dimensional contractions with their tables as literals, and sweeps of them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+
+import numpy as np
+import pymbolic.primitives as p
+
+from rheodg.codegen.program import Array, Expression, Program
+
+NEGLIGIBLE = 1e-12  # table entries below this are zeros with round-off
+
+
+def combination(weights: Iterable[float], terms: Iterable[Expression]) -> Expression:
+    products = [
+        term if abs(weight - 1) < 1e-15 else p.Product((float(weight), term))
+        for weight, term in zip(weights, terms, strict=True)
+        if abs(weight) > NEGLIGIBLE
+    ]
+    return p.Sum(tuple(products)) if len(products) > 1 else products[0] if products else 0.0
+
+
+def contract(program: Program, table: np.ndarray, lines: Sequence[Sequence[Expression]]) -> list[Expression]:
+    """The table times the joined lines. Mirror symmetry halves the products (even-odd decomposition)."""
+    blocks = np.split(table, np.cumsum([len(line) for line in lines])[:-1], axis=1)
+    folded = np.hstack([_fold(block) for block in blocks])
+    if _cost(folded) + sum(len(line) // 2 * 2 for line in lines) >= _cost(table):
+        terms = [program.let("entry", entry) for line in lines for entry in line]
+    else:
+        table, terms = folded, [term for line in lines for term in _even_and_odd(program, line)]
+    results: list[Expression] = [None] * len(table)
+    for row, partner in _pairs(table):
+        if partner is None:
+            results[row] = combination(table[row], terms)
+            continue
+        same = program.let("symmetric", combination((table[row] + table[partner]) / 2, terms))
+        opposite = program.let("antisymmetric", combination((table[row] - table[partner]) / 2, terms))
+        results[row], results[partner] = combination((1, 1), (same, opposite)), _minus(same, opposite)
+    return results
+
+
+def _minus(left: Expression, right: Expression) -> Expression:
+    return combination((1, -1), (left, right))
+
+
+def _fold(block: np.ndarray) -> np.ndarray:
+    half = block.shape[1] // 2
+    left, right = block[:, :half], block[:, ::-1][:, :half]
+    return np.hstack([(left + right) / 2, block[:, half : block.shape[1] - half], (left - right) / 2])
+
+
+def _even_and_odd(program: Program, line: Sequence[Expression]) -> list[Expression]:
+    half = len(line) // 2
+    even = [program.let("even", p.Sum((line[i], line[-1 - i]))) for i in range(half)]
+    middle = [program.let("middle", entry) for entry in line[half : len(line) - half]]
+    return even + middle + [program.let("odd", _minus(line[i], line[-1 - i])) for i in range(half)]
+
+
+def _pairs(table: np.ndarray) -> Iterator[tuple[int, int | None]]:
+    """Each row with another that has the same entries but for some signs, if there is one."""
+    left = list(range(len(table)))
+    while left:
+        row = left.pop(0)
+        for other in left:
+            same, opposite = (np.abs(table[row] + sign * table[other]) > NEGLIGIBLE for sign in (1, -1))
+            if same.any() and opposite.any() and not (same & opposite).any():
+                left.remove(other)
+                yield row, other
+                break
+        else:
+            yield row, None
+
+
+def _cost(table: np.ndarray) -> int:
+    entries = (np.abs(table) > NEGLIGIBLE).sum(axis=1)
+    return sum(entries[row] + 2 * (partner is not None) for row, partner in _pairs(table))
+
+
+def line(array: Array, axis: int, others: Sequence[Expression]) -> list[Expression]:
+    """The entries of an array along one axis."""
+    return [array.at(*others[:axis], i, *others[axis:]) for i in range(array.shape[axis] or 0)]
+
+
+def runs(components: Iterable[int]) -> list[range]:
+    """Consecutive components, so that one loop serves each run."""
+    groups = [[c for _, c in group] for _, group in groupby(enumerate(sorted(components)), lambda e: e[1] - e[0])]
+    return [range(group[0], group[-1] + 1) for group in groups]
+
+
+@contextmanager
+def lines_along(program: Program, shape: Sequence[int | None], axis: int) -> Iterator[tuple[Expression, ...]]:
+    others = [a for a in range(len(shape)) if a != axis]
+    with program.loops(["ijk"[a] for a in others], [shape[a] or 0 for a in others]) as indices:
+        yield indices
+
+
+def sweep(program: Program, table: np.ndarray, axis: int, source: Array, target: Array, add: bool = False) -> None:
+    with lines_along(program, source.shape, axis) as others:
+        results = contract(program, table, [line(source, axis, others)])
+        for entry, result in zip(line(target, axis, others), results, strict=True):
+            program.store(entry, result, add)
+
+
+def transform(program: Program, table: np.ndarray, source: Array, target: Array, add: bool = False) -> None:
+    """Applies the table along every axis."""
+    dim = len(source.shape)
+    for axis in range(dim - 1):
+        partial = program.scratch("partial", (len(table),) * (axis + 1) + (table.shape[1],) * (dim - axis - 1))
+        sweep(program, table, axis, source, partial)
+        source = partial
+    sweep(program, table, dim - 1, source, target, add)

@@ -1,0 +1,1 @@
+"""Each kind of kernel, written as a loopy program."""

@@ -1,0 +1,111 @@
+"""The cell-wise and vector kernels of multigrid: transfers between degrees, and Chebyshev updates."""
+
+import numpy as np
+import pymbolic.primitives as p
+
+from rheodg.codegen import tables
+from rheodg.codegen.contraction import contract, line, lines_along, sweep, transform
+from rheodg.codegen.options import Options
+from rheodg.codegen.program import ITEM, Array, Expression, Program
+from rheodg.codegen.terminals import Space
+
+
+def _shape(space: Space) -> tuple[int, ...]:
+    return space.components, *(space.degree + 1,) * space.dim
+
+
+def _transfer(name: str, options: Options, table: np.ndarray, source: Space, target: Space, add: bool) -> Program:
+    program = Program(name, options.precision, options.lanes)
+    values = program.argument("source", "array", _shape(source)).part(ITEM)
+    result = program.argument("result", "result", _shape(target)).part(ITEM)
+    with program.loop("c", range(source.components)) as c:
+        transform(program, table, values.part(c), result.part(c), add)
+    return program
+
+
+def _embedding(coarse: Space, fine: Space) -> np.ndarray:
+    return tables.values(*(tables.nodes(space.nodes, space.degree + 1) for space in (coarse, fine)))
+
+
+def prolong(options: Options, coarse: Space, fine: Space, add: bool) -> Program:
+    return _transfer("prolong", options, _embedding(coarse, fine), coarse, fine, add)
+
+
+def restrict(options: Options, coarse: Space, fine: Space) -> Program:
+    return _transfer("restrict_residual", options, _embedding(coarse, fine).T, fine, coarse, False)
+
+
+def coarsen_coefficient(options: Options, coarse: Space, fine: Space) -> Program:
+    table = tables.averages(fine.degree + 1, coarse.degree + 1)
+    return _transfer("coarsen_coefficient", options, table, fine, coarse, False)
+
+
+def combine(options: Options) -> Program:
+    """result = first_weight * first + second_weight * second"""
+    program = Program("combine", options.precision, options.lanes)
+    terms = [program.parameter(f"{name}_weight") * program.argument(name, "array").at(ITEM) for name in ("first", "second")]
+    program.store(program.argument("result", "result").at(ITEM), p.Sum(tuple(terms)))
+    return program
+
+
+class _Update:
+    """result <- keep * result + carry * current + damping * D^-1 (rhs - applied).
+
+    The first update starts from zero, and reads nothing but rhs.
+    """
+
+    def __init__(self, program: Program, shape: tuple[int, ...], first: bool) -> None:
+        self.program, self.shape, self.first = program, shape, first
+
+    def entry(self, name: str, *index: Expression) -> Expression:
+        return self.program.argument(name, "result" if name == "result" else "array", self.shape).at(ITEM, *index)
+
+    def residual(self, *index: Expression) -> Expression:
+        rhs = self.entry("rhs", *index)
+        return rhs if self.first else self.program.let("residual", rhs - self.entry("applied", *index))
+
+    def scaled(self, value: Expression, *index: Expression) -> Expression:
+        return p.Product((self.program.parameter("damping"), self.entry("inverse_diagonal", *index), value))
+
+    def finish(self, step: Expression, *index: Expression) -> None:
+        if not self.first:
+            weights = {"keep": "result", "carry": "current"}
+            step = p.Sum((step, *(self.program.parameter(w) * self.entry(x, *index) for w, x in weights.items())))
+        self.program.store(self.entry("result", *index), step)
+
+
+def point_update(options: Options, first: bool) -> Program:
+    update = _Update(Program("point_update", options.precision, options.lanes), (), first)
+    update.finish(update.scaled(update.residual()))
+    return update.program
+
+
+def modal_update(options: Options, space: Space, first: bool) -> Program:
+    """The update with D diagonal in the basis of `tables.modes`: fast diagonalization of a cell's block."""
+    program, shape, last = Program("modal_update", options.precision, options.lanes), _shape(space), space.dim - 1
+    update, modes, grid = _Update(program, shape, first), tables.modes(space.degree + 1), shape[1:]
+    along = range(space.degree + 1)
+
+    def store(array: Array, axis: int, others: tuple[Expression, ...], values: list[Expression]) -> None:
+        for target, value in zip(line(array, axis, others), values, strict=True):
+            program.store(target, value)
+
+    with program.loop("c", range(space.components)) as c:
+        work = program.scratch("modal", grid)
+        program.label("To the modes")
+        with lines_along(program, grid, last) as others:
+            store(work, last, others, contract(program, modes.T, [[update.residual(c, *others, i) for i in along]]))
+        for axis in range(1, last):
+            sweep(program, modes.T, axis, work, work)
+        program.label("Along the remaining axis to the modes, divide, and back")
+        with lines_along(program, grid, 0) as others:
+            modal = contract(program, modes.T, [line(work, 0, others)])
+            steps = [program.let("step", update.scaled(modal[i], c, i, *others)) for i in along]
+            store(work, 0, others, contract(program, modes, [steps]))
+        program.label("Back to the nodes")
+        for axis in range(1, last):
+            sweep(program, modes, axis, work, work)
+        with lines_along(program, grid, last) as others:
+            for i, step in enumerate(contract(program, modes, [line(work, last, others)])):
+                update.finish(step, c, *others, i)
+    return program

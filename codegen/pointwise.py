@@ -1,0 +1,161 @@
+"""Turns the sympy expressions at a quadrature point into statements."""
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+
+import pymbolic.primitives as p
+import sympy as sp
+
+from rheodg.codegen.errors import FormError
+from rheodg.codegen.flux import WEIGHT, Flux
+from rheodg.codegen.language import Named
+from rheodg.codegen.program import Expression, Program
+from rheodg.codegen.terminals import Stored, Terminal
+
+FUNCTIONS = {
+    *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor", "erf"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+}
+RENAMED = {"Abs": "fabs", "ceiling": "ceil"}
+Load = Callable[[sp.Symbol], Expression]
+
+
+class Pointwise:
+    """A flux, split into the factors that a whole cell or face shares and the work at each point."""
+
+    def __init__(self, program: Program, flux: Flux) -> None:
+        self._program = program
+        self._varying = {WEIGHT, *(symbol for symbol, _ in flux.steps)}
+        self._hoisted: dict[sp.Expr, sp.Symbol] = {}
+        self._targets = list(flux.results)
+        values = [self._hoist(_gather(value)) for value in (*dict(flux.steps).values(), *flux.results.values())]
+        shared, values = sp.cse(values, sp.numbered_symbols("common_"), order="canonical")
+        self._definitions = dict(shared) | dict(zip(dict(flux.steps), values, strict=False))
+        self._results = values[len(flux.steps) :]
+        self._known: dict[sp.Basic, Expression] = {}
+
+    def prepare(self, load: Load) -> None:
+        """Writes what comes before the loop over points."""
+        for value, symbol in self._hoisted.items():
+            if value.is_Symbol:
+                self._known[symbol] = self._emit(value, load)
+            else:
+                self._known[symbol] = self._program.let("factor", self._emit(value, load))
+
+    def evaluate(self, load: Load, known: dict[sp.Basic, Expression]) -> dict[Terminal, Expression]:
+        """Writes the work at one point. Inputs are read once, and shared through `known`."""
+        self._known |= known
+        results = [self._emit(value, load) for value in self._results]
+        known |= {s: value for s, value in self._known.items() if isinstance(s, Terminal) and self._varies(s)}
+        return dict(zip(self._targets, results, strict=True))
+
+    def _varies(self, expression: sp.Basic) -> bool:
+        for symbol in expression.free_symbols:
+            source = symbol.access.source if isinstance(symbol, Terminal) else None
+            if symbol in self._varying or (source and not (isinstance(source, Stored) and source.constant)):
+                return True
+        return False
+
+    def _hoist(self, node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Expr) and not self._varies(node):
+            if node.is_number:
+                return node
+            sign = -1 if node.could_extract_minus_sign() else 1
+            return sign * self._hoisted.setdefault(sign * node, sp.Symbol(f"factor:{len(self._hoisted)}"))
+        if isinstance(node, sp.Add | sp.Mul):
+            fixed = node.func(*(argument for argument in node.args if not self._varies(argument)))
+            return node.func(self._hoist(fixed), *(self._hoist(a) for a in node.args if self._varies(a)))
+        if isinstance(node, sp.Pow) and node.exp.is_Number:
+            return self._hoist(node.base) ** node.exp
+        return node.func(*map(self._hoist, node.args)) if node.args else node
+
+    def _emit(self, node: sp.Basic, load: Load) -> Expression:
+        if node in self._known:
+            return self._known[node]
+        if isinstance(node, sp.Symbol):
+            definition = self._definitions.get(node)
+            if isinstance(definition, sp.logic.boolalg.Boolean) and not definition.is_Symbol:
+                return self._emit(definition, load)  # conditions are masks, and have no variables
+            value = load(node) if definition is None else self._emit(definition, load)
+            if not isinstance(value, p.Variable):
+                value = self._program.let("common" if node.name.startswith("common_") else node.name, value)
+            self._known[node] = value
+            return value
+        if isinstance(node, Named):
+            return self._program.let(type(node).__name__, self._emit(node.args[0], load))
+        return _translate(node, lambda argument: self._emit(argument, load))
+
+
+def _gather(expression: sp.Expr) -> sp.Expr:
+    """Pulls out the factors that all terms of a sum share: sympy multiplies numbers out by itself."""
+    if not isinstance(expression, sp.Add | sp.Mul):
+        return expression
+    arguments = [_gather(argument) for argument in expression.args]
+    if isinstance(expression, sp.Mul):
+        return _product([factor for argument in arguments for factor in sp.Mul.make_args(argument)])
+    terms = [sp.Mul.make_args(argument) for argument in arguments]
+    shared = [factor for factor in terms[0] if not factor.is_Number and all(factor in term for term in terms)]
+    scale = min(abs(term[0]) if term[0].is_Number else sp.S.One for term in terms)
+    rest = sp.Add(*(sp.Mul(*(factor for factor in term if factor not in shared)) / scale for term in terms))
+    return _product([scale, *shared, rest])
+
+
+def _product(factors: list[sp.Expr]) -> sp.Expr:
+    number = sp.Mul(*(factor for factor in factors if factor.is_Number))
+    rest = sp.Mul(*(factor for factor in factors if not factor.is_Number))
+    return sp.Mul(number, rest, evaluate=False) if rest.is_Add and number != 1 else number * rest
+
+
+def _call(name: str, *arguments: Expression) -> Expression:
+    return p.Call(p.Variable(name), arguments)
+
+
+def _multiply(factors: Iterable[Expression]) -> Expression:
+    factors = tuple(factors)
+    return p.Product(factors) if len(factors) > 1 else factors[0] if factors else 1.0
+
+
+def _translate(node: sp.Basic, emit: Callable[[sp.Basic], Expression]) -> Expression:
+    name = type(node).__name__
+    if isinstance(node, sp.Expr) and node.is_number:
+        return float(node)
+    if isinstance(node, sp.Add):
+        return p.Sum(tuple(map(emit, node.as_ordered_terms())))
+    if isinstance(node, sp.Mul | sp.Pow):
+        factors = node.as_ordered_factors()
+        below = [factor for factor in factors if factor.is_Pow and factor.exp.is_Number and factor.exp < 0]
+        above = _multiply(_power(*f.args, emit) if f.is_Pow else emit(f) for f in factors if f not in below)
+        return p.Quotient(above, _multiply(_power(f.base, -f.exp, emit) for f in below)) if below else above
+    if isinstance(node, sp.Piecewise):
+        result: Expression = 0.0
+        for value, condition in reversed(node.args):
+            result = emit(value) if condition is sp.true else p.If(emit(condition), emit(value), result)
+        return result
+    if isinstance(node, sp.Heaviside | sp.sign):
+        return emit(node.rewrite(sp.Piecewise))
+    if isinstance(node, sp.ITE):
+        return emit(node.to_nnf())
+    arguments = [emit(argument) for argument in node.args]
+    if isinstance(node, sp.Rel):
+        return p.Comparison(arguments[0], node.rel_op, arguments[1])
+    if isinstance(node, sp.And | sp.Or):
+        return (p.LogicalAnd if isinstance(node, sp.And) else p.LogicalOr)(tuple(arguments))
+    if isinstance(node, sp.Not):
+        return p.LogicalNot(arguments[0])
+    if isinstance(node, sp.Min | sp.Max):
+        return reduce(lambda a, b: _call(f"f{name.lower()}", a, b), arguments)
+    if name == "if_positive":
+        return p.If(p.Comparison(arguments[0], ">", 0.0), arguments[1], arguments[2])
+    if name == "saturation":
+        quotient = p.Quotient(_call("expm1", p.Product((-1.0, arguments[0]))), p.Product((-1.0, arguments[0])))
+        return p.If(p.Comparison(arguments[0], ">", 1e-30), quotient, 1.0)
+    if name in FUNCTIONS or name in RENAMED:
+        return _call(RENAMED.get(name, name), *arguments)
+    raise FormError(f"Kernels cannot evaluate {name}. They know {', '.join(sorted({*FUNCTIONS, *RENAMED}))}.")
+
+
+def _power(base: sp.Expr, exponent: sp.Expr, emit: Callable[[sp.Basic], Expression]) -> Expression:
+    if exponent.is_Rational and exponent.q <= 2 and 0 < exponent <= 8:
+        value = emit(base)
+        return _multiply([value] * int(exponent) + [_call("sqrt", value)] * (exponent.q - 1))
+    return _call("pow", emit(base), emit(exponent))

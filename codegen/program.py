@@ -1,0 +1,210 @@
+"""Writes a loopy kernel statement by statement, in the order in which it runs."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import islpy as isl
+import loopy as lp
+import numpy as np
+import pymbolic.primitives as p
+from loopy.kernel.data import Iname
+from loopy.schedule import CallKernel, EnterLoop, LeaveLoop, ReturnFromKernel, RunInstruction
+
+from rheodg.codegen.convention import Argument, Precision, Role
+
+Expression = Any  # a pymbolic expression or a number
+DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
+ITEM, LANE = p.Variable("item"), p.Variable("lane")
+# loopy wants every name unique. What follows this mark is left out of the source, where scopes do that.
+UNIQUE = "__"
+LABEL, DECLARE = "label:", "declare:"
+
+
+@dataclass(frozen=True)
+class Array:
+    """An array, or a part of one whose first indices are fixed. A full index gives an expression."""
+
+    name: str
+    shape: tuple[int | None, ...]
+    laned: bool = False
+    prefix: tuple[Expression, ...] = ()
+
+    def part(self, *indices: Expression) -> "Array":
+        return replace(self, shape=self.shape[len(indices) :], prefix=self.prefix + indices)
+
+    def at(self, *indices: Expression, lane: Expression = LANE) -> Expression:
+        assert len(indices) == len(self.shape), f"{self.name} has {len(self.shape)} axes"
+        return p.Subscript(p.Variable(self.name), self.prefix + indices + (lane,) * self.laned)
+
+
+class Program:
+    """The body of a loop over items and, unless `lanes` is 0, over the lanes of each."""
+
+    def __init__(self, name: str, precision: Precision, lanes: int) -> None:
+        self.name, self.precision, self.lanes = name, precision, lanes
+        self.arguments: dict[str, Argument] = {}
+        self._temporaries: dict[str, lp.TemporaryVariable] = {}
+        self._instructions: list[lp.InstructionBase] = []
+        self._domains = ["[count] -> {[item]: 0 <= item < count}"]
+        self._inames = ["item"]
+        if lanes:
+            self._domains.append(f"{{[lane]: 0 <= lane < {lanes}}}")
+            self._inames.append("lane")
+        self._order: list[Any] = []
+        self._conditions: list[Expression] = []
+        self._scopes: list[set[str]] = [{"count", *self._inames}]
+        self._numbers = itertools.count()
+        self._repeats = [1.0]
+        self.arithmetic: list[tuple[float, Expression]] = []  # how often each real value is computed
+        self.usual_arrays: set[str] = set()  # arguments that are used outside rare branches
+
+    def argument(
+        self, name: str, role: Role, shape: Sequence[int] = (), type: Any = None, laned: bool | None = None
+    ) -> Array:
+        laned = bool(self.lanes) if laned is None else laned
+        self.arguments.setdefault(name, Argument(name, role, type or self.precision, tuple(shape), laned))
+        if all(self._repeats):
+            self.usual_arrays.add(name)
+        return Array(name, (None, *shape), laned)
+
+    def parameter(self, name: str) -> Expression:
+        self.arguments.setdefault(name, Argument(name, "parameter", self.precision))
+        return p.Variable(name)
+
+    def table(self, name: str, values: np.ndarray) -> Array:
+        """Constants that are the same in all lanes."""
+        dtype = np.int32 if values.dtype.kind == "i" else DTYPES[self.precision]
+        self._temporaries[name] = lp.TemporaryVariable(
+            name,
+            dtype,
+            values.shape,
+            lp.AddressSpace.GLOBAL,
+            initializer=np.ascontiguousarray(values, dtype),
+            read_only=True,
+        )
+        return Array(name, values.shape)
+
+    def scratch(self, name: str, shape: Sequence[int]) -> Array:
+        """A new private array, declared here."""
+        name = self._temporary(name, DTYPES[self.precision], tuple(shape))
+        self._append(lp.NoOpInstruction, DECLARE + name)
+        return Array(name, tuple(shape))
+
+    def let(self, name: str, value: Expression, integer: bool = False) -> Expression:
+        """A new constant, declared here."""
+        variable = p.Variable(self._temporary(name, np.int32 if integer else DTYPES[self.precision], ()))
+        self._append(lp.Assignment, "let", assignee=variable, expression=value)
+        if not integer:
+            self.arithmetic.append((prod(self._repeats), value))
+        return variable
+
+    def store(self, target: Expression, value: Expression, add: bool = False) -> None:
+        name = target.aggregate.name
+        if name in self.arguments:
+            self.arguments[name] = replace(self.arguments[name], written=True)
+        value = p.Sum((target, value)) if add else value
+        self._append(lp.Assignment, "store", assignee=target, expression=value)
+        self.arithmetic.append((prod(self._repeats), value))
+
+    def label(self, text: str) -> None:
+        self._append(lp.NoOpInstruction, LABEL + text)
+
+    @contextmanager
+    def loop(self, name: str, indices: range | tuple[Expression, Expression]) -> Iterator[Expression]:
+        """A loop over a range, or between two integer constants of the program."""
+        if isinstance(indices, range) and len(indices) == 1:
+            yield indices.start
+            return
+        start, stop = (indices.start, indices.stop) if isinstance(indices, range) else indices
+        with self._scope(len(indices) if isinstance(indices, range) else 1):
+            iname = self._unique(name)
+            bounds = "" if isinstance(indices, range) else f"[{start}, {stop}] -> "
+            self._domains.append(f"{bounds}{{[{iname}]: {start} <= {iname} < {stop}}}")
+            self._inames.append(iname)
+            self._order.append(EnterLoop(iname=iname))
+            yield p.Variable(iname)
+            self._order.append(LeaveLoop(iname=self._inames.pop()))
+
+    @contextmanager
+    def loops(self, names: Sequence[str], extents: Sequence[int]) -> Iterator[tuple[Expression, ...]]:
+        with ExitStack() as stack:
+            pairs = zip(names, extents, strict=False)
+            yield tuple(stack.enter_context(self.loop(name, range(extent))) for name, extent in pairs)
+
+    @contextmanager
+    def when(self, left: Expression, operator: str, right: Expression, share: float = 1) -> Iterator[None]:
+        """A branch, which all lanes take together. `share` says how often, for the cost."""
+        self._conditions.append(p.Comparison(left, operator, right))
+        with self._scope(share):
+            yield
+        self._conditions.pop()
+
+    def kernel(self) -> lp.LoopKernel:
+        """The kernel, already linearized: the order of writing is the schedule, so loopy need not search."""
+        arguments = [lp.ValueArg("count", np.int32)]
+        for argument in self.arguments.values():
+            dtype = DTYPES[argument.type]
+            if argument.role == "parameter":
+                arguments.append(lp.ValueArg(argument.name, dtype))
+            else:
+                shape = (None, *argument.shape) + (self.lanes,) * argument.laned
+                arguments.append(lp.GlobalArg(argument.name, dtype, shape, order="C", is_output=argument.written))
+        domains = [isl.BasicSet(domain) for domain in self._domains]
+        inames = [name for domain in domains for name in domain.get_var_names(isl.dim_type.set)]
+        order = [
+            CallKernel(kernel_name=self.name),
+            *(EnterLoop(iname=iname) for iname in self._inames),
+            *self._order,
+            *(LeaveLoop(iname=iname) for iname in reversed(self._inames)),
+            ReturnFromKernel(kernel_name=self.name),
+        ]
+        return lp.LoopKernel(
+            domains=domains,
+            instructions=self._instructions,
+            args=arguments,
+            assumptions=isl.BasicSet("[count] -> {: count >= 1}"),
+            temporary_variables=self._temporaries,
+            inames={name: Iname(name, frozenset()) for name in inames},
+            substitutions={},
+            options=lp.Options(),
+            target=lp.CTarget(),
+            tags=frozenset(),
+            name=self.name,
+            linearization=order,
+            state=lp.KernelState.LINEARIZED,
+        )
+
+    @contextmanager
+    def _scope(self, repeats: float) -> Iterator[None]:
+        self._scopes.append(set())
+        self._repeats.append(repeats)
+        yield
+        self._repeats.pop()
+        self._scopes.pop()
+
+    def _unique(self, name: str) -> str:
+        first = f"{name}_here" if name in self.arguments else name
+        candidates = itertools.chain([first], (f"{name}_{number}" for number in itertools.count(2)))
+        name = next(c for c in candidates if not any(c in names for names in (self.arguments, *self._scopes)))
+        self._scopes[-1].add(name)
+        return f"{name}{UNIQUE}{next(self._numbers)}"
+
+    def _temporary(self, name: str, dtype: type, shape: tuple[int, ...]) -> str:
+        name = self._unique(name)
+        self._temporaries[name] = lp.TemporaryVariable(name, dtype, shape, lp.AddressSpace.PRIVATE)
+        return name
+
+    def _append(self, kind: type, name: str, **fields: Expression) -> None:
+        instruction = kind(
+            id=f"{name}{UNIQUE}{next(self._numbers)}",
+            happens_after=frozenset(previous.id for previous in self._instructions[-1:]),
+            within_inames=frozenset(self._inames),
+            predicates=frozenset(self._conditions),
+            **fields,
+        )
+        self._instructions.append(instruction)
+        self._order.append(RunInstruction(insn_id=instruction.id))

@@ -1,0 +1,140 @@
+"""C in which the loop over lanes is a SIMD vector. Nothing rests on auto-vectorization."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import cgen
+import loopy as lp
+import pymbolic.primitives as p
+from loopy.target.c import CASTBuilder
+
+from rheodg.codegen.convention import Argument
+from rheodg.codegen.program import LANE, Expression, Program
+from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
+
+# How templates/lanes.h defines each function for a vector; the rest go lane by lane.
+LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromkeys(("expm1", "tanh"), "NEWER")
+
+
+class LanePrinter(Printer):
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        self._vectors = {LANE.name}  # variables that differ between lanes
+        self._source_lanes: list[Expression] = []  # of the reads in the statement at hand
+
+    def _varies(self, node: Expression) -> bool:
+        if isinstance(node, p.Variable):
+            return node.name in self._vectors
+        if isinstance(node, p.Subscript):
+            return self._varies(node.aggregate) or any(map(self._varies, node.index_tuple))
+        if isinstance(node, p.Sum | p.Product):
+            return any(map(self._varies, node.children))
+        if isinstance(node, p.Quotient):
+            return self._varies(node.numerator) or self._varies(node.denominator)
+        return isinstance(node, p.Call | p.If)
+
+    def _vector(self, node: Expression, binding: int = 0) -> str:
+        return self.show(node, binding) if self._varies(node) else f"broadcast({self.show(node)})"
+
+    def subscript(self, node: p.Subscript) -> str:
+        argument = self.program.arguments.get(node.aggregate.name)
+        if argument is None or not argument.laned:
+            return super().subscript(node)
+        *indices, lane = node.index_tuple
+        if lane != LANE:
+            self._source_lanes.append(lane)
+        return super().subscript(p.Subscript(node.aggregate, tuple(indices)))
+
+    def call(self, name: str, arguments: Sequence[Expression]) -> str:
+        return f"{name}_lanes({', '.join(map(self._vector, arguments))})"
+
+    def logic(self, node: Expression) -> str:
+        if isinstance(node, p.If):
+            return f"choose({self._mask(node.condition)}, {self._vector(node.then)}, {self._vector(node.else_)})"
+        return super().logic(node)
+
+    def _mask(self, node: Expression) -> str:
+        if isinstance(node, p.Comparison):
+            return f"(lane_mask)({self._vector(node.left, SUM)} {node.operator} {self.show(node.right, SUM)})"
+        if isinstance(node, p.LogicalNot):
+            return f"~{self._mask(node.child)}"
+        return "(" + (" & " if isinstance(node, p.LogicalAnd) else " | ").join(map(self._mask, node.children)) + ")"
+
+    def assignment(self, target: Expression, value: Expression, integer: bool) -> str:
+        self._source_lanes.clear()
+        if isinstance(target, p.Variable):
+            if not self._varies(value):
+                return super().assignment(target, value, integer)
+            self._vectors.add(target.name)
+            return f"const {'lane_indices' if integer else 'lanes'} {self.show(target)} = {self._value(value)}"
+        argument = self.program.arguments.get(target.aggregate.name)
+        if argument is not None and not argument.laned:
+            offset, index = target.index_tuple[0].children
+            return f"scatter({argument.name} + {self.show(offset, ATOM)}, &{self.show(index)}, {self._value(value)})"
+        if isinstance(value, p.Sum) and value.children[0] is target:
+            return f"{self.show(target)} += {self._value(value.children[1])}"
+        return f"{self.show(target)} = {self._value(value)}"
+
+    def _value(self, node: Expression) -> str:
+        """A statement that reads another lane of its arrays permutes its result, once."""
+        text = self._vector(node)
+        return f"permute({text}, {self.show(self._source_lanes[0])})" if self._source_lanes else text
+
+    def scratch(self, variable: lp.TemporaryVariable) -> str:
+        self._vectors.add(variable.name)
+        return f"lanes {plain(variable.name)}{axes(variable.shape)}"
+
+    def declaration(self) -> str:
+        return _declaration(self.program)
+
+
+class ScalarPrinter(Printer):
+    def declaration(self) -> str:
+        return _declaration(self.program)
+
+
+def _declaration(program: Program) -> str:
+    def declare(argument: Argument) -> str:
+        kind: str = argument.type
+        if argument.laned:
+            kind = "lane_indices" if argument.type == "int" else "stored_lanes"
+        rows = "" if argument.role == "parameter" else "[restrict]" + axes(argument.shape)
+        return f"{'' if argument.written else 'const '}{kind} {argument.name}{rows}"
+
+    arguments = ["const int count", *map(declare, program.arguments.values())]
+    return f"void {program.name}(\n    " + ",\n    ".join(arguments) + ")"
+
+
+class _Builder(ReadableBuilder, CASTBuilder):
+    def emit_sequential_loop(self, codegen_state: Any, iname: str, *loop: Any, **named: Any) -> cgen.Generable:
+        if iname == LANE.name:
+            return named["inner"] if "inner" in named else loop[3]
+        return super().emit_sequential_loop(codegen_state, iname, *loop, **named)
+
+
+class _Target(lp.CTarget):
+    def __init__(self, printer: Printer) -> None:
+        super().__init__()
+        self.printer = printer
+
+    def get_device_ast_builder(self) -> _Builder:
+        return _Builder(self)
+
+
+def source(program: Program) -> str:
+    """A file that compiles alone."""
+    printer = LanePrinter(program) if program.lanes else ScalarPrinter(program)
+    function = function_source(program.kernel(), _Target(printer))
+    lines = [f"typedef {program.precision} real;"]
+    if program.lanes:
+        single = program.precision == "float"
+        lines += [
+            f"typedef {'int' if single else 'long long'} lane_integer;",
+            f"#define REAL_BYTES {4 if single else 8}",
+            f"#define LANES {program.lanes}\n",
+            files("rheodg.templates").joinpath("lanes.h").read_text(),
+            *(f"{LIBMVEC.get(f, 'EACH')}_{'LANES' if f in LIBMVEC else 'LANE'}_{arity}({f})"
+              for f, arity in sorted(printer.functions.items())),
+        ]  # fmt: skip
+    return "\n".join([*lines, "", function])

@@ -1,0 +1,80 @@
+"""The C compiler and the processor that it compiles for."""
+
+import os
+import platform
+import re
+import shlex
+import subprocess
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from rheodg.codegen.errors import CompilerError
+
+# No -ffast-math: it would drop NaNs, and can change the floating-point mode of the whole process.
+FLAGS = ("-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
+
+_V2 = {"cx16", "lahf_lm", "popcnt", "sse4_1", "sse4_2", "ssse3"}
+_V3 = _V2 | {"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsave"}
+_V4 = _V3 | {"avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"}
+
+
+@dataclass(frozen=True)
+class Processor:
+    """A family of processors that run the same machine code."""
+
+    name: str
+    vector_bytes: int
+    flags: tuple[str, ...]
+    features: frozenset[str] = frozenset()
+
+    def lanes(self, precision: str) -> int:
+        return self.vector_bytes // (4 if precision == "float" else 8)
+
+
+# Kernels spell out their vectors, so the instruction set is all that matters of a processor.
+PROCESSORS = {
+    processor.name: processor
+    for processor in (
+        Processor("x86-64-v4", 64, ("-march=x86-64-v4", "-mprefer-vector-width=512"), frozenset(_V4)),
+        Processor("x86-64-v3", 32, ("-march=x86-64-v3",), frozenset(_V3)),
+        Processor("x86-64", 16, ("-march=x86-64",), frozenset({"sse2"})),
+        Processor("portable", 16, ("-DRHEODG_PORTABLE",)),
+    )
+}
+
+
+@cache
+def runnable() -> list[Processor]:
+    """The families whose code this host can run, the fastest first."""
+    try:
+        line = re.search(r"^flags\s*:(.*)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    except OSError:
+        line = None
+    features = set(line[1].split()) if line and platform.machine() == "x86_64" else set()
+    return [processor for processor in PROCESSORS.values() if processor.features <= features]
+
+
+def host() -> Processor:
+    name = os.environ.get("RHEODG_CPU") or runnable()[0].name
+    if PROCESSORS.get(name) not in runnable():
+        choices = ", ".join(processor.name for processor in runnable())
+        raise CompilerError(f"RHEODG_CPU is {name!r}, but this machine runs only {choices}. Unset it, or pick one.")
+    return PROCESSORS[name]
+
+
+def command(processor: Processor) -> list[str]:
+    return [*shlex.split(os.environ.get("CC") or "cc"), *FLAGS, *processor.flags]
+
+
+def build(source: Path, library: Path, processor: Processor) -> None:
+    arguments = [*command(processor), str(source), "-o", str(library), "-lm"]
+    try:
+        done = subprocess.run(arguments, capture_output=True, text=True, errors="replace", check=False)
+    except OSError as error:
+        raise CompilerError(
+            f"Cannot start the C compiler {arguments[0]!r}: {error.strerror}. Install gcc or clang, name one "
+            "in CC, or fill the kernel cache on another machine with `rheodg generate CASE`."
+        ) from error
+    if done.returncode:
+        raise CompilerError(f"The C compiler failed: {shlex.join(arguments)}\n{done.stderr.strip()[:4000]}")
