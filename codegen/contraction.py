@@ -84,7 +84,9 @@ def line(array: Array, axis: int, others: Sequence[Expression]) -> list[Expressi
 
 def runs(components: Iterable[int]) -> list[range]:
     """Consecutive components, so that one loop serves each run."""
-    groups = [[c for _, c in group] for _, group in groupby(enumerate(sorted(components)), lambda e: e[1] - e[0])]
+    groups = [
+        [c for _, c in group] for _, group in groupby(enumerate(sorted(components)), lambda e: e[1] - e[0])
+    ]
     return [range(group[0], group[-1] + 1) for group in groups]
 
 
@@ -95,7 +97,9 @@ def lines_along(program: Program, shape: Sequence[int | None], axis: int) -> Ite
         yield indices
 
 
-def sweep(program: Program, table: np.ndarray, axis: int, source: Array, target: Array, add: bool = False) -> None:
+def sweep(
+    program: Program, table: np.ndarray, axis: int, source: Array, target: Array, add: bool = False
+) -> None:
     with lines_along(program, source.shape, axis) as others:
         results = contract(program, table, [line(source, axis, others)])
         for entry, result in zip(line(target, axis, others), results, strict=True):
@@ -106,7 +110,9 @@ def transform(program: Program, table: np.ndarray, source: Array, target: Array,
     """Applies the table along every axis."""
     dim = len(source.shape)
     for axis in range(dim - 1):
-        partial = program.scratch("partial", (len(table),) * (axis + 1) + (table.shape[1],) * (dim - axis - 1))
+        partial = program.scratch(
+            "partial", (len(table),) * (axis + 1) + (table.shape[1],) * (dim - axis - 1)
+        )
         sweep(program, table, axis, source, partial)
         source = partial
     sweep(program, table, dim - 1, source, target, add)

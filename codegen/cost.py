@@ -22,7 +22,12 @@ def bytes_moved(program: Program) -> int:
 def _operations(node: Expression) -> int:
     if isinstance(node, p.Sum | p.Product):
         signs = sum(isinstance(child, int | float) and child == -1 for child in node.children)
-        return len(node.children) - 1 - signs * isinstance(node, p.Product) + sum(map(_operations, node.children))
+        return (
+            len(node.children)
+            - 1
+            - signs * isinstance(node, p.Product)
+            + sum(map(_operations, node.children))
+        )
     if isinstance(node, p.Quotient):
         return 1 + _operations(node.numerator) + _operations(node.denominator)
     if isinstance(node, p.Call):

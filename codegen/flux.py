@@ -81,7 +81,9 @@ class Frame:
     @property
     def known(self) -> dict[sp.Symbol, sp.Expr]:
         in_cell = self.region == "cell"
-        position = _geometry("position" if in_cell else "face_position", "cell" if in_cell else "face", self.dim)
+        position = _geometry(
+            "position" if in_cell else "face_position", "cell" if in_cell else "face", self.dim
+        )
         values = dict(zip(COORDINATES, [*position, sp.S.Zero], strict=False))
         if self.geometry == "cartesian" and not in_cell:
             values |= {n: SIGN * int(axis == self.axis) for axis, n in enumerate(normal(self.dim))}
@@ -98,7 +100,9 @@ class Frame:
             return self._cartesian_rule(direction, terminal.access.exterior)
         tangents = TANGENTIAL[: dim - 1]
         if direction == NORMAL:
-            metric = _geometry("exterior_metric" if terminal.access.exterior else "normal_metric", "face", dim)
+            metric = _geometry(
+                "exterior_metric" if terminal.access.exterior else "normal_metric", "face", dim
+            )
             return dict(zip((*tangents, OUTWARD), metric, strict=True))
         j = PHYSICAL.index(direction)
         if self.region == "cell":
@@ -113,7 +117,9 @@ class Frame:
             return {REFERENCE[j]: self._inverse_size[j]}
         if j != self.axis:
             return {TANGENTIAL[j - (j > self.axis)]: self._inverse_size[j]}
-        scale = -_geometry("exterior_inverse_size", "face", constant=True) if exterior else self._inverse_size[j]
+        scale = (
+            -_geometry("exterior_inverse_size", "face", constant=True) if exterior else self._inverse_size[j]
+        )
         return {OUTWARD: scale if direction == NORMAL else SIGN * scale}
 
 

@@ -47,7 +47,9 @@ class Form:
         return self.map(lambda integrand: factor * integrand)
 
     def map(self, function: Callable[[sp.Expr], sp.Expr]) -> "Form":
-        return replace(self, cell=function(self.cell), face=function(self.face), boundary=function(self.boundary))
+        return replace(
+            self, cell=function(self.cell), face=function(self.face), boundary=function(self.boundary)
+        )
 
     def without(self, *data: Tensor) -> "Form":
         """The form with the given fields or stored values set to zero."""
@@ -108,7 +110,9 @@ class Form:
         names = [source.name for source in {terminal.access.source for terminal in self.terminals}]
         for name in self.parameters:
             if not (name.isascii() and name.isidentifier()):
-                raise FormError(f"{name!r} cannot name a parameter: use ASCII letters, digits and underscores.")
+                raise FormError(
+                    f"{name!r} cannot name a parameter: use ASCII letters, digits and underscores."
+                )
         names += self.parameters
         for name in sorted(names):
             if names.count(name) > 1:
@@ -174,4 +178,6 @@ def _require_defined(terminal: Terminal, region: Region) -> None:
     if isinstance(source := access.source, Stored) and not (source.constant and source.region == "cell"):
         defined = {source.region, "boundary"} if source.region == "face" else {source.region}
     if region not in defined:
-        raise FormError(f"{terminal} has no meaning in the {region} integrand: it lives on faces or in cells only.")
+        raise FormError(
+            f"{terminal} has no meaning in the {region} integrand: it lives on faces or in cells only."
+        )

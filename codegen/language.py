@@ -115,4 +115,6 @@ def average(value: Tensor) -> Tensor:
 def _shape_name(value: Tensor) -> str:
     if not isinstance(value, sp.MatrixBase):
         return "a scalar"
-    return f"a vector of {value.rows} components" if value.cols == 1 else f"a {value.rows}x{value.cols} matrix"
+    return (
+        f"a vector of {value.rows} components" if value.cols == 1 else f"a {value.rows}x{value.cols} matrix"
+    )

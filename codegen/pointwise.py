@@ -28,7 +28,9 @@ class Pointwise:
         self._varying = {WEIGHT, *(symbol for symbol, _ in flux.steps)}
         self._hoisted: dict[sp.Expr, sp.Symbol] = {}
         self._targets = list(flux.results)
-        values = [self._hoist(_gather(value)) for value in (*dict(flux.steps).values(), *flux.results.values())]
+        values = [
+            self._hoist(_gather(value)) for value in (*dict(flux.steps).values(), *flux.results.values())
+        ]
         shared, values = sp.cse(values, sp.numbered_symbols("common_"), order="canonical")
         self._definitions = dict(shared) | dict(zip(dict(flux.steps), values, strict=False))
         self._results = values[len(flux.steps) :]
@@ -132,7 +134,9 @@ def _translate(node: sp.Basic, emit: Callable[[sp.Basic], Expression]) -> Expres
             result = emit(value) if condition is sp.true else p.If(emit(condition), emit(value), result)
         return result
     if isinstance(node, sp.Heaviside | sp.sign):
-        return emit(node.rewrite(sp.Piecewise))
+        below, at_zero = (-1.0, 0.0) if isinstance(node, sp.sign) else (0.0, emit(node.args[1]))
+        value = emit(node.args[0])
+        return p.If(p.Comparison(value, ">", 0.0), 1.0, p.If(p.Comparison(value, "<", 0.0), below, at_zero))
     if isinstance(node, sp.ITE):
         return emit(node.to_nnf())
     arguments = [emit(argument) for argument in node.args]
@@ -147,7 +151,9 @@ def _translate(node: sp.Basic, emit: Callable[[sp.Basic], Expression]) -> Expres
     if name == "if_positive":
         return p.If(p.Comparison(arguments[0], ">", 0.0), arguments[1], arguments[2])
     if name == "saturation":
-        quotient = p.Quotient(_call("expm1", p.Product((-1.0, arguments[0]))), p.Product((-1.0, arguments[0])))
+        quotient = p.Quotient(
+            _call("expm1", p.Product((-1.0, arguments[0]))), p.Product((-1.0, arguments[0]))
+        )
         return p.If(p.Comparison(arguments[0], ">", 1e-30), quotient, 1.0)
     if name in FUNCTIONS or name in RENAMED:
         return _call(RENAMED.get(name, name), *arguments)

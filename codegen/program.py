@@ -152,7 +152,9 @@ class Program:
                 arguments.append(lp.ValueArg(argument.name, dtype))
             else:
                 shape = (None, *argument.shape) + (self.lanes,) * argument.laned
-                arguments.append(lp.GlobalArg(argument.name, dtype, shape, order="C", is_output=argument.written))
+                arguments.append(
+                    lp.GlobalArg(argument.name, dtype, shape, order="C", is_output=argument.written)
+                )
         domains = [isl.BasicSet(domain) for domain in self._domains]
         inames = [name for domain in domains for name in domain.get_var_names(isl.dim_type.set)]
         order = [

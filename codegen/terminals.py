@@ -107,7 +107,9 @@ def _tensor(source: Field | Stored) -> Tensor:
 
 
 def terminals(*expressions: Tensor) -> list[Terminal]:
-    found = {s for expression in expressions for s in sp.S(expression).free_symbols if isinstance(s, Terminal)}
+    found = {
+        s for expression in expressions for s in sp.S(expression).free_symbols if isinstance(s, Terminal)
+    }
     return sorted(found, key=lambda terminal: terminal.name)
 
 
@@ -126,6 +128,8 @@ def total_derivative(expression: sp.Expr, direction: str) -> sp.Expr:
         raise FormError("normal_derivative takes fields only: write dot(grad(...), n) instead.")
     for terminal in terminals(expression):
         if not terminal.is_field or terminal.access.derivative:
-            raise FormError(f"Cannot differentiate {terminal}: only fields have derivatives, and only first ones.")
+            raise FormError(
+                f"Cannot differentiate {terminal}: only fields have derivatives, and only first ones."
+            )
         result += expression.diff(terminal) * terminal.along(direction)
     return result

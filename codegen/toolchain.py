@@ -59,7 +59,9 @@ def host() -> Processor:
     name = os.environ.get("RHEODG_CPU") or runnable()[0].name
     if PROCESSORS.get(name) not in runnable():
         choices = ", ".join(processor.name for processor in runnable())
-        raise CompilerError(f"RHEODG_CPU is {name!r}, but this machine runs only {choices}. Unset it, or pick one.")
+        raise CompilerError(
+            f"RHEODG_CPU is {name!r}, but this machine runs only {choices}. Unset it, or pick one."
+        )
     return PROCESSORS[name]
 
 

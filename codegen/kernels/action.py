@@ -73,7 +73,10 @@ class _Action:
 
     def _table(self, kinds: list[int]) -> np.ndarray:
         nodes = tables.gauss(self.points)[0]
-        rows = (tables.slopes(nodes, nodes) if kind == SLOPE else tables.traces(self.points)[kind] for kind in kinds)
+        rows = (
+            tables.slopes(nodes, nodes) if kind == SLOPE else tables.traces(self.points)[kind]
+            for kind in kinds
+        )
         return np.vstack(list(rows))
 
     def _lines(self, field: Field, kinds: list[int], axis: int, c: Expression, others: tuple) -> list[list]:
@@ -122,8 +125,12 @@ class _Action:
         for axis, needed in enumerate(needs):
             for run, kinds in self._sweeps(needed, needed):
                 with program.loop("c", run) as c, lines_along(program, self.grid, axis) as others:
-                    results = contract(program, self._table(kinds), [line(self.values[field].part(c), axis, others)])
-                    targets = [entry for entries in self._lines(field, kinds, axis, c, others) for entry in entries]
+                    results = contract(
+                        program, self._table(kinds), [line(self.values[field].part(c), axis, others)]
+                    )
+                    targets = [
+                        entry for entries in self._lines(field, kinds, axis, c, others) for entry in entries
+                    ]
                     for target, result in zip(targets, results, strict=True):
                         program.store(target, result)
 
@@ -159,7 +166,9 @@ class _Action:
                 if not (isinstance(symbol, Terminal) and isinstance(field := symbol.access.source, Field)):
                     return place.load(symbol)
                 if direction := symbol.access.derivative:
-                    return self.gradients[field].at(REFERENCE.index(direction), symbol.access.component, *point)
+                    return self.gradients[field].at(
+                        REFERENCE.index(direction), symbol.access.component, *point
+                    )
                 return self.values[field].at(symbol.access.component, *point)
 
             for target, value in pointwise.evaluate(entry, {}).items():
@@ -182,9 +191,13 @@ class _Action:
                     with program.loop("c", run) as c, lines_along(program, self.grid, axis) as others:
                         sums: list[Expression] = [0.0] * self.points
                         if kinds:
-                            sums = contract(program, self._table(kinds).T, self._lines(test, kinds, axis, c, others))
+                            sums = contract(
+                                program, self._table(kinds).T, self._lines(test, kinds, axis, c, others)
+                            )
                         partial = line(integrals.part(c), axis, others)
-                        for i, target in enumerate(line(result.part(c), axis, others) if finishing else partial):
+                        for i, target in enumerate(
+                            line(result.part(c), axis, others) if finishing else partial
+                        ):
                             if finishing and continues:
                                 program.store(target, partial[i] + sums[i], add)
                             else:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pymbolic.primitives as p
 import sympy as sp
 
@@ -11,8 +12,6 @@ from rheodg.codegen.form import Form
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import ITEM, Array, Expression, Program
 from rheodg.codegen.terminals import Stored, Terminal
-
-import numpy as np
 
 
 def open_batch(name: str, options: Options) -> tuple[Program, Expression]:
@@ -46,7 +45,9 @@ def lower_all(form: Form, options: Options) -> tuple[Flux, list[FaceGroup]]:
     dim = form.fields[0].space.dim
     cartesian = options.geometry == "cartesian"
     groups = [
-        FaceGroup(axes, *(lower(form, Frame(dim, options.geometry, r, axes.start)) for r in ("face", "boundary")))
+        FaceGroup(
+            axes, *(lower(form, Frame(dim, options.geometry, r, axes.start)) for r in ("face", "boundary"))
+        )
         for axes in ([range(axis, axis + 1) for axis in range(dim)] if cartesian else [range(dim)])
     ]
     cell = lower(form, Frame(dim, options.geometry, "cell"))
@@ -76,7 +77,9 @@ class Place:
         """Anything but a field."""
         if symbol == WEIGHT:
             name = "cell_weights" if self.face is None else "face_weights"
-            return self.program.table(name, tables.gauss_weights(self.points, len(self.point))).at(*self.point)
+            return self.program.table(name, tables.gauss_weights(self.points, len(self.point))).at(
+                *self.point
+            )
         if symbol == SIGN:
             return self.program.table("outward_signs", np.array([-1.0, 1.0])).at(self.side())
         if not isinstance(symbol, Terminal):

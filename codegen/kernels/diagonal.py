@@ -61,12 +61,16 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
 
     for group in groups:
         program.label(f"Faces {group.faces.start} to {group.faces.stop - 1}")
-        interior, boundary = (_pairs(f, (*TANGENTIAL[: dim - 1], OUTWARD)) for f in (group.interior, group.boundary))
+        interior, boundary = (
+            _pairs(f, (*TANGENTIAL[: dim - 1], OUTWARD)) for f in (group.interior, group.boundary)
+        )
         terms = sorted({orders for orders, _ in interior.results | boundary.results})
         orders = program.table(f"face_orders_{group.faces.start}", np.array(terms))
         with program.loop("face", group.faces) as face:
             place = replace(place, face=face)
-            store = program.scratch("face_coefficients", (len(terms), space.components, *(points,) * (dim - 1)))
+            store = program.scratch(
+                "face_coefficients", (len(terms), space.components, *(points,) * (dim - 1))
+            )
             coefficients_at(place, interior, terms, store, add=False)
             row = program.let("boundary_row", place.topology("boundary_row"), integer=True)
             with program.when(row, ">=", 0, share=0):
@@ -99,7 +103,9 @@ def _pairs(flux: Flux, directions: tuple[str, ...]) -> Flux:
     return Flux((), dict(found))
 
 
-def _integrate(program: Program, products: Array, orders: Array, source: Array, target: Array, add: bool = True) -> None:
+def _integrate(
+    program: Program, products: Array, orders: Array, source: Array, target: Array, add: bool = True
+) -> None:
     dim = len(source.shape)
     for axis in range(dim):
         shape = (*target.shape[: axis + 1], *source.shape[axis + 1 :])
@@ -107,7 +113,8 @@ def _integrate(program: Program, products: Array, orders: Array, source: Array, 
         table = products.part(program.let("order", orders.at(axis), integer=True))
         with program.loops("ijk", shape) as i:
             entries: list[Expression] = [
-                table.at(q, i[axis]) * source.at(*i[:axis], q, *i[axis + 1 :]) for q in range(source.shape[axis])
+                table.at(q, i[axis]) * source.at(*i[:axis], q, *i[axis + 1 :])
+                for q in range(source.shape[axis])
             ]
             program.store(partial.at(*i), p.Sum(tuple(entries)), add and axis == dim - 1)
         source = partial

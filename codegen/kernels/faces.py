@@ -22,7 +22,13 @@ def trace_kind(terminal: Terminal) -> int:
 
 
 def one_trace(
-    program: Program, nodal: Array, axis: int, side: Expression, kind: int, point: Sequence, lane: Expression = LANE
+    program: Program,
+    nodal: Array,
+    axis: int,
+    side: Expression,
+    kind: int,
+    point: Sequence,
+    lane: Expression = LANE,
 ) -> Expression:
     count = nodal.shape[axis] or 0
     table = program.table(f"trace_weights_{count}", tables.traces(count))
@@ -76,13 +82,17 @@ class FaceIntegrals:
                         for kind in kinds:
                             program.store(nodal.at(kind, c, *point), inbox.at(row, kind, c, *point))
             if count != place.points:
-                self.exterior[field] = program.scratch(f"{field.name}_exterior_values", (*shape[:2], *self.grid))
+                self.exterior[field] = program.scratch(
+                    f"{field.name}_exterior_values", (*shape[:2], *self.grid)
+                )
                 table = tables.values(tables.gauss(count)[0], tables.gauss(place.points)[0])
                 for run in components:
                     with program.loop("kind", kinds) as kind, program.loop("c", run) as c:
                         transform(program, table, nodal.part(kind, c), self.exterior[field].part(kind, c))
 
-    def _read_neighbour(self, field: Field, neighbour: Expression, kinds: range, components: list[range]) -> None:
+    def _read_neighbour(
+        self, field: Field, neighbour: Expression, kinds: range, components: list[range]
+    ) -> None:
         program, place, count = self.program, self.place, field.space.degree + 1
         nodal = program.argument(field.name, "field", (field.components, *(count,) * place.dim))
         lane = program.let("source_lane", place.topology("neighbour_lane", laned=True), integer=True)
@@ -91,7 +101,10 @@ class FaceIntegrals:
         def read(axis: int) -> None:
             for run in components:
                 with program.loop("c", run) as c, program.loops("pq", (count,) * (place.dim - 1)) as point:
-                    found = [one_trace(program, nodal.part(neighbour, c), axis, side, k, point, lane) for k in kinds]
+                    found = [
+                        one_trace(program, nodal.part(neighbour, c), axis, side, k, point, lane)
+                        for k in kinds
+                    ]
                     for kind, value in enumerate([program.let("trace", value) for value in found]):
                         program.store(self.exterior[field].at(kind, c, *point), value)
 
@@ -106,7 +119,11 @@ class FaceIntegrals:
             field, exterior = terminal.access.source, terminal.access.exterior
             if isinstance(field, Field) and terminal.access.derivative in TANGENTIAL:
                 if (field, exterior) not in self.tangential:
-                    name = "tangential_fluxes" if field.is_test else f"{field.name}{'_exterior' * exterior}_tangential"
+                    name = (
+                        "tangential_fluxes"
+                        if field.is_test
+                        else f"{field.name}{'_exterior' * exterior}_tangential"
+                    )
                     shape = (len(self.grid), field.components, *self.grid)
                     self.tangential[field, exterior] = self.program.scratch(name, shape)
 
@@ -114,7 +131,9 @@ class FaceIntegrals:
         needs = defaultdict(set)
         for access in (terminal.access for terminal in terminals):
             if isinstance(access.source, Field) and access.derivative in TANGENTIAL:
-                needs[access.source, access.exterior, TANGENTIAL.index(access.derivative)].add(access.component)
+                needs[access.source, access.exterior, TANGENTIAL.index(access.derivative)].add(
+                    access.component
+                )
         if needs:
             self.program.label("Integrate along the face" if transposed else "Derivatives along the face")
         self._allocate_tangential(terminals)

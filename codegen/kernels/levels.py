@@ -14,7 +14,9 @@ def _shape(space: Space) -> tuple[int, ...]:
     return space.components, *(space.degree + 1,) * space.dim
 
 
-def _transfer(name: str, options: Options, table: np.ndarray, source: Space, target: Space, add: bool) -> Program:
+def _transfer(
+    name: str, options: Options, table: np.ndarray, source: Space, target: Space, add: bool
+) -> Program:
     program = Program(name, options.precision, options.lanes)
     values = program.argument("source", "array", _shape(source)).part(ITEM)
     result = program.argument("result", "result", _shape(target)).part(ITEM)
@@ -43,7 +45,10 @@ def coarsen_coefficient(options: Options, coarse: Space, fine: Space) -> Program
 def combine(options: Options) -> Program:
     """result = first_weight * first + second_weight * second"""
     program = Program("combine", options.precision, options.lanes)
-    terms = [program.parameter(f"{name}_weight") * program.argument(name, "array").at(ITEM) for name in ("first", "second")]
+    terms = [
+        program.parameter(f"{name}_weight") * program.argument(name, "array").at(ITEM)
+        for name in ("first", "second")
+    ]
     program.store(program.argument("result", "result").at(ITEM), p.Sum(tuple(terms)))
     return program
 
@@ -58,7 +63,9 @@ class _Update:
         self.program, self.shape, self.first = program, shape, first
 
     def entry(self, name: str, *index: Expression) -> Expression:
-        return self.program.argument(name, "result" if name == "result" else "array", self.shape).at(ITEM, *index)
+        return self.program.argument(name, "result" if name == "result" else "array", self.shape).at(
+            ITEM, *index
+        )
 
     def residual(self, *index: Expression) -> Expression:
         rhs = self.entry("rhs", *index)
@@ -70,7 +77,9 @@ class _Update:
     def finish(self, step: Expression, *index: Expression) -> None:
         if not self.first:
             weights = {"keep": "result", "carry": "current"}
-            step = p.Sum((step, *(self.program.parameter(w) * self.entry(x, *index) for w, x in weights.items())))
+            step = p.Sum(
+                (step, *(self.program.parameter(w) * self.entry(x, *index) for w, x in weights.items()))
+            )
         self.program.store(self.entry("result", *index), step)
 
 
@@ -82,7 +91,11 @@ def point_update(options: Options, first: bool) -> Program:
 
 def modal_update(options: Options, space: Space, first: bool) -> Program:
     """The update with D diagonal in the basis of `tables.modes`: fast diagonalization of a cell's block."""
-    program, shape, last = Program("modal_update", options.precision, options.lanes), _shape(space), space.dim - 1
+    program, shape, last = (
+        Program("modal_update", options.precision, options.lanes),
+        _shape(space),
+        space.dim - 1,
+    )
     update, modes, grid = _Update(program, shape, first), tables.modes(space.degree + 1), shape[1:]
     along = range(space.degree + 1)
 
@@ -94,7 +107,12 @@ def modal_update(options: Options, space: Space, first: bool) -> Program:
         work = program.scratch("modal", grid)
         program.label("To the modes")
         with lines_along(program, grid, last) as others:
-            store(work, last, others, contract(program, modes.T, [[update.residual(c, *others, i) for i in along]]))
+            store(
+                work,
+                last,
+                others,
+                contract(program, modes.T, [[update.residual(c, *others, i) for i in along]]),
+            )
         for axis in range(1, last):
             sweep(program, modes.T, axis, work, work)
         program.label("Along the remaining axis to the modes, divide, and back")

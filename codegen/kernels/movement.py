@@ -10,7 +10,9 @@ from rheodg.codegen.options import Options
 from rheodg.codegen.program import ITEM, Expression, Program
 
 
-def _post(program: Program, shape: tuple[int, ...], kind: int, c: Expression, index: Expression, value: Expression) -> None:
+def _post(
+    program: Program, shape: tuple[int, ...], kind: int, c: Expression, index: Expression, value: Expression
+) -> None:
     """Each lane writes to its own place in an inbox, whose rows have this shape."""
     inbox = program.argument("inbox", "array", laned=False)
     stride = prod(shape[2:]) * program.lanes
@@ -27,11 +29,13 @@ def send_traces(options: Options, shape: tuple[int, ...]) -> Program:
     field = program.argument("field", "array", (components, *grid, grid[0]))
     places = program.argument("places", "array", grid, "int")
     for axis in range(len(grid) + 1):
-        with program.when(p.FloorDiv(face, 2), "==", axis, 1 / (len(grid) + 1)), program.loop("c", range(components)) as c:
-            with program.loops("pq", grid) as point:
-                for kind in range(kinds):
-                    value = one_trace(program, field.part(batch, c), axis, side, kind, point)
-                    _post(program, shape, kind, c, places.at(ITEM, *point), value)
+        with (
+            program.when(p.FloorDiv(face, 2), "==", axis, 1 / (len(grid) + 1)),
+            program.loop("c", range(components)) as c,program.loops("pq", grid) as point
+        ):
+            for kind in range(kinds):
+                value = one_trace(program, field.part(batch, c), axis, side, kind, point)
+                _post(program, shape, kind, c, places.at(ITEM, *point), value)
     return program
 
 
@@ -75,6 +79,8 @@ def sparse_product(options: Options, weighted: bool, add: bool) -> Program:
     program.store(total.at(0), 0.0)
     with program.loop("entry", (first, stop)) as entry:
         term = source.at(columns.at(entry))
-        program.store(total.at(0), program.argument("weights", "array").at(entry) * term if weighted else term, True)
+        program.store(
+            total.at(0), program.argument("weights", "array").at(entry) * term if weighted else term, True
+        )
     program.store(result.at(ITEM), total.at(0), add)
     return program

@@ -14,7 +14,9 @@ from rheodg.codegen.program import LANE, Expression, Program
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.
-LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromkeys(("expm1", "tanh"), "NEWER")
+LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromkeys(
+    ("expm1", "tanh"), "NEWER"
+)
 
 
 class LanePrinter(Printer):
@@ -51,7 +53,9 @@ class LanePrinter(Printer):
 
     def logic(self, node: Expression) -> str:
         if isinstance(node, p.If):
-            return f"choose({self._mask(node.condition)}, {self._vector(node.then)}, {self._vector(node.else_)})"
+            return (
+                f"choose({self._mask(node.condition)}, {self._vector(node.then)}, {self._vector(node.else_)})"
+            )
         return super().logic(node)
 
     def _mask(self, node: Expression) -> str:
@@ -59,7 +63,11 @@ class LanePrinter(Printer):
             return f"(lane_mask)({self._vector(node.left, SUM)} {node.operator} {self.show(node.right, SUM)})"
         if isinstance(node, p.LogicalNot):
             return f"~{self._mask(node.child)}"
-        return "(" + (" & " if isinstance(node, p.LogicalAnd) else " | ").join(map(self._mask, node.children)) + ")"
+        return (
+            "("
+            + (" & " if isinstance(node, p.LogicalAnd) else " | ").join(map(self._mask, node.children))
+            + ")"
+        )
 
     def assignment(self, target: Expression, value: Expression, integer: bool) -> str:
         self._source_lanes.clear()
@@ -67,7 +75,9 @@ class LanePrinter(Printer):
             if not self._varies(value):
                 return super().assignment(target, value, integer)
             self._vectors.add(target.name)
-            return f"const {'lane_indices' if integer else 'lanes'} {self.show(target)} = {self._value(value)}"
+            return (
+                f"const {'lane_indices' if integer else 'lanes'} {self.show(target)} = {self._value(value)}"
+            )
         argument = self.program.arguments.get(target.aggregate.name)
         if argument is not None and not argument.laned:
             offset, index = target.index_tuple[0].children
@@ -107,7 +117,9 @@ def _declaration(program: Program) -> str:
 
 
 class _Builder(ReadableBuilder, CASTBuilder):
-    def emit_sequential_loop(self, codegen_state: Any, iname: str, *loop: Any, **named: Any) -> cgen.Generable:
+    def emit_sequential_loop(
+        self, codegen_state: Any, iname: str, *loop: Any, **named: Any
+    ) -> cgen.Generable:
         if iname == LANE.name:
             return named["inner"] if "inner" in named else loop[3]
         return super().emit_sequential_loop(codegen_state, iname, *loop, **named)

@@ -8,6 +8,7 @@ import cgen
 import loopy as lp
 import numpy as np
 import pymbolic.primitives as p
+from constantdict import constantdict
 from loopy.codegen import generate_code_for_a_single_kernel
 from loopy.target.c import FunctionDeclarationWrapper
 
@@ -59,14 +60,19 @@ class Printer:
             return PRODUCT, "-" * negated + " * ".join(self.show(f, ATOM) for f in node.children[negated:])
         if isinstance(node, p.Quotient | p.FloorDiv | p.Remainder):  # indices are never negative
             operator = "%" if isinstance(node, p.Remainder) else "/"
-            return PRODUCT, f"{self.show(node.numerator, PRODUCT)} {operator} {self.show(node.denominator, ATOM)}"
+            return (
+                PRODUCT,
+                f"{self.show(node.numerator, PRODUCT)} {operator} {self.show(node.denominator, ATOM)}",
+            )
         return 0, self.logic(node)
 
     def logic(self, node: Expression) -> str:
         if isinstance(node, p.Comparison):
             return f"{self.show(node.left, SUM)} {node.operator} {self.show(node.right, SUM)}"
         if isinstance(node, p.If):
-            return "{} ? {} : {}".format(*(self.show(x, SUM) for x in (node.condition, node.then, node.else_)))
+            return "{} ? {} : {}".format(
+                *(self.show(x, SUM) for x in (node.condition, node.then, node.else_))
+            )
         if isinstance(node, p.LogicalNot):
             return f"!{self.show(node.child, ATOM)}"
         joint = {p.LogicalAnd: " && ", p.LogicalOr: " || "}[type(node)]
@@ -123,16 +129,27 @@ class ReadableBuilder:
         return cgen.Statement(self.target.printer.assignment(insn.assignee, insn.expression, integer))
 
     def emit_noop_with_comment(self, s: str) -> cgen.Generable:
-        text = s[: s.rindex(UNIQUE)]
+        text = s[s.index("=") + 1 : s.rindex(UNIQUE)]  # loopy passes "no-op (insn=ID)"
         if text.startswith(DECLARE):
             return cgen.Statement(self.target.printer.scratch(self.target.temporaries[text[len(DECLARE) :]]))
         return cgen.Collection([cgen.Line(), cgen.Comment(text.removeprefix(LABEL))])
 
     def emit_sequential_loop(
-        self, codegen_state: Any, iname: str, iname_dtype: Any, lbound: Any, ubound: Any, inner: Any, hints: Any
+        self,
+        codegen_state: Any,
+        iname: str,
+        iname_dtype: Any,
+        lbound: Any,
+        ubound: Any,
+        inner: Any,
+        hints: Any,
     ) -> cgen.Generable:
         show, name = self.target.printer.show, plain(iname)
-        stop = ubound + 1 if isinstance(ubound, int) else p.flattened_sum([c for c in ubound.children if c != -1])
+        stop = (
+            ubound + 1
+            if isinstance(ubound, int)
+            else p.flattened_sum([c for c in ubound.children if c != -1])
+        )
         body = inner if isinstance(inner, cgen.Block) else cgen.Block([inner])
         return cgen.For(f"int {name} = {show(lbound)}", f"{name} < {show(stop)}", f"++{name}", body)
 
@@ -146,7 +163,9 @@ class ReadableBuilder:
         printer, body = self.target.printer, parts[-1]
         tables = [t for t in codegen_state.kernel.temporary_variables.values() if t.initializer is not None]
         lines = [*(printer.table(table) + "\n" for table in tables), printer.declaration()]
-        return cgen.Collection([*map(cgen.Line, lines), body if isinstance(body, cgen.Block) else cgen.Block([body])])
+        return cgen.Collection(
+            [*map(cgen.Line, lines), body if isinstance(body, cgen.Block) else cgen.Block([body])]
+        )
 
     def preamble_generators(self) -> list[Any]:
         return []
@@ -154,5 +173,7 @@ class ReadableBuilder:
 
 def function_source(kernel: lp.LoopKernel, target: lp.TargetBase) -> str:
     """Runs loopy's code generator on a linearized kernel."""
-    result = generate_code_for_a_single_kernel(kernel.copy(target=target), {}, target, is_entrypoint=True)
+    result = generate_code_for_a_single_kernel(
+        kernel.copy(target=target), constantdict(), target, is_entrypoint=True
+    )
     return re.sub(r" +\n", "\n", str(result.device_programs[0].ast)) + "\n"
