@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,8 +33,9 @@ log = logging.getLogger("rheodg")
 
 def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "MeshFile"]:
     source, halvings = _build_mesh(case, comm)
+    source = replace(source, notices=[*source.notices, *_doubts(case)])
     if comm is None or comm.rank == 0:
-        for notice in (*source.notices, *_doubts(case)):
+        for notice in source.notices:
             log.warning("%s", notice)
     case.check_dimension(source.mesh.dim)
     _check_names(case, source.mesh.boundary_names)
@@ -42,19 +45,18 @@ def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "Mes
             case.fluid.check_positive(points, case.time.samples())
 
     density, exact = case.fluid.density, case.exact
-    time = {"steady": True, "order": case.time.order} if case.time.steady else dict(case.time)
     return problem.Problem(
         mesh=source.mesh,
         law=case.fluid.kinematic_law(),
         boundaries=tuple(_boundary(name, table, case) for name, table in case.boundary.items()),
-        time=problem.Time(**time),
+        time=problem.Time(**dict(case.time)),
         refine=case.mesh.refine + halvings,
         map=_vector(case.mesh.map) if case.mesh.map else None,
         density=density,
         initial_velocity=_data(case.flow.initial_velocity, case),
         body_force=_data(case.flow.body_force, case),
         exact=problem.Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
-        method=problem.Method(**dict(case.method)),
+        method=case.method.for_runtime(),
         solver=problem.Solver(**dict(case.solver)),
     ), source
 
@@ -92,11 +94,16 @@ def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
     return source, 0
 
 
-def _doubts(case: "Case") -> list[str]:
+def _doubts(case: "Case") -> Iterator[str]:
+    """Keys that do no harm, but not what their writer may expect either."""
     start, end = case.output.average_from, case.time.end
     if start and end and start >= end:
-        return [f"output.average_from = {start:g} is not before time.end = {end:g}, so nothing is averaged."]
-    return []
+        yield f"output.average_from = {start:g} is not before time.end = {end:g}, so nothing is averaged."
+    if not case.method.stress_correction and (case.method.scheme == "coupled" or case.time.steady):
+        yield "method.stress_correction = false has no effect: it belongs to the splitting scheme's steps."
+    for key in ("every", "average_from", "average_to") if case.time.steady else ():
+        if getattr(case.output, key) is not None:
+            yield f"output.{key} has no effect, since the flow is steady."
 
 
 def _check_names(case: "Case", in_mesh: tuple[str, ...]) -> None:
@@ -129,12 +136,17 @@ def _sample_points(mesh: CoarseMesh, moved_by: tuple[Formula, ...] | None) -> np
     across = max(2, round((SAMPLE_POINTS / len(nodes)) ** (1 / mesh.dim)))
     points = interpolate(nodes, np.linspace(0, 1, across)).reshape(-1, mesh.dim)
     points = np.clip(points, *(extreme(mesh.nodes.reshape(-1, mesh.dim), 0) for extreme in (np.min, np.max)))
-    if not moved_by:
-        return points
+    return move(points, moved_by) if moved_by else points
+
+
+def move(points: np.ndarray, moved_by: tuple[Formula, ...]) -> np.ndarray:
+    """Where mesh.map takes points [..., coordinate]."""
     moved = np.empty_like(points)
     for axis, formula in enumerate(moved_by):
-        moved[:, axis] = evaluate(formula.expression, COORDINATES[: mesh.dim], list(points.T))
-    for point in points[~np.isfinite(moved).all(axis=1)][:1]:
+        moved[..., axis] = evaluate(
+            formula.expression, COORDINATES[: len(moved_by)], list(np.moveaxis(points, -1, 0))
+        )
+    for point in points[~np.isfinite(moved).all(axis=-1)][:1]:
         place = ", ".join(f"{x:.4g}" for x in point)
         raise BadKey(
             "mesh.map", f"is not finite at the point ({place}); it must move every point of the mesh"
@@ -169,7 +181,7 @@ def _boundary(name: str, table: Boundary, case: "Case") -> problem.Boundary:
         windkessel = problem.Windkessel(
             capacitance=given["capacitance"] * density, **{key: given[key] / density for key in divided}
         )
-    (pressure,) = _data(table.pressure and (table.pressure,), case, density) or [None]
+    (pressure,) = _data((table.pressure,) if table.pressure else None, case, density) or [None]
     return problem.Boundary(
         name=name,
         type=given["type"],

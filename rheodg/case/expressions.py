@@ -19,9 +19,8 @@ from rheodg.runtime.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 32
-MAX_NODES = (
-    10_000  # mod and chained comparisons repeat an operand, so a short text can stand for a large tree
-)
+# mod and chained comparisons repeat an operand, so a short text can stand for a large tree.
+MAX_NODES = 10_000
 # Larger integers and fractions become floats, so that no exact power or root can take long.
 MAX_NUMERATOR, MAX_DENOMINATOR = 1000, 100
 
@@ -35,7 +34,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "ceil": (sp.ceiling, 1, 1),
     "log10": (lambda a: sp.log(a) / math.log(10), 1, 1),
     "atan2": (sp.atan2, 2, 2),
-    "mod": (lambda a, b: a - b * sp.floor(a / b), 2, 2),
+    "mod": (lambda a, b: a - b * sp.floor(_tamed(a / b)), 2, 2),
     "min": (sp.Min, 2, 8),
     "max": (sp.Max, 2, 8),
 }

@@ -66,8 +66,10 @@ class Fluid(Table):
             with at(key):
                 if law == "expression":
                     source = as_source(value)
-                    text = str(source) if key == parameter else f"({source}) / {density!r}"
-                    parameters[key] = Formula(source, parse_law(text, context.constants))
+                    nu = parse_law(str(source), context.constants)
+                    if key != parameter:
+                        nu = sp.Mul(sp.Float(1 / density), nu, evaluate=False)
+                    parameters[key] = Formula(source, nu)
                 else:
                     check = _not_negative if parameter in _MAY_BE_ZERO else _positive
                     parameters[key] = check(as_number(value, context.constants))
@@ -122,7 +124,9 @@ class Fluid(Table):
             return "check the law's parameters"
         if np.isfinite(value):
             return "bound it from below, as in max(..., 1e-6)"
-        return "regularize it, for one with sqrt(shear_rate^2 + 1e-6) in place of shear_rate"
+        if not self.kinematic_law().formula.has(SHEAR_RATE):
+            return "give it a value everywhere, on the boundary too"
+        return "regularize it, such as with sqrt(shear_rate^2 + 1e-6) in place of shear_rate"
 
 
 def _given_key(parameter: str, table: dict[str, Any], law: str) -> str:
@@ -140,6 +144,8 @@ def evaluate(expression: sp.Expr, symbols: Sequence[sp.Symbol], values: Sequence
     """Real values of a parsed expression, with NaN where it has none."""
     if expression.has(sp.zoo, sp.nan):
         return np.array(np.nan)
+    if expression.has(sp.And, sp.Or, sp.ITE):  # numpy stacks their operands, which must be of one shape
+        values = np.broadcast_arrays(*values)
     modules = ["scipy", "numpy"] if expression.has(sp.erf) else ["numpy"]
     with np.errstate(all="ignore"):
         result = np.asarray(sp.lambdify(symbols, expression, modules)(*values))

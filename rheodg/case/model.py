@@ -17,6 +17,7 @@ from rheodg.case.messages import BadKey, within
 from rheodg.case.overrides import overridden
 from rheodg.case.text import read_toml
 from rheodg.case.values import BY_NAME, Context, Table, as_table, resolve_constants
+from rheodg.codegen.symbols import TIME
 from rheodg.runtime.output.plan import Line, OutputPlan
 from rheodg.runtime.schemes.problem import Problem
 
@@ -108,6 +109,9 @@ class Case(Table):
         data = self.model_dump(by_alias=True, exclude_none=True)
         if not self.mesh.box:
             del data["mesh"]["box"]
+        skew_symmetric = self.method.for_runtime().skew_symmetric
+        if self.method.convection == "linearized" and skew_symmetric is not None:
+            data["method"]["skew_symmetric"] = skew_symmetric
         zeros = {} if self.exact else {"pressure": 0}
         if self.dimension and not self.exact:
             zeros["traction"] = zero_vector = [0] * self.dimension  # type: ignore[assignment]
@@ -159,9 +163,28 @@ class Case(Table):
             break
         for name, boundary in self.boundary.items():
             self._check_boundary(f"boundary.{name}", boundary)
+        if self.time.steady:
+            self._check_steady()
         if not self.fluid.varies_in_space:
             self.fluid.check_positive(np.zeros((1, 0)), self.time.samples())
         return self
+
+    def _check_steady(self) -> None:
+        mend = "or give end and step in place of time.steady"
+        if self.method.convection == "explicit":
+            raise BadKey("method.convection", f'"explicit" needs time steps; remove it, {mend}')
+        varying = [key for key, formula in self._formulas() if formula.has(TIME)]
+        for name, boundary in self.boundary.items():
+            rate = boundary.flow_rate
+            if isinstance(rate, WaveformFile) or (rate and rate.expression.has(TIME)):
+                varying.append(f"boundary.{name}.flow_rate")
+            if boundary.profile == "womersley":
+                raise BadKey(
+                    f"boundary.{name}.profile", f'"womersley" is for pulsatile flow; take "developed", {mend}'
+                )
+        for key in varying:
+            if key != "flow.initial_velocity":
+                raise BadKey(key, f"varies in time, but the flow is steady; make it constant, {mend}")
 
     def _check_boundary(self, key: str, boundary: Boundary) -> None:
         if key == "boundary.default" and boundary.where:

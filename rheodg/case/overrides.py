@@ -9,15 +9,17 @@ from typing import Any
 from rheodg.case.boundary import type_keys
 from rheodg.case.fluid import law_keys
 from rheodg.case.messages import BadKey, shown
-from rheodg.case.values import key_spelling
+from rheodg.case.tables import STEPPING_KEYS
+from rheodg.case.values import as_flag, key_spelling
 from rheodg.runtime.errors import InputError
 
 _PART = r"""(?:"[^"]*"|'[^']*'|[^.="']+)"""
 _KEY = rf"{_PART}(?:\.{_PART})*"
 _NAMED = (["constants"], ["boundary"], ["output", "probes"], ["output", "lines"])  # keys are users' names
 _RIVALS = {
-    "time.step": ["courant", "max_step"],
-    "time.courant": ["step"],
+    "time.end": ["steady"],
+    "time.step": ["courant", "max_step", "steady"],
+    "time.courant": ["step", "steady"],
     "mesh.file": ["box"],
     "mesh.box": ["file"],
 }
@@ -56,7 +58,12 @@ def _with(node: Any, path: list[str], depth: int, value: Any, protected: list[li
     if depth == len(path):
         return value
     above, key = path[:depth], path[depth]
-    if isinstance(node, list | tuple) and key.isdecimal() and int(key) < len(node):
+    if above == ["mesh", "box"] and key.isdecimal() and isinstance(node, Mapping):
+        node = [node]  # messages call a single box mesh.box.0
+    if isinstance(node, list | tuple) and key.isdecimal():
+        if len(key) > 9 or int(key) >= len(node):
+            cause = f"the list {'.'.join(above)} has {len(node)} items, numbered from 0"
+            raise BadKey(".".join(path), f"cannot be set, since {cause}")
         items = list(node)
         items[int(key)] = _with(items[int(key)], path, depth + 1, value, protected)
         return items
@@ -74,7 +81,7 @@ def _with(node: Any, path: list[str], depth: int, value: Any, protected: list[li
 
 
 def _ruled_out(path: list[str], value: Any, present: list[str]) -> list[str]:
-    with suppress(InputError):  # validation reports a wrong law or type
+    with suppress(InputError):  # validation reports a wrong value
         match path:
             case ["fluid", "law"]:
                 allowed = law_keys(value) if isinstance(value, str) else ["law", "density"]
@@ -83,4 +90,10 @@ def _ruled_out(path: list[str], value: Any, present: list[str]) -> list[str]:
                 return [key for key in present if key not in type_keys(value)]
             case ["fluid", key] if key[:2] in ("nu", "mu"):
                 return [{"n": "m", "m": "n"}[key[0]] + key[1:]]
+            case ["time", "steady"] if as_flag(value):
+                return list(STEPPING_KEYS)
+            case ["method", "convection"] if key_spelling(value) != "linearized":
+                return ["skew_symmetric"]
+            case ["solver", "backend"] if key_spelling(value) != "opencl":
+                return ["device"]
     return _RIVALS.get(".".join(path), [])

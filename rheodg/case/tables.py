@@ -4,6 +4,14 @@ from typing import Annotated, Any, Self, get_type_hints
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from rheodg.case.limits import (
+    MAX_CELLS_ACROSS,
+    MAX_DEGREE,
+    MAX_LINE_POINTS,
+    MAX_REFINE,
+    MAX_STEPS,
+    MIN_DEGREE,
+)
 from rheodg.case.messages import BadKey, shown
 from rheodg.case.values import (
     BY_NAME,
@@ -26,13 +34,10 @@ from rheodg.case.values import (
     keyword,
 )
 from rheodg.runtime.errors import InputError
+from rheodg.runtime.output import plan
 from rheodg.runtime.schemes import problem
 
-MIN_DEGREE, MAX_DEGREE = 2, 12
-MAX_REFINE = 16
-MAX_CELLS_ACROSS = 10**6
-MAX_STEPS = 10**9
-MAX_LINE_POINTS = 10**5
+STEPPING_KEYS = ("end", "step", "courant", "max_step")
 
 _METHOD = get_type_hints(problem.Method)
 _SOLVER = get_type_hints(problem.Solver)
@@ -94,7 +99,17 @@ class Method(Table):
     convection: Annotated[str, keyword(_METHOD["convection"])] = problem.Method.convection
     viscosity: Annotated[str, keyword(_METHOD["viscosity"])] = problem.Method.viscosity
     stress_correction: Flag = problem.Method.stress_correction
-    skew_symmetric: Flag = problem.Method.skew_symmetric
+    skew_symmetric: Flag | None = None  # None: the runtime's default
+
+    @model_validator(mode="after")
+    def _has_form_of_convection(self) -> Self:
+        if self.skew_symmetric and self.convection != "linearized":
+            cause = f"is a form of linearized convection, and convection is {self.convection!r}"
+            raise BadKey("skew_symmetric", f"{cause}; change one of the two")
+        return self
+
+    def for_runtime(self) -> problem.Method:
+        return problem.Method(**{key: value for key, value in self if value is not None})
 
 
 class Time(Table):
@@ -108,6 +123,12 @@ class Time(Table):
     @model_validator(mode="after")
     def _has_end_and_step(self) -> Self:
         if self.steady:
+            for key in STEPPING_KEYS:
+                if getattr(self, key) is not None:
+                    raise BadKey(
+                        key,
+                        "has no meaning with steady = true, which takes no time steps; remove one of the two",
+                    )
             return self
         if self.end is None:
             raise BadKey("end", "is missing; give the end time, or steady = true")
@@ -122,7 +143,7 @@ class Time(Table):
 
     def samples(self) -> list[float]:
         """Some times of the run, from its start to its end."""
-        return [0.0] if self.steady or not self.end else [self.end * part / 8 for part in range(9)]
+        return [self.end * part / 8 for part in range(9)] if self.end else [0.0]
 
 
 class Solver(Table):
@@ -133,11 +154,17 @@ class Solver(Table):
     device: Name | None = None
     preconditioner: Annotated[str, keyword(_SOLVER["preconditioner"])] = problem.Solver.preconditioner
 
+    @model_validator(mode="after")
+    def _has_devices(self) -> Self:
+        if self.device is not None and self.backend != "opencl":
+            raise BadKey("device", 'picks an OpenCL device; remove it, or give backend = "opencl"')
+        return self
+
 
 class Line(Table):
     start: Point = Field(alias="from")
     end: Point = Field(alias="to")
-    points: Annotated[Integer, between(2, MAX_LINE_POINTS)] = 100
+    points: Annotated[Integer, between(2, MAX_LINE_POINTS)] = plan.Line.points
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:

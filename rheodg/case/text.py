@@ -19,6 +19,7 @@ _MARKS = {
 }
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _TOML_HINTS = {
+    "[\xa0\u2000-\u200b\u202f]": "replace the no-break or other special space, shown as ?, with a plain one",
     "[“”‘’„]": "use straight quotes",
     r"=\s*(True|TRUE|False|FALSE)\b": "write true and false in lower case",
     r'"[^"]*\\': "write paths with / in place of \\",
@@ -83,9 +84,9 @@ def _without_undecoded_bytes(text: str) -> dict[str, Any] | None:
 
 def _line_and_hint(text: str, message: str) -> str:
     place = re.search(r"at line (\d+)", message)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:100]
-    line = "".join(letter if letter.isprintable() else "?" for letter in line)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip(" \t").expandtabs(1)[:100]
     hints = [hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line.partition("#")[0])]
     if "overwrite" in message or "twice" in message:
         hints = ["give each key and table once"]
+    line = "".join(letter if letter.isprintable() else "?" for letter in line)
     return "".join(f"\n  {part}" for part in [line, *hints[:1]] if part)

@@ -9,6 +9,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -82,11 +83,13 @@ def as_source(value: object) -> str | float:
         return to_text(value)
     if isinstance(value, str):
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, int | float | Fraction):
         raise InputError(f"must be a number or an expression in quotes, not {shown(value)}")
-    if not -1e308 < value < 1e308:  # type: ignore[operator]
+    if not -1e308 < value < 1e308:
         raise InputError("must be a finite number")
-    return int(value) if isinstance(value, numbers.Integral) and abs(value) < 2**63 else float(value)
+    return value if isinstance(value, int) and abs(value) < 2**63 else float(value)
 
 
 def as_number(value: object, constants: Mapping[str, float]) -> float:
@@ -201,7 +204,7 @@ def _integer(value: object, info: ValidationInfo) -> int:
     return round(number)
 
 
-def _flag(value: object) -> bool:
+def as_flag(value: object) -> bool:
     word = key_spelling(value)
     if word not in ("true", "yes", "on", "false", "no", "off"):
         raise InputError(f"must be true or false, not {shown(value)}")
@@ -232,7 +235,7 @@ Number = Annotated[float, PlainValidator(_number)]
 Positive = Annotated[Number, between(0, strictly=True)]
 NonNegative = Annotated[Number, between(0)]
 Integer = Annotated[int, PlainValidator(_integer)]
-Flag = Annotated[bool, PlainValidator(_flag)]
+Flag = Annotated[bool, PlainValidator(as_flag)]
 Name = Annotated[str, PlainValidator(as_name)]
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else as_list(value))

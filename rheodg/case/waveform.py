@@ -17,6 +17,8 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _TIME_HEADER = re.compile(r"(t|time)(\b|_)", re.IGNORECASE)
+# A spreadsheet's #DIV/0! or ##### in the first column starts no comment.
+_COMMENT = re.compile(r"""\s*#(?![A-Z#¡¿][^\s,;|a-z]*[ ]*[,;|\t][ "]*[-+.,]*\d)""")
 _DELIMITERS = ";\t| ,"  # the comma is last, since it may be a decimal one
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -25,8 +27,8 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 def read_waveform(path: Path) -> Waveform:
     with within(str(path)):
         lines = enumerate(read_text(path, MAX_BYTES).replace("−", "-").split("\n"), 1)
-        filled = [(n, line) for n, line in lines if line.strip() and not line.lstrip().startswith("#")]
-        delimiter = max(_DELIMITERS, key=lambda d: sum(_is_sample(_cells(s, d)) for _, s in filled[-200:]))
+        filled = [(n, line) for n, line in lines if line.strip() and not _COMMENT.match(line)]
+        delimiter = _delimiter([line for _, line in filled[-200:]])
         header, rows = _split([(n, cells) for n, line in filled if any(cells := _cells(line, delimiter))])
         table = _numbers(rows)
         if [bool(_TIME_HEADER.match(name)) for name in header] == [False, True]:
@@ -38,6 +40,17 @@ def read_waveform(path: Path) -> Waveform:
                 "the first column must hold rising times"
             )
         return Waveform(times.copy(), values.copy())
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that gives the most samples or, if none gives any, the most numbers."""
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        rows = [_cells(line, delimiter) for line in lines]
+        samples = sum(map(_is_sample, rows))
+        return samples, 0 if samples else sum(bool(_NUMBER.fullmatch(cell)) for row in rows for cell in row)
+
+    return max(_DELIMITERS, key=merit)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -56,7 +69,7 @@ def _is_sample(cells: list[str]) -> bool:
 
 def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The header, if any, and the samples. Titles may stand above the header."""
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_sample(cells)), len(rows))
+    first = next((index for index, (_, cells) in enumerate(rows) if _is_sample(cells[:2])), len(rows))
     # A number in the row above makes it a damaged sample, not a header to be skipped.
     while first and len(cells := rows[first - 1][1]) <= 2 and any(map(_NUMBER.fullmatch, cells)):
         first -= 1
@@ -64,7 +77,7 @@ def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
         if len(cells) != 2 or not _is_sample(cells):
             raise InputError(
                 f"line {number} holds {shown(cells)}; each line below the header must hold two plain "
-                "numbers, the time and the flow rate, without units or thousands separators"
+                "numbers, the time and the flow rate, without units, thousands separators or further columns"
             )
     if len(rows) - first < 2:
         raise InputError("needs at least two lines that each hold a time and a flow rate")

@@ -27,8 +27,6 @@ def bundled_examples() -> dict[str, Path]:
 def load_case(name: str, settings: list[str] | None) -> "Case":
     """A file of this name comes before the bundled example."""
     from rheodg.case.messages import suggest
-    from rheodg.case.model import Case
-    from rheodg.case.overrides import parse_setting
 
     examples = bundled_examples()
     path = Path(name)
@@ -37,4 +35,8 @@ def load_case(name: str, settings: list[str] | None) -> "Case":
     elif not path.exists():
         known = [*map(str, sorted(path.parent.glob("*.toml"))), *examples]
         raise InputError(f"{name}: there is no such case file or bundled example; {suggest(name, known)}")
+
+    from rheodg.case.model import Case
+    from rheodg.case.overrides import parse_setting
+
     return Case.load(path, dict(map(parse_setting, settings or [])))

@@ -3,6 +3,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from rheodg.case.limits import MAX_DEGREE
 from rheodg.cli.arguments import AsJson
 
 
@@ -11,7 +12,9 @@ def bench(
     geometry: Annotated[
         Literal["cartesian", "curved"], typer.Option(help="The kind of cells.")
     ] = "cartesian",
-    degree: Annotated[int, typer.Option(metavar="K", min=1, max=12, help="The polynomial degree.")] = 3,
+    degree: Annotated[
+        int, typer.Option(metavar="K", min=1, max=MAX_DEGREE, help="The polynomial degree.")
+    ] = 3,
     cells: Annotated[
         int, typer.Option(metavar="N", min=1, max=512, help="Cells along the cube's edge.")
     ] = 16,

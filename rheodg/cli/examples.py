@@ -16,8 +16,8 @@ def examples(
     """List the bundled examples, or copy one here to edit."""
     cases = bundled_examples()
     if name is None:
-        for example, path in cases.items():
-            print(f"{example:<{max(map(len, cases))}}  {_description(path)}")
+        for example, file in cases.items():
+            print(f"{example:<{max(map(len, cases))}}  {_description(file)}")
         return
 
     from rheodg.case.messages import suggest

@@ -51,7 +51,9 @@ def reporting_failures(debug: bool) -> Iterator[None]:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, InputError | RunError | OSError):
+    from rheodg.codegen.errors import CompilerError
+
+    if isinstance(error, InputError | RunError | CompilerError | OSError):
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory. Lower mesh.refine or method.degree, or run on more nodes."
