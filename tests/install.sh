@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Installs rheodg as a user would, in new environments outside the checkout, and runs a bundled example:
 # once from a wheel of the files as they are, and once from the git URL of the last commit.
+# PETSc's wheels and the kernel cache are the user's own. The cache's key covers every file of the compiler
+# and its templates, so a package that lacks one finds no kernel there and has to compile.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 python=$checkout/.venv/bin/python
@@ -25,12 +27,8 @@ try() {
     test -s "$1-result/report.png"
 }
 
-# An empty kernel cache, so that the installed compiler and its templates are put to work.
-mkdir -p cache/rheodg source
-ln -s "${XDG_CACHE_HOME:-$HOME/.cache}/rheodg/wheels" cache/rheodg/wheels
-PIP_CACHE_DIR=$("$python" -m pip cache dir 2>/dev/null || echo "$scratch/cache/pip")
-export PIP_CACHE_DIR XDG_CACHE_HOME=$scratch/cache
-
+# The copy keeps a stale build/ or egg-info out of the wheel.
+mkdir source
 git -C "$checkout" ls-files -z --cached --others --exclude-standard |
     tar -C "$checkout" --null --ignore-failed-read -T - -cf - | tar -C source -xf -
 "$python" -m pip wheel -q --no-deps --wheel-dir dist ./source
