@@ -39,4 +39,4 @@ def orient(points: np.ndarray, orientation: int, dim: int) -> np.ndarray:
     if orientation & 4:
         points = points.swapaxes(-1, -2)
     flipped = [1 - dim + axis for axis in range(dim - 1) if orientation >> axis & 1]
-    return np.flip(points, flipped)
+    return np.flip(points, tuple(flipped))

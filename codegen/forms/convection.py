@@ -1,0 +1,58 @@
+"""C, convection with an upwind flux."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from rheodg.codegen.form import Form
+from rheodg.codegen.forms.boundary import BACKFLOW, velocity_average, velocity_jump
+from rheodg.codegen.language import IS_INTERIOR, average, dot, grad, if_positive, jump, normal, positive_part
+from rheodg.codegen.terminals import Space, Stored
+
+FACE_SPEED = Stored("face_speed", "face")  # {w}.n
+
+
+def transport_velocity(dim: int) -> sp.Matrix:
+    return Stored("transport", "cell", dim).value
+
+
+def transported(
+    space: Space, u: sp.Matrix, w: sp.Matrix, face_speed: sp.Expr, boundary_speed: sp.Expr, skew: bool
+) -> Form:
+    """C(v, u; w). The skew-symmetric form is stable whatever the divergence of w and the quadrature."""
+    v = space.test()
+
+    def on_face(speed: sp.Expr, u_jump: sp.Matrix) -> sp.Expr:
+        if skew:
+            return dot(v, speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2
+        return positive_part(-speed) * dot(v, u_jump)
+
+    advection = dot(v, grad(u) * w)
+    backflow = BACKFLOW * positive_part(-boundary_speed) * dot(v, u)
+    return Form(
+        cell=(advection - dot(grad(v) * w, u)) / 2 if skew else advection,
+        face=on_face(face_speed, jump(u)),
+        boundary=on_face(boundary_speed, velocity_jump(u)) + backflow,
+    )
+
+
+def transported_by(space: Space, u: sp.Matrix, w: sp.Matrix, skew: bool = False) -> Form:
+    """With a field w that takes the boundary's exterior states."""
+    n = normal(space.dim)
+    return transported(space, u, w, dot(average(w), n), dot(velocity_average(w), n), skew)
+
+
+def convection(space: Space) -> Form:
+    """The explicit term C(v, u; u), integrated by the 3/2 rule."""
+    u = space.field("u")
+    return replace(transported_by(space, u, u), points=explicit_points(space.degree))
+
+
+def explicit_points(degree: int) -> int:
+    return degree + (degree + 2) // 2
+
+
+def face_speed(space: Space) -> Form:
+    """Stores {w}.n, with w the same on both sides of the boundary."""
+    w, n = space.field("u"), normal(space.dim)
+    return Form(stores=((FACE_SPEED, if_positive(IS_INTERIOR, dot(average(w), n), dot(w, n))),))

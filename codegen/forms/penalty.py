@@ -1,0 +1,37 @@
+"""The penalty step, which damps the divergence in cells and the jump of the normal velocity between them."""
+
+import sympy as sp
+
+from rheodg.codegen.form import Form
+from rheodg.codegen.forms.boundary import velocity_jump
+from rheodg.codegen.forms.viscous import MASS
+from rheodg.codegen.language import IS_INTERIOR, average, div, dot, if_positive, jump, normal
+from rheodg.codegen.terminals import Space, Stored
+
+DIVERGENCE_PENALTY = Stored("divergence_penalty", "cell", constant=True)
+CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True)
+_CELL_SIZE = Stored("cell_size", "cell", constant=True, is_geometry=True).value  # volume^(1/d)
+
+
+def penalty_step(space: Space) -> Form:
+    """Divided by dt, so that mass = 1 / dt."""
+    v, u, n = space.test(), space.field("u"), normal(space.dim)
+    return Form(
+        cell=MASS * dot(v, u) + DIVERGENCE_PENALTY.value * div(v) * div(u),
+        face=CONTINUITY_PENALTY.value * dot(v, n) * dot(jump(u), n),
+        boundary=CONTINUITY_PENALTY.value * dot(v, n) * dot(velocity_jump(u), n),
+    )
+
+
+def mean_speed(space: Space) -> Form:
+    u = space.field("u")
+    return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_SIZE**space.dim)
+
+
+def penalty_parameters(space: Space) -> Form:
+    speed = Space(space.dim, 0).field("speed")
+    in_cell, on_face = (
+        speed * _CELL_SIZE / (space.degree + 1),
+        if_positive(IS_INTERIOR, average(speed), speed),
+    )
+    return Form(stores=((DIVERGENCE_PENALTY, in_cell), (CONTINUITY_PENALTY, on_face)))

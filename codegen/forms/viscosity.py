@@ -1,0 +1,36 @@
+"""A law, evaluated at the quadrature points."""
+
+import sympy as sp
+
+from rheodg.codegen.form import Form
+from rheodg.codegen.forms.viscous import NU, NU_FACE, twice_strain
+from rheodg.codegen.language import IS_INTERIOR, Named, dot, if_positive, plus
+from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.terminals import Space
+
+PARAMETER_PREFIX = "law_"  # keeps a law's parameters apart from a kernel's other arguments
+AT_REST = sp.Float(1e-100)  # under the root, so that derivatives are finite at rest
+
+
+class shear_rate_squared(Named):
+    pass
+
+
+def shear_rate(u: sp.Matrix) -> sp.Expr:
+    return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+
+
+def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
+    parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
+    renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
+    return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+
+
+def harmonic_mean(nu: sp.Expr) -> sp.Expr:
+    return 2 * nu * plus(nu) / (nu + plus(nu))
+
+
+def viscosity(space: Space, formula: sp.Expr) -> Form:
+    nu = law_at(formula, space.field("u"))
+    on_face = if_positive(IS_INTERIOR, harmonic_mean(nu), nu)
+    return Form(stores=((NU, nu), (NU_FACE, on_face)), points=space.degree + 1)

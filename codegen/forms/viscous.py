@@ -1,0 +1,48 @@
+"""V, the viscous term in stress form."""
+
+import sympy as sp
+
+from rheodg.codegen.form import Form
+from rheodg.codegen.forms.boundary import DIRICHLET, DO_NOTHING, OPEN, SYMMETRY, given_traction, velocity_jump
+from rheodg.codegen.language import average, dot, grad, jump, normal, penalty
+from rheodg.codegen.terminals import Space, Stored
+
+NU = Stored("nu", "cell")
+NU_FACE = Stored("nu_face", "face")
+MASS = sp.Symbol("mass", real=True)  # gamma0 / dt
+
+
+def twice_strain(u: sp.Matrix) -> sp.Matrix:
+    return grad(u) + grad(u).T
+
+
+def boundary_traction(u: sp.Matrix, nu: sp.Expr) -> sp.Matrix:
+    """The mean of the viscous tractions inside and outside."""
+    n = normal(u.rows)
+    inside = twice_strain(u) * n
+    own = DIRICHLET * inside + SYMMETRY * dot(inside, n) * n + DO_NOTHING * grad(u).T * n
+    return nu * own + OPEN * given_traction(u.rows)
+
+
+def penalty_traction(u_jump: sp.Matrix, degree: int) -> sp.Matrix:
+    """Per unit of viscosity."""
+    n = normal(u_jump.rows)
+    return penalty(degree) * (u_jump + dot(u_jump, n) * n)
+
+
+def stress(space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr) -> Form:
+    v, n = space.test(), normal(space.dim)
+    inside, outside = jump(u), velocity_jump(u)
+    mean_flux = average(twice_strain(u)) * n - penalty_traction(inside, space.degree)
+    boundary_flux = boundary_traction(u, nu_boundary) - nu_boundary * penalty_traction(outside, space.degree)
+    return Form(
+        cell=nu * dot(grad(v), twice_strain(u)),
+        face=-nu_face * (dot(twice_strain(v) * n, inside) / 2 + dot(v, mean_flux)),
+        boundary=-nu_boundary * dot(twice_strain(v) * n, outside) / 2 - dot(v, boundary_flux),
+    )
+
+
+def viscous(space: Space) -> Form:
+    """mass M + V, with the viscosity read from storage."""
+    u = space.field("u")
+    return Form(cell=MASS * dot(space.test(), u)) + stress(space, u, NU.value, NU_FACE.value, NU_FACE.value)

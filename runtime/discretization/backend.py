@@ -1,0 +1,123 @@
+"""Where kernels run. This file has the processor's back end, and what every back end offers."""
+
+import ctypes
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from rheodg.codegen import library, toolchain
+from rheodg.codegen.cache import Entry
+from rheodg.codegen.convention import Precision, Signature
+from rheodg.codegen.options import Options
+from rheodg.codegen.recipe import Recipe
+
+Array = Any  # in a back end's memory. Kernels take numpy arrays as well.
+Launch = Callable[[int, Mapping[str, Any]], None]  # takes the count, and the arguments that are not bound
+DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
+ALIGNMENT = 64
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+class Kernel:
+    """Declaring a kernel costs nothing. All that are declared are built together, when the first is needed."""
+
+    def __init__(self, backend: "Backend", recipe: Recipe, options: Options) -> None:
+        self.backend, self.recipe, self.options = backend, recipe, options
+        self.pending: library.Pending | None = None
+        self._launch: Launch | None = None
+
+    @property
+    def signature(self) -> Signature:
+        return self._built().signature
+
+    def bind(self, arguments: Mapping[str, Any]) -> Launch:
+        """Fixes some arrays, which saves time in each call."""
+        return self.backend.load(self._built().entry.result(), arguments)
+
+    def __call__(self, count: int, **arguments: Any) -> None:
+        self._launch = self._launch or self.bind({})
+        self._launch(count, arguments)
+
+    def _built(self) -> library.Pending:
+        if self.pending is None:
+            self.backend.build()
+        assert self.pending is not None
+        return self.pending
+
+
+class Backend:
+    """Compiled C on the processor. `rank` and `ranks` let processes share the work of building kernels."""
+
+    target: Any = "c"
+
+    def __init__(self, processor: toolchain.Processor | None = None, rank: int = 0, ranks: int = 1) -> None:
+        self.processor, self._share = processor or toolchain.host(), rank / ranks
+        self.kernels: dict[tuple[Recipe, Options], Kernel] = {}
+
+    def lanes(self, precision: Precision) -> int:
+        return self.processor.lanes(precision)
+
+    def kernel(self, recipe: Recipe, precision: Precision, geometry: Any = "curved") -> Kernel:
+        key = recipe, Options(geometry, precision, self.lanes(precision), self.target)
+        return self.kernels.setdefault(key, Kernel(self, *key))
+
+    def build(self) -> None:
+        waiting = [kernel for kernel in self.kernels.values() if kernel.pending is None]
+        start = int(self._share * len(waiting))  # the cache will hold what other ranks began with
+        for kernel in waiting[start:] + waiting[:start]:
+            kernel.pending = library.request(kernel.recipe, kernel.options, self.processor)
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
+        return aligned_zeros(shape, dtype)
+
+    def put(self, values: np.ndarray, dtype: Any) -> Array:
+        array = self.zeros(values.shape, dtype)
+        self.write(array, values)
+        return array
+
+    def write(self, array: Array, values: np.ndarray, start: int = 0) -> None:
+        """Overwrites entries from the flat index `start` on."""
+        array.reshape(-1)[start : start + values.size].reshape(values.shape)[...] = values
+
+    def read(self, array: Array, start: int = 0) -> np.ndarray:
+        """The entries from `start` on, as a flat array that must not be changed or kept."""
+        return np.asarray(array).reshape(-1)[start:]
+
+    @contextmanager
+    def on_host(self, array: Array) -> Iterator[np.ndarray]:
+        """The flat array, to be changed in place."""
+        yield self.read(array)
+
+    def load(self, entry: Entry, bound: Mapping[str, Any]) -> Launch:
+        arguments = entry.signature.arguments
+        function = ctypes.CDLL(str(entry.path))[entry.signature.name]
+        scalars = {"double": ctypes.c_double, "float": ctypes.c_float}
+        types = [scalars[a.type] if a.role == "parameter" else ctypes.c_void_p for a in arguments]
+        function.argtypes, function.restype = [ctypes.c_int, *types], None
+
+        def address(array: np.ndarray, dtype: type) -> int:
+            assert array.dtype == dtype and array.flags.c_contiguous, entry.signature.name
+            return array.ctypes.data
+
+        values = [address(bound[a.name], DTYPES[a.type]) if a.name in bound else None for a in arguments]
+        free = [
+            (i, a.name, None if a.role == "parameter" else DTYPES[a.type])
+            for i, a in enumerate(arguments)
+            if a.name not in bound
+        ]
+
+        def launch(count: int, given: Mapping[str, Any], _alive: object = dict(bound)) -> None:
+            for i, name, dtype in free:
+                values[i] = given[name] if dtype is None else address(given[name], dtype)
+            if count:
+                function(count, *values)
+
+        return launch

@@ -1,0 +1,174 @@
+"""A rank's mesh as kernels see it, in one precision, and operators on it."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rheodg.codegen.convention import Precision, inbox_name
+from rheodg.codegen.recipe import ProgramRecipe, Recipe
+from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization import metrics
+from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Kernel, Launch, aligned_zeros
+from rheodg.runtime.discretization.topology import Inbox, Topology, to_batches
+from rheodg.runtime.mesh.geometry import Geometry
+from rheodg.runtime.mesh.numbering import NodeKeys
+
+Data = Mapping[str, Any]  # arrays and parameters, by the names that forms give them
+
+
+class Grid:
+    def __init__(self, geometry: Geometry, backend: Backend, precision: Precision = "double") -> None:
+        self.geometry, self.backend, self.precision = geometry, backend, precision
+        self.mesh, self.comm, self.dim = geometry.mesh, geometry.mesh.comm, geometry.dim
+        self.dtype, self.lanes = DTYPES[precision], backend.lanes(precision)
+        self.batches = self.mesh.slots // self.lanes
+        self.kind = "cartesian" if self.mesh.is_cartesian else "curved"
+        self.topology = Topology(self.mesh, self.lanes)
+        self.tables = {name: backend.put(table, np.int32) for name, table in self.topology.tables.items()}
+        self.lists = {name: backend.put(batches, np.int32) for name, batches in self.topology.batches.items()}
+        self.operators: list[Operator] = []
+        self._factors: dict[tuple[str, int], Array] = {}
+        self._inboxes: dict[tuple[tuple[int, ...], int], Inbox] = {}
+
+    @cached_property
+    def single(self) -> "Grid":
+        return Grid(self.geometry, self.backend, "float")
+
+    @cached_property
+    def node_keys(self) -> NodeKeys:
+        return NodeKeys(self.mesh.refined.coarse)
+
+    def shape(self, space: Space) -> tuple[int, ...]:
+        """Of one cell's values."""
+        return space.components, *(space.degree + 1,) * self.dim
+
+    def size(self, space: Space) -> int:
+        return self.mesh.slots * space.components * (space.degree + 1) ** self.dim
+
+    def vector(self, space: Space) -> np.ndarray:
+        """A flat vector of zeros in the host's memory."""
+        return aligned_zeros(self.size(space), self.dtype)
+
+    def zeros(self, *shape: int) -> Array:
+        """An array in the back end's memory, with this shape for each slot."""
+        return self.backend.zeros((self.batches, *shape, self.lanes), self.dtype)
+
+    def to_batches(self, values: np.ndarray) -> np.ndarray:
+        """Values [slot, ...] as a flat vector, with zeros in the empty slots."""
+        vector = aligned_zeros((self.batches, *values.shape[1:], self.lanes), self.dtype)
+        filled = self.mesh.is_filled.reshape(-1, *(1,) * (values.ndim - 1))
+        np.copyto(vector, to_batches(values, self.lanes), where=to_batches(filled, self.lanes))
+        return vector.ravel()
+
+    def to_slots(self, array: Array, shape: tuple[int, ...]) -> np.ndarray:
+        batches = self.backend.read(array).reshape(self.batches, *shape, self.lanes)
+        return np.array(np.moveaxis(batches, -1, 1), order="C").reshape(-1, *shape)
+
+    def to_boundary_rows(self, values: np.ndarray) -> np.ndarray:
+        """Values [boundary face, ...], in the order of `mesh.boundary_faces`, as kernels read them."""
+        rows = np.zeros((self.topology.boundary_rows, *values.shape[1:], self.lanes), self.dtype)
+        row, lane = self.boundary_places
+        rows[row, ..., lane] = values
+        return rows
+
+    @cached_property
+    def boundary_places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the lane of each boundary face."""
+        slots, faces = self.mesh.boundary_faces
+        return self.topology.tables["boundary_row"][slots // self.lanes, faces], slots % self.lanes
+
+    def dot(self, left: np.ndarray, right: np.ndarray) -> float:
+        total = np.array(left @ right, float)
+        if self.comm.size > 1:
+            self.comm.Allreduce(total.copy(), total)
+        return float(total)
+
+    def norm(self, vector: np.ndarray) -> float:
+        return self.dot(vector, vector) ** 0.5
+
+    def largest(self, values: np.ndarray) -> float:
+        """Over all ranks. NaN if any entry is."""
+        return float(np.max(self.comm.allgather(float(values.max(initial=0)))))
+
+    def program(self, path: str, *arguments: Any) -> Kernel:
+        return self.backend.kernel(ProgramRecipe(path, arguments), self.precision)
+
+    def operator(self, recipe: Recipe, data: Data | None = None, batches: str = "all") -> "Operator":
+        self.operators.append(Operator(self, recipe, {} if data is None else data, batches))
+        return self.operators[-1]
+
+    def factors(self, names: Iterable[str], points: int) -> dict[str, Array]:
+        """Geometric factors, computed at their first use."""
+        names, stored = set(names), self._factors
+        for name in names:
+            if (name, 0) not in stored and (values := metrics.constant(self.geometry, name)) is not None:
+                stored[name, 0] = self.backend.put(to_batches(values, self.lanes), self.dtype)
+        missing = {name for name in names if (name, 0) not in stored and (name, points) not in stored}
+        for slots in self.geometry.runs(self.mesh.slots) if missing else ():
+            found = metrics.at_points(self.geometry, missing, slots, points)
+            for name in missing:
+                if slots.start == 0:
+                    stored[name, points] = self.zeros(*found[name].shape[1:])
+                start = slots.start * found[name][0].size
+                self.backend.write(stored[name, points], to_batches(found[name], self.lanes), start)
+        return {name: stored[name, 0 if (name, 0) in stored else points] for name in names}
+
+    def inbox(self, shape: tuple[int, ...], copy: int) -> Inbox:
+        if (shape, copy) not in self._inboxes:
+            self._inboxes[shape, copy] = Inbox(self.topology, shape, self.backend, self.precision)
+        return self._inboxes[shape, copy]
+
+
+class Operator:
+    """A form's kernel on a grid. All ranks call it together.
+
+    Arguments come from the call or else from `data`, whose arrays must stay the same objects.
+    """
+
+    def __init__(self, grid: Grid, recipe: Recipe, data: Data, batches: str) -> None:
+        self.grid, self.data, self._batches = grid, data, batches
+        self.kernel = grid.backend.kernel(recipe, grid.precision, grid.kind)
+        self._launch: Launch | None = None
+        self._open: list[str] = []
+
+    def __call__(self, **arguments: Any) -> None:
+        launch, lists = self._launch or self._bind(arguments), self.grid.lists
+        for name in self._open:
+            if name not in arguments:
+                arguments[name] = self.data[name]
+        for field, inbox in self.inboxes.items():
+            inbox.post(arguments[field])
+        if self.inboxes and lists["outer"].size:
+            if self._batches == "all":  # these need no other rank, and hide the messages' delay
+                launch(lists["inner"].size, arguments | {"batches": lists["inner"]})
+            for inbox in self.inboxes.values():
+                inbox.collect()
+            arguments["batches"] = lists["outer" if self._batches == "all" else self._batches]
+        else:
+            arguments["batches"] = lists[self._batches]
+        launch(arguments["batches"].size, arguments)
+
+    @cached_property
+    def inboxes(self) -> dict[str, Inbox]:
+        rows = [a for a in self.kernel.signature.arguments if a.role == "inbox"]
+        copies = [[row.shape for row in rows[:i]].count(row.shape) for i, row in enumerate(rows)]
+        suffix = inbox_name("")
+        return {r.name.removesuffix(suffix): self.grid.inbox(r.shape, c) for r, c in zip(rows, copies)}
+
+    def _bind(self, given: Data) -> Launch:
+        grid, signature = self.grid, self.kernel.signature
+        bound = grid.factors((a.name for a in signature.arguments if a.role == "geometry"), signature.points)
+        bound |= {inbox_name(field): inbox.array for field, inbox in self.inboxes.items()}
+        for argument in signature.arguments:
+            if argument.name in grid.tables:
+                bound[argument.name] = grid.tables[argument.name]
+            elif argument.role == "stored" and argument.name not in given:
+                bound[argument.name] = self.data[argument.name]
+        names = {argument.name for argument in signature.arguments} | set(self.inboxes)
+        self._open = sorted(names - {*bound, "batches"})
+        if signature.boundary_only:
+            self._batches = "boundary"
+        self._launch = self.kernel.bind(bound)
+        return self._launch

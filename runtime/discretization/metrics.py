@@ -1,0 +1,61 @@
+"""The geometric factors that kernels ask for by name, as [slot, (face,) component, point...]."""
+
+import numpy as np
+
+from rheodg.codegen import tables
+from rheodg.runtime.mesh.geometry import Geometry, cofactors
+
+# Factors that come from one computation.
+IN_CELLS = ("volume_element", "inverse_jacobian", "inverse_mass")
+ON_FACES = ("surface_element", "normal", "dual_tangents", "normal_metric", "exterior_metric")
+
+
+def constant(geometry: Geometry, name: str) -> np.ndarray | None:
+    """A factor that has one value for each cell or face, or None if `name` is not one of those."""
+    mesh = geometry.mesh
+    slots = slice(mesh.slots)
+    match name:
+        case "is_interior":
+            return mesh.is_interior
+        case "penalty_scale":
+            return geometry.penalty_scale
+        case "volume":
+            return geometry.measures[0][slots] * mesh.is_filled
+        case "cell_size":
+            return geometry.measures[0][slots] ** (1 / mesh.dim)
+        case "inverse_size":
+            return 1 / geometry.sizes[slots]
+        case "exterior_inverse_size":
+            return 1 / geometry.sizes[mesh.neighbour_slot, np.arange(2 * mesh.dim) // 2]
+    return None
+
+
+def at_points(geometry: Geometry, names: set[str], slots: slice, count: int) -> dict[str, np.ndarray]:
+    """At least the factors named, at `count` Gauss points a direction."""
+    dim, points, found = geometry.dim, tables.gauss(count)[0], {}
+    filled = geometry.mesh.is_filled[slots].reshape(-1, *(1,) * dim)
+    if "position" in names:
+        found["position"] = geometry.positions(slots, [points] * dim)
+    if "face_position" in names:
+        found["face_position"] = geometry.face_positions(slots, points)
+    if names.intersection(IN_CELLS):
+        grid = np.array([0.5]) if geometry.mesh.is_cartesian else points
+        scaled, determinant = cofactors(geometry.tangents(slots, [grid] * dim))
+        element = determinant * tables.gauss_weights(count, dim)
+        found |= {"volume_element": filled * element, "inverse_mass": filled / element}
+        found["inverse_jacobian"] = scaled / determinant[:, None, None]
+    if names.intersection(ON_FACES):
+        areas, gradients = geometry.face_frames(slots, points)
+        element = np.sqrt((areas**2).sum(axis=2))
+        found["surface_element"] = filled * element * tables.gauss_weights(count, dim - 1)
+        normal = found["normal"] = areas / element[:, :, None]
+        metric = found["normal_metric"] = (gradients * normal[:, :, None]).sum(axis=3)
+        duals = found["dual_tangents"] = gradients[:, :, :-1] - metric[:, :, :-1, None] * normal[:, :, None]
+        if "exterior_metric" in names:
+            # The normal, as a combination of the face's tangents and the neighbour's outward one.
+            outward = geometry.exterior_tangents(slots, points)
+            height = (outward * normal).sum(axis=2, keepdims=True)
+            across = np.divide(1, height, out=np.zeros_like(height), where=height != 0)
+            along = -across * (duals * outward[:, :, None]).sum(axis=3)
+            found["exterior_metric"] = np.concatenate([along, across], axis=2)
+    return found

@@ -1,0 +1,63 @@
+"""Orders a rank's cells into batches, so that the neighbours of a batch are mostly one other batch.
+
+A batch is as wide as a vector in single precision; its two halves are batches in double precision.
+"""
+
+import numpy as np
+
+from rheodg.runtime.mesh.refined import Refined, z_order
+
+EMPTY = -1
+SMALL_BOX = 4  # batches; smaller boxes share theirs, or they would be mostly empty
+
+
+def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.ndarray:
+    """[batch, lane] of the cells of `mesh` that descend from the cells `mine` of `pieces`."""
+    coarse, batches = mesh.coarse, []
+    if coarse.box is not None and coarse.lattice is not None:
+        box_of = coarse.box[pieces.locate(mine)[0]]
+        for box in np.unique(box_of):
+            cells = pieces.descendants(mine[box_of == box], mesh.level).ravel()
+            roots, positions = mesh.locate(cells)
+            positions += coarse.lattice[roots] << mesh.level
+            positions -= positions.min(axis=0)
+            block = np.full(positions.max(axis=0) + 1, EMPTY)
+            if block.size == len(cells) >= SMALL_BOX * width:
+                block[tuple(positions.T)] = cells
+                batches.append(_of_box(block, width))
+                mine, box_of = mine[box_of != box], box_of[box_of != box]
+    if len(mine):
+        centres = pieces.centres(mine)
+        scaled = (centres - centres.min(axis=0)) * 1023 / (np.ptp(centres, axis=0).max() or 1)
+        batches += _of_trees(mesh, pieces, mine[z_order(scaled.astype(np.int64))], width)
+    return np.concatenate(batches) if batches else np.full((1, width), EMPTY)
+
+
+def _of_box(block: np.ndarray, width: int) -> np.ndarray:
+    """Each lane walks its own part of the box, in step with the others."""
+    dim, splits = block.ndim, np.ones(block.ndim, int)
+    while splits.prod() < width:
+        even = np.where(block.shape // splits % 2, 0, block.shape // splits)
+        if not even.any():
+            break
+        splits[even.argmax()] *= 2
+    shape = block.shape // splits
+    parts = block.reshape(np.column_stack([splits, shape]).ravel())
+    parts = parts.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2)).reshape(splits.prod(), -1)
+    if len(parts) == width:
+        parts = parts[:, z_order(np.indices(shape).reshape(dim, -1).T)]
+    # Parts with odd sides are cut into runs of equal length, in which neighbours keep their distance.
+    runs = np.pad(parts, [(0, 0), (0, -parts.shape[1] % (width // len(parts)))], constant_values=EMPTY)
+    # With every other run in a half, the neighbours of a half lie in one half too.
+    return runs.reshape(width // 2, 2, -1).transpose(2, 1, 0).reshape(-1, width)
+
+
+def _of_trees(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> list[np.ndarray]:
+    """A batch holds the same descendant of several pieces. Pieces that are left over are split."""
+    if pieces.level == mesh.level:
+        return [np.pad(mine, (0, -len(mine) % width), constant_values=EMPTY).reshape(-1, width)]
+    whole, left = np.split(mine, [len(mine) // width * width])
+    trees = pieces.descendants(whole, mesh.level)
+    batches = trees.reshape(-1, width, trees.shape[1]).swapaxes(1, 2).reshape(-1, width)
+    finer = Refined(mesh.coarse, pieces.level + 1)
+    return [batches, *_of_trees(mesh, finer, pieces.descendants(left, finer.level).ravel(), width)]

@@ -1,0 +1,153 @@
+"""The shapes of a rank's cells, at tensor grids of reference points.
+
+Arrays are [cell, component..., point...], or [cell, face, component..., point...].
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rheodg.codegen import tables
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.mesh.coarse import orient
+from rheodg.runtime.mesh.local import LocalMesh
+
+Cells = np.ndarray | slice
+ENDS = np.array([0.0, 1.0])
+
+
+def along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
+    """Applies one matrix [new, old] to each of the last axes."""
+    for axis, matrix in enumerate(matrices, values.ndim - len(matrices)):
+        before, after = values.shape[:axis], values.shape[axis + 1 :]
+        if after:
+            values = matrix @ values.reshape(int(np.prod(before)), matrix.shape[1], int(np.prod(after)))
+        else:
+            values = values.reshape(-1, matrix.shape[1]) @ matrix.T
+        values = values.reshape(*before, len(matrix), *after)
+    return values
+
+
+def cofactors(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """det J times the gradient of each reference coordinate, and det J, of [cell, axis, coordinate, ...]."""
+    t, result = tangents, np.empty_like(tangents)
+    if t.shape[1] == 2:
+        for a, j in np.ndindex(2, 2):
+            result[:, a, j] = (-1) ** (a + j) * t[:, 1 - a, 1 - j]
+    else:
+        for a, j in np.ndindex(3, 3):
+            result[:, a, j] = (
+                t[:, a - 2, j - 2] * t[:, a - 1, j - 1] - t[:, a - 2, j - 1] * t[:, a - 1, j - 2]
+            )
+    return result, (result[:, 0] * t[:, 0]).sum(axis=1)
+
+
+class Geometry:
+    def __init__(self, mesh: LocalMesh) -> None:
+        self.mesh, self.dim = mesh, mesh.dim
+        self._basis = tables.nodes("lobatto", mesh.degree + 1)
+
+    def positions(self, cells: Cells, grid: Sequence[np.ndarray], along: int | None = None) -> np.ndarray:
+        """Or their derivatives along one reference axis."""
+        matrices = [
+            (tables.slopes if a == along else tables.values)(self._basis, x) for a, x in enumerate(grid)
+        ]
+        return along_axes(self.mesh.nodes[cells], matrices)
+
+    def tangents(self, cells: Cells, grid: Sequence[np.ndarray]) -> np.ndarray:
+        """[cell, axis, coordinate, point...]"""
+        return np.stack([self.positions(cells, grid, axis) for axis in range(self.dim)], axis=1)
+
+    def face_positions(self, cells: Cells, points: np.ndarray) -> np.ndarray:
+        pairs = [np.moveaxis(self.positions(cells, self._pair(a, points)), 2 + a, 1) for a in range(self.dim)]
+        return np.concatenate(pairs, axis=1)
+
+    def face_frames(self, cells: Cells, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Normals times the surface element, and the gradients of the face's coordinates and the outward one."""
+        areas, gradients = [], []
+        for axis in range(self.dim):
+            scaled, determinant = cofactors(self.tangents(cells, self._pair(axis, points)))
+            order = [*(a for a in range(self.dim) if a != axis), axis]
+            scaled = np.moveaxis(scaled[:, order], 3 + axis, 1)
+            scaled[:, 0, -1] *= -1
+            areas.append(scaled[:, :, -1])
+            gradients.append(scaled / np.moveaxis(determinant, 1 + axis, 1)[:, :, None, None])
+        return np.concatenate(areas, axis=1), np.concatenate(gradients, axis=1)
+
+    def exterior_tangents(self, slots: Cells, points: np.ndarray) -> np.ndarray:
+        """The neighbours' derivatives of the position, out of their own cells. Zero without a neighbour."""
+        mesh, links = self.mesh, self.mesh.links
+        across, faces, codes = (
+            a[slots] for a in (mesh.neighbour_slot, links.neighbour_face, links.orientation)
+        )
+        result = np.zeros((*across.shape, self.dim, *(len(points),) * (self.dim - 1)))
+        for face in range(2 * self.dim):
+            axis, side = divmod(face, 2)
+            chosen = (across >= 0) & (faces == face)
+            grid = [ENDS[side : side + 1] if a == axis else points for a in range(self.dim)]
+            result[chosen] = (2 * side - 1) * self.positions(across[chosen], grid, axis).squeeze(2 + axis)
+        for code in np.unique(codes[codes > 0]):
+            result[codes == code] = orient(result[codes == code], code, self.dim)
+        return result
+
+    def on_boundary(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and scaled normals [boundary face, coordinate, point...]."""
+        slots, faces = self.mesh.boundary_faces
+        cells, which = np.unique(slots, return_inverse=True)
+        return self.face_positions(cells, points)[which, faces], self.face_frames(cells, points)[0][
+            which, faces
+        ]
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """[slot or ghost, axis] of Cartesian cells."""
+        nodes = self.mesh.nodes.reshape(len(self.mesh.nodes), self.dim, -1)
+        return nodes[..., -1] - nodes[..., 0]
+
+    @cached_property
+    def measures(self) -> tuple[np.ndarray, np.ndarray]:
+        """Volumes [slot or ghost] and areas [slot or ghost, face]."""
+        if self.mesh.is_cartesian:
+            volumes = self.sizes.prod(axis=1)
+            return volumes, np.repeat(volumes[:, None] / self.sizes, 2, axis=1)
+        points, weights = tables.gauss(self.mesh.degree + 1)
+        volume_parts, area_parts = [], []
+        for cells in self.runs(len(self.mesh.nodes)):
+            determinant = cofactors(self.tangents(cells, [points] * self.dim))[1]
+            volume_parts.append(along_axes(determinant, [weights[None]] * self.dim).ravel())
+            elements = np.linalg.norm(self.face_frames(cells, points)[0], axis=2)
+            area_parts.append(
+                along_axes(elements, [weights[None]] * (self.dim - 1)).reshape(-1, 2 * self.dim)
+            )
+        return np.concatenate(volume_parts), np.concatenate(area_parts)
+
+    @cached_property
+    def penalty_scale(self) -> np.ndarray:
+        """[slot, face]: the larger of the two cells' (interior area / 2 + boundary area) / volume."""
+        mesh, (volumes, areas) = self.mesh, self.measures
+        interior = np.concatenate([mesh.is_interior, mesh.refined.links(mesh.ghosts).neighbour >= 0])
+        own = (areas * np.where(interior, 0.5, 1)).sum(axis=1) / volumes
+        return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
+
+    def check(self, degree: int) -> None:
+        """Refuses, on all ranks together, cells that are inside out at the quadrature points of this degree."""
+        mesh, found = self.mesh, []
+        grid = [tables.gauss(degree + 1)[0]] * self.dim
+        for cells in [] if mesh.is_cartesian else self.runs(mesh.slots):
+            determinant = cofactors(self.tangents(cells, grid))[1]
+            folded = ~(determinant > 0).all(axis=tuple(range(1, self.dim + 1)))
+            found += list(mesh.nodes[cells][folded].mean(axis=tuple(range(2, self.dim + 2)))[:1])
+        for centre in sum(mesh.comm.allgather(found[:1]), []):
+            raise InputError(
+                f"The cell at ({', '.join(f'{x:.4g}' for x in centre)}) is inside out or tangled. "
+                "Choose a mesh.map that neither mirrors nor folds the mesh, or refine where it is curved."
+            )
+
+    def runs(self, count: int) -> list[slice]:
+        """Whole batches, few enough at a time that their arrays stay in the cache."""
+        length = self.mesh.width * max(1, 2**15 // (self.mesh.degree + 2) ** self.dim // self.mesh.width)
+        return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+    def _pair(self, axis: int, points: np.ndarray) -> list[np.ndarray]:
+        return [ENDS if a == axis else points for a in range(self.dim)]

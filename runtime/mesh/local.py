@@ -1,0 +1,63 @@
+"""One rank's share of the refined mesh. Its cells sit in slots, batch after batch; some slots are empty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rheodg.codegen import tables
+from rheodg.runtime.mesh.batching import EMPTY, arrange
+from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.partition import partition
+from rheodg.runtime.mesh.refined import Refined
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+Move = Callable[[np.ndarray], np.ndarray]  # of points [cell, coordinate, ...]
+
+
+class LocalMesh:
+    """`degree` bounds that of the cells' shapes, and `width` is the number of slots in a batch."""
+
+    def __init__(
+        self, coarse: CoarseMesh, refine: int, degree: int, width: int, comm: Comm, move: Move | None = None
+    ) -> None:
+        self.refined, self.comm, self.dim, self.width = Refined(coarse, refine), comm, coarse.dim, width
+        self.is_cartesian = coarse.box is not None and move is None
+        self.degree = degree if move else min(degree, coarse.degree)
+        self._move = move
+
+        pieces, owners = partition(self.refined, comm.size)
+        cells = arrange(self.refined, pieces, np.flatnonzero(owners == comm.rank), width).ravel()
+        self.is_filled = cells != EMPTY
+        self.filled = np.flatnonzero(self.is_filled)
+        # An empty slot borrows a cell's shape, so that its arithmetic stays finite.
+        self.cells = np.where(self.is_filled, cells, max(0, cells.max()))
+        self.slots = len(cells)
+
+        self.links = self.refined.links(self.cells)
+        self.links.neighbour[~self.is_filled] = self.links.boundary[~self.is_filled] = -1
+        self.is_interior = self.links.neighbour >= 0
+        self.boundary_faces = np.nonzero(self.links.boundary >= 0)  # slots and faces
+
+        across = self.links.neighbour[self.is_interior]
+        self.neighbour_rank = np.full(self.is_interior.shape, -1)
+        self.neighbour_rank[self.is_interior] = owners[self.refined.ancestors(across, pieces.level)]
+        self.is_remote = self.is_interior & (self.neighbour_rank != comm.rank)
+        # Other ranks' cells that touch ours are numbered on from the last slot.
+        self.ghosts = np.unique(self.links.neighbour[self.is_remote])
+        known = np.concatenate([cells, self.ghosts])
+        order = np.argsort(known)
+        self.neighbour_slot = np.full(self.is_interior.shape, -1)
+        self.neighbour_slot[self.is_interior] = order[np.searchsorted(known, across, sorter=order)]
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """[slot or ghost, coordinate, i, j(, k)] at Gauss-Lobatto points."""
+        cells = np.concatenate([self.cells, self.ghosts])
+        nodes = self.refined.points(cells, tables.nodes("lobatto", self.degree + 1))
+        return self._move(nodes) if self._move else nodes

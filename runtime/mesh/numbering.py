@@ -1,0 +1,138 @@
+"""Numbers the nodes of continuous elements, from the mesh's connectivity alone.
+
+Positions would not do: periodic faces lie apart, and a cell may be its own neighbour.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from rheodg.runtime.mesh.coarse import CoarseMesh, orient
+from rheodg.runtime.mesh.connectivity import on_faces
+from rheodg.runtime.mesh.refined import Refined
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+class NodeKeys:
+    """Gives a node the same integer from each cell, on each rank, that holds it.
+
+    The points of a cubic element are joined across the coarse faces. Those inside a vertex, edge, face or
+    cell then name it, and the order of their labels gives it a frame that all its cells agree on.
+    """
+
+    def __init__(self, coarse: CoarseMesh) -> None:
+        dim = self.dim = coarse.dim
+        labels = _join_cubic_points(coarse)
+        self._entity = np.zeros((coarse.cells, 3**dim), np.int64)
+        self._reversed = np.zeros((coarse.cells, 3**dim, dim), bool)
+        self._rank = np.zeros((coarse.cells, 3**dim, dim), np.int8)  # of an axis in that frame
+        cells = np.arange(coarse.cells)[:, None]
+        for entity, spans in enumerate(product([slice(0, 1), slice(1, 3), slice(3, 4)], repeat=dim)):
+            inner = labels[(slice(None), *spans)]
+            flat, is_free = inner.reshape(coarse.cells, -1), np.array(inner.shape[1:]) == 2
+            origin = flat.argmin(axis=1)[:, None]
+            bits = is_free << np.cumsum(is_free[::-1])[::-1] - is_free  # of each axis in a flat index
+            self._entity[:, entity], self._reversed[:, entity] = flat.min(axis=1), origin & bits
+            order = np.argsort(np.where(is_free, flat[cells, origin ^ bits], labels.size), kind="stable")
+            self._rank[:, entity] = np.where(is_free, np.argsort(order), -1)
+
+    def __call__(self, mesh: Refined, cells: np.ndarray, degree: int) -> np.ndarray:
+        """[cell, i, j(, k)]"""
+        (roots, positions), last, dim = mesh.locate(cells), degree << mesh.level, self.dim
+        lines = [
+            (positions[:, axis, None] * degree + np.arange(degree + 1)).reshape(
+                len(cells), *(degree + 1 if a == axis else 1 for a in range(dim))
+            )
+            for axis in range(dim)
+        ]
+        place = roots.reshape(-1, *(1,) * dim)
+        for line in lines:
+            place = 3 * place + (line > 0) + (line == last)
+        keys, strides = self._entity.ravel()[place] * last**dim, np.append(last ** np.arange(dim), 0)
+        for axis, line in enumerate(lines):
+            coordinate = np.where(self._reversed.reshape(-1, dim)[place, axis], last - line, line)
+            keys += strides[self._rank.reshape(-1, dim)[place, axis]] * coordinate
+        return keys
+
+
+def _join_cubic_points(coarse: CoarseMesh) -> np.ndarray:
+    points = np.arange(coarse.cells * 4**coarse.dim).reshape(-1, *(4,) * coarse.dim)
+    faces, interior = on_faces(points, coarse.dim), coarse.neighbour >= 0
+    mine, theirs = faces[interior], faces[coarse.neighbour[interior], coarse.neighbour_face[interior]]
+    codes = coarse.orientation[interior]
+    for code in np.unique(codes):
+        theirs[codes == code] = orient(theirs[codes == code], code, coarse.dim)
+    graph = coo_array((np.ones(mine.size, bool), (mine.ravel(), theirs.ravel())), (points.size,) * 2)
+    return connected_components(graph, directed=False)[1].reshape(points.shape)
+
+
+class Nodes:
+    """The distinct keys on this rank, in the order of their first appearance, and who else has them."""
+
+    def __init__(self, keys: np.ndarray, comm: Comm, may_be_shared: np.ndarray | None = None) -> None:
+        distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        number = np.empty(len(order), np.int32)
+        number[order] = np.arange(len(order))
+        self.comm, self.count, self.first = comm, len(distinct), first[order]
+        self.index = number[inverse].reshape(keys.shape)
+        candidates = distinct if may_be_shared is None else np.unique(keys[may_be_shared])
+        self.shared = {
+            rank: number[np.searchsorted(distinct, common)]
+            for rank, common in _common(candidates, comm).items()
+        }
+
+    def add_shared(self, values: np.ndarray) -> None:
+        """Adds to values [node, ...] those that other ranks hold for the same nodes."""
+        outgoing = {rank: values[nodes] for rank, nodes in self.shared.items()}
+        for rank, theirs in swap(self.comm, outgoing).items():
+            values[self.shared[rank]] += theirs
+
+    def global_numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's number among all ranks', and whether it is ours. The lowest rank owns a node."""
+        is_owned = np.ones(self.count, bool)
+        for rank, nodes in self.shared.items():
+            is_owned[nodes] &= rank > self.comm.rank
+        start = self.comm.exscan(int(is_owned.sum())) or 0
+        numbers = np.where(is_owned, start + np.cumsum(is_owned) - 1, 0)
+        self.add_shared(numbers)
+        return numbers, is_owned
+
+
+def swap(comm: Comm, outgoing: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """Sends each rank its array, and returns the arrays of the same shape that they send back."""
+    incoming = {rank: np.empty_like(values) for rank, values in outgoing.items()}
+    requests = [comm.Irecv(values, rank) for rank, values in incoming.items()]
+    requests += [comm.Isend(values, rank) for rank, values in outgoing.items()]
+    for request in requests:
+        request.Wait()
+    return incoming
+
+
+def _common(keys: np.ndarray, comm: Comm) -> dict[int, np.ndarray]:
+    """The sorted keys that each other rank has too. Those who hold a key meet at a rank that it picks."""
+    if comm.size == 1:
+        return {}
+    meeting = (keys * 2654435761 >> 16) % comm.size
+    arrivals = comm.alltoall([keys[meeting == rank] for rank in range(comm.size)])
+    held = np.column_stack(
+        [np.concatenate(arrivals), np.repeat(np.arange(comm.size), list(map(len, arrivals)))]
+    )
+    held = held[np.argsort(held[:, 0], kind="stable")]
+    pairs = [np.empty((0, 3), np.int64)]  # key, rank, other rank
+    for distance in range(1, comm.size):
+        low, high = held[:-distance], held[distance:]
+        same = low[:, 0] == high[:, 0]
+        if not same.any():
+            break
+        pairs += [np.column_stack([a[same], b[same, 1]]) for a, b in ((low, high), (high, low))]
+    found = np.concatenate(pairs)
+    mine = np.concatenate(comm.alltoall([found[found[:, 1] == rank] for rank in range(comm.size)]))
+    return {int(rank): np.sort(mine[mine[:, 2] == rank, 0]) for rank in np.unique(mine[:, 2])}

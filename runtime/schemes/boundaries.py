@@ -1,0 +1,176 @@
+"""The conditions on a rank's boundary faces, and their data as kernels read it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from rheodg.codegen import tables
+from rheodg.codegen.forms.boundary import KINDS
+from rheodg.runtime.discretization.fields import Formulas
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.mesh.geometry import along_axes
+from rheodg.runtime.schemes.exact import viscous_stress
+from rheodg.runtime.schemes.problem import Boundary, Problem
+
+Source = Callable[[float], np.ndarray]  # the values [face, component, point...] at a time
+_KINDS_OF = {
+    "velocity": {"dirichlet"},
+    "wall": {"dirichlet"},
+    "flow-rate": {"dirichlet"},
+    "symmetry": {"symmetry"},
+    "traction": {"open"},
+    "outflow": {"open", "do_nothing"},
+    "windkessel": {"open", "do_nothing"},
+}
+
+
+def _kinds(condition: Boundary) -> set[str]:
+    return _KINDS_OF[condition.type] | ({"backflow"} if condition.backflow_stabilization else set())
+
+
+class Boundaries:
+    """Arrays are [boundary face, ...], at the velocity's Gauss points."""
+
+    def __init__(self, grid: Grid, problem: Problem) -> None:
+        self.grid, self.problem, self.points = grid, problem, problem.method.degree + 1
+        self.positions, areas = grid.geometry.on_boundary(tables.gauss(self.points)[0])
+        element = np.linalg.norm(areas, axis=1, keepdims=True)
+        self.normals, self.weights = (
+            areas / element,
+            element[:, 0] * tables.gauss_weights(self.points, grid.dim - 1),
+        )
+        self.condition = _assign(grid, problem)  # index into problem.boundaries
+        self.is_kind = {
+            kind: np.array([kind in _kinds(b) for b in problem.boundaries] + [False])[self.condition]
+            for kind in KINDS
+        }
+        self.is_closed = not grid.comm.allreduce(int(self.is_kind["open"].sum()))
+
+        shape, components = (
+            self.positions.shape,
+            {"velocity": grid.dim, "traction": grid.dim, "pressure": 1, "speed": 1},
+        )
+        self.values = {name: np.zeros((shape[0], count, *shape[2:])) for name, count in components.items()}
+        self._sources: list[tuple[str, np.ndarray, Source]] = []  # of the data that change in time
+        for number, condition in enumerate(problem.boundaries):
+            self._add_sources(condition, np.flatnonzero(self.condition == number))
+        self._rows: dict[tuple[str, int], Any] = {}
+        self._zeros: dict[tuple[str, int], dict[str, Any]] = {}
+        self.set_time(0.0)
+
+    def set_time(self, time: float) -> None:
+        for name, faces, source in self._sources:
+            self.values[name][faces] = source(time)
+        self.values["speed"][:, 0] = (self.values["velocity"] * self.normals).sum(axis=1)
+        self.publish(*{name for name, _, _ in self._sources}, "speed")
+
+    def publish(self, *names: str) -> None:
+        """Hands changed `values` to the kernels."""
+        for (name, points), rows in self._rows.items():
+            if name in names:
+                self.grid.backend.write(rows, self._resampled(name, points))
+
+    def velocity_at(self, time: float) -> np.ndarray:
+        values = self.values["velocity"].copy()
+        for name, faces, source in self._sources:
+            if name == "velocity":
+                values[faces] = source(time)
+        return values
+
+    def data(self, *names: str, points: int = 0) -> dict[str, Any]:
+        """The kinds, the named data kept up to date, and zeros for the others."""
+        grid, points = self.grid, points or self.points
+        for name in names:
+            if (name, points) not in self._rows:
+                self._rows[name, points] = grid.backend.put(self._resampled(name, points), grid.dtype)
+        return self.homogeneous(grid, points) | {f"given_{name}": self._rows[name, points] for name in names}
+
+    def homogeneous(self, grid: Grid, points: int = 0) -> dict[str, Any]:
+        key = grid.precision, points or self.points
+        if key not in self._zeros:
+            size = grid.topology.boundary_rows * grid.dim * key[1] ** (grid.dim - 1) * grid.lanes
+            self._zeros[key] = dict.fromkeys(
+                map("given_{}".format, self.values), grid.backend.zeros(size, grid.dtype)
+            )
+            for kind, faces in self.is_kind.items():
+                self._zeros[key][f"is_{kind}"] = grid.backend.put(grid.to_boundary_rows(faces), grid.dtype)
+        return self._zeros[key]
+
+    def fixed_components(self) -> np.ndarray:
+        """[face, component] of the velocity, for continuous elements. A slanted mirror fixes too many."""
+        across = np.abs(self.normals).max(axis=tuple(range(2, self.grid.dim + 1))) > 1e-3
+        return self.is_kind["dirichlet"][:, None] | self.is_kind["symmetry"][:, None] & across
+
+    def faces_of(self, name: str) -> np.ndarray:
+        """Those of a condition or else, as for those under `default`, of a mesh boundary."""
+        names, mesh = [condition.name for condition in self.problem.boundaries], self.grid.mesh
+        if name in names:
+            return np.flatnonzero(self.condition == names.index(name))
+        return np.flatnonzero(
+            mesh.links.boundary[mesh.boundary_faces] == self.problem.mesh.boundary_names.index(name)
+        )
+
+    def _resampled(self, name: str, points: int) -> np.ndarray:
+        values = self.values[name]
+        if points != self.points:
+            table = tables.values(tables.gauss(self.points)[0], tables.gauss(points)[0])
+            values = along_axes(values, [table] * (self.grid.dim - 1))
+        return self.grid.to_boundary_rows(values)
+
+    def _add_sources(self, condition: Boundary, faces: np.ndarray) -> None:
+        exact, is_open = self.problem.exact, "open" in _kinds(condition)
+        given = {"velocity": condition.velocity, "traction": condition.traction}
+        given["pressure"] = None if condition.pressure is None else (condition.pressure,)
+        if exact and condition.type == "velocity":
+            given["velocity"] = given["velocity"] or exact.velocity
+        if exact and is_open and not condition.windkessel:
+            given["pressure"] = given["pressure"] or (exact.pressure,)
+            stress = viscous_stress(self.problem, exact, "do_nothing" in _kinds(condition))
+            given["traction"] = given["traction"] or tuple(stress)
+        for name, expressions in given.items():
+            if expressions:
+                self._add_source(name, faces, Formulas(expressions))
+
+    def _add_source(self, name: str, faces: np.ndarray, formulas: Formulas) -> None:
+        positions, normals, dim = self.positions[faces], self.normals[faces], self.grid.dim
+
+        def source(time: float) -> np.ndarray:
+            values = formulas(positions, time)
+            if values.shape[1] == dim * dim:  # a stress
+                return (values.reshape(len(faces), dim, *normals.shape[1:]) * normals[:, None]).sum(axis=2)
+            return values
+
+        self.values[name][faces] = source(0.0)
+        if not formulas.is_steady:
+            self._sources.append((name, faces, source))
+
+
+def _assign(grid: Grid, problem: Problem) -> np.ndarray:
+    """A `where` comes first, then the mesh boundary's name, then `default`."""
+    mesh, conditions = grid.mesh, problem.boundaries
+    numbers = {condition.name: i for i, condition in enumerate(conditions) if condition.where is None}
+    by_name = [numbers.get(name, numbers.get("default", -1)) for name in problem.mesh.boundary_names]
+    assigned = np.array(by_name, int)[mesh.links.boundary[mesh.boundary_faces]]
+    if len(numbers) == len(conditions):
+        return assigned
+
+    centres = grid.geometry.on_boundary(np.array([0.5]))[0].reshape(-1, grid.dim)
+    is_free = np.ones(len(centres), bool)
+    for number, condition in enumerate(conditions):
+        if condition.where is not None:
+            chosen = is_free & (Formulas([sp.S(condition.where)])(centres)[:, 0] != 0)
+            if not grid.comm.allreduce(int(chosen.sum())):
+                raise InputError(
+                    f"boundary.{condition.name}.where: no face is left whose centre meets {condition.where}. "
+                    "Allow for round-off, as in x < 1e-9, and mind mesh.scale and the conditions above it."
+                )
+            assigned[chosen], is_free[chosen] = number, False
+    for centre in sum(grid.comm.allgather(list(centres[assigned < 0][:1])), []):
+        raise InputError(
+            f"boundary: the face at ({', '.join(f'{x:.4g}' for x in centre)}) has no condition. "
+            "Give its boundary a table, or add [boundary.default]."
+        )
+    return assigned

@@ -1,0 +1,61 @@
+"""Chooses the size of each step."""
+
+import math
+
+import numpy as np
+
+from rheodg.codegen.forms.courant import crossing_rate
+from rheodg.codegen.recipe import recipe
+from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.mesh.geometry import cofactors
+from rheodg.runtime.schemes.boundaries import Boundaries
+from rheodg.runtime.schemes.problem import Time
+
+GROWTH = 1.2
+FIRST_SHARE = 0.01  # of the whole interval: the longest first step, if nothing else bounds it
+EVEN_OUT = 4  # the last steps share what is left, as a sliver of a step would spike the pressure
+
+
+class Clock:
+    def __init__(self, grid: Grid, space: Space, settings: Time, boundaries: Boundaries) -> None:
+        self.grid, self.settings, self._boundaries = grid, settings, boundaries
+        self._rate = grid.operator(recipe(crossing_rate, space, grid.kind))
+        self._squares, self._resolution = grid.zeros(1, *grid.shape(space)[1:]), space.degree**1.5
+        centres = grid.geometry.tangents(grid.mesh.boundary_faces[0], [np.array([0.5])] * grid.dim)
+        scaled, determinant = cofactors(centres.reshape(-1, grid.dim, grid.dim))
+        self._inverse_jacobians = scaled / determinant[:, None, None]
+
+    def courant_rate(self, u: np.ndarray) -> float:
+        """The Courant number of a unit step. NaN if the velocity is not finite."""
+        self._rate(u=u, result=self._squares)
+        return self._resolution * math.sqrt(self.grid.largest(self.grid.backend.read(self._squares)))
+
+    def next_step(self, time: float, last: float | None, rate: float) -> float:
+        settings = self.settings
+        assert settings.end is not None
+        left, dt = settings.end - time, settings.step
+        if dt is None:
+            assert settings.courant is not None
+            longest = GROWTH * last if last else settings.max_step or FIRST_SHARE * settings.end
+            dt = min(
+                longest, settings.max_step or math.inf, settings.courant / rate if rate else math.inf, left
+            )
+            # The flow may be at rest and the boundary not. Shorter steps see less of it, so go in stages.
+            while (
+                dt * (coming := max(self._boundary_rate(time + s * dt) for s in (0.5, 1))) > settings.courant
+            ):
+                if 2 * settings.courant > dt * coming:
+                    dt = settings.courant / coming
+                    break
+                dt /= 2
+        steps = math.ceil(left / dt * (1 - 1e-9))
+        return left / steps if steps <= EVEN_OUT else dt
+
+    def _boundary_rate(self, time: float) -> float:
+        velocity = self._boundaries.velocity_at(time)
+        reference = self._inverse_jacobians @ velocity.reshape(
+            *velocity.shape[:2], math.prod(velocity.shape[2:])
+        )
+        rate = self._resolution * math.sqrt(self.grid.largest((reference**2).sum(axis=1)))
+        return rate if math.isfinite(rate) else 0.0  # the step itself reports that

@@ -1,0 +1,96 @@
+"""The implicit part of the momentum equation, A = mass M + V (+ C), which both schemes solve."""
+
+from typing import Any
+
+import numpy as np
+
+from rheodg.codegen.forms import momentum as forms
+from rheodg.codegen.forms.convection import face_speed
+from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX, viscosity
+from rheodg.codegen.forms.viscous import viscous
+from rheodg.codegen.recipe import recipe
+from rheodg.codegen.symbols import SHEAR_RATE, TIME
+from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.schemes.bdf import Step
+from rheodg.runtime.schemes.boundaries import Boundaries
+from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.solvers.multigrid import Elliptic
+from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
+
+
+class Momentum:
+    def __init__(self, grid: Grid, space: Space, problem: Problem, boundaries: Boundaries) -> None:
+        self.grid, method, formula = grid, problem.method, problem.law.formula
+        in_cells, on_faces = grid.shape(space)[1:], (2 * grid.dim, 1, *grid.shape(space)[2:])
+        self.coefficients: dict[str, Any] = {"nu": grid.zeros(1, *in_cells), "nu_face": grid.zeros(*on_faces)}
+        self.coefficients["mass"] = 0.0
+        self.law = {PARAMETER_PREFIX + name: value for name, value in problem.law.parameters.items()}
+        self.law[TIME.name] = 0.0
+        self.viscosity = grid.operator(recipe(viscosity, space, formula), self.law)
+        self._viscosity_changes, self._has_viscosity = formula.has(SHEAR_RATE, TIME), False
+
+        self.transports = method.convection in ("linearized", "implicit")
+        self._iterates_transport = method.convection == "implicit"
+        self._iterates_viscosity = method.viscosity != "linearized" and formula.has(SHEAR_RATE)
+        operator = approximation = recipe(viscous, space)
+        if self.transports:
+            self.coefficients |= {
+                "transport": grid.zeros(grid.dim, *in_cells),
+                "face_speed": grid.zeros(*on_faces),
+            }
+            self._face_speed = grid.operator(recipe(face_speed, space), self.coefficients)
+            operator = recipe(forms.momentum, space, method.skew_symmetric, self._iterates_transport)
+            approximation = recipe(forms.momentum, space, method.skew_symmetric, False)
+        speed = ("speed",) * self._iterates_transport
+        with_data = boundaries.data("velocity", "traction", *speed)
+        self._with_data = grid.operator(operator, with_data)
+        self._homogeneous = grid.operator(operator, boundaries.data(*speed))
+
+        self._state: np.ndarray | None = None
+        self.blend = 1.0  # of Newton's term for the viscosity
+        jacobians = []
+        if self._iterates_transport:
+            jacobians.append(recipe(forms.convection_jacobian, space, method.skew_symmetric, kind="add"))
+        if self._iterates_viscosity and method.viscosity == "newton":
+            jacobians.append(recipe(forms.viscosity_jacobian, space, formula, kind="add"))
+        self._jacobians = [grid.operator(jacobian, with_data) for jacobian in jacobians]
+        is_picard = self._iterates_viscosity and method.viscosity == "implicit"
+        self.iteration = "picard" if is_picard else "newton" if jacobians else "linear"
+        do_nothing = grid.comm.allreduce(int(boundaries.is_kind["do_nothing"].sum()))
+        self.is_symmetric = not (self.transports or jacobians or do_nothing)
+
+        fixed = boundaries.fixed_components()
+        elliptic = Elliptic("viscous", approximation, self.coefficients, boundaries.homogeneous, fixed)
+        self.inverse = velocity_preconditioner(grid, elliptic, problem.solver.preconditioner)
+
+    def begin(self, step: Step, u: np.ndarray) -> None:
+        """Takes the coefficients from the extrapolated velocity."""
+        self.coefficients["mass"], self.law[TIME.name] = step.mass, step.time
+        if self._viscosity_changes or not self._has_viscosity:
+            self._set_viscosity(u)
+        if self.transports and not self._iterates_transport:
+            self._set_transport(u)
+
+    def evaluate(self, u: np.ndarray, result: np.ndarray) -> None:
+        """A(u) with the boundary data. Implicit coefficients, and the Jacobian, follow u."""
+        self._state = u
+        if self._iterates_viscosity:
+            self._set_viscosity(u)
+        if self._iterates_transport:
+            self._set_transport(u)
+        self._with_data(u=u, result=result, **self.coefficients)
+
+    def apply(self, du: np.ndarray, result: np.ndarray) -> None:
+        """The linearization at the velocity last evaluated."""
+        self._homogeneous(u=du, result=result, **self.coefficients)
+        for jacobian in self._jacobians:
+            jacobian(u=du, state=self._state, result=result, blend=self.blend, **self.law)
+
+    def _set_viscosity(self, u: np.ndarray) -> None:
+        self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])
+        self._has_viscosity = True
+
+    def _set_transport(self, u: np.ndarray) -> None:
+        self.grid.backend.write(self.coefficients["transport"], u)
+        self._face_speed(u=u)

@@ -1,0 +1,45 @@
+"""The pressure's operators, which both schemes use: G, D, L, and its level in a closed domain."""
+
+from functools import partial
+
+import numpy as np
+
+from rheodg.codegen.forms.incompressibility import divergence, gradient, pressure_space
+from rheodg.codegen.forms.laplace import laplace
+from rheodg.codegen.recipe import recipe
+from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization import metrics
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.schemes.boundaries import Boundaries
+from rheodg.runtime.solvers.multigrid import Elliptic
+from rheodg.runtime.solvers.preconditioners import VCycle
+
+
+class Pressure:
+    def __init__(self, grid: Grid, velocity: Space, boundaries: Boundaries) -> None:
+        self.grid, self.space, self.is_closed = grid, pressure_space(velocity), boundaries.is_closed
+        adding, points = recipe(gradient, velocity, kind="add"), self.space.degree + 1
+        self.add_gradient = grid.operator(adding, boundaries.data("pressure"))
+        self.add_homogeneous_gradient = grid.operator(adding, boundaries.data())
+        self.homogeneous_divergence = grid.operator(recipe(divergence, velocity), boundaries.data())
+
+        homogeneous = partial(boundaries.homogeneous, points=points)
+        fixed = boundaries.is_kind["open"][:, None]
+        self.poisson = Elliptic("pressure", recipe(laplace, self.space), {}, homogeneous, fixed, floats=True)
+        self.inverse_laplacian = VCycle(grid, self.poisson, is_constant=True)
+
+        if self.is_closed:
+            runs = grid.geometry.runs(grid.mesh.slots)
+            parts = [metrics.at_points(grid.geometry, {"volume_element"}, run, points) for run in runs]
+            self._weights = grid.to_batches(np.concatenate([part["volume_element"] for part in parts]))
+            self._ones = (self._weights > 0).astype(float)
+            self._weights /= grid.dot(self._weights, self._ones)
+
+    def make_compatible(self, residual: np.ndarray) -> None:
+        """In a closed domain the equation holds up to a uniform source, the discrete net inflow."""
+        if self.is_closed:
+            residual -= self.grid.dot(residual, self._ones) * self._weights
+
+    def level(self, p: np.ndarray) -> None:
+        if self.is_closed:
+            p -= self.grid.dot(p, self._weights) * self._ones

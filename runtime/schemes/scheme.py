@@ -1,0 +1,132 @@
+"""What the splitting and the coupled scheme share: time levels, explicit terms, and the order of a step."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+import numpy as np
+
+from rheodg.codegen import tables
+from rheodg.codegen.forms.convection import convection, explicit_points
+from rheodg.codegen.forms.mass import inverse_mass, mass
+from rheodg.codegen.recipe import recipe
+from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization.backend import aligned_zeros
+from rheodg.runtime.discretization.fields import Formulas
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.schemes import exact
+from rheodg.runtime.schemes.bdf import Levels, Step
+from rheodg.runtime.schemes.boundaries import Boundaries
+from rheodg.runtime.schemes.momentum import Momentum
+from rheodg.runtime.schemes.penalty import Penalty
+from rheodg.runtime.schemes.pressure import Pressure
+from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.solvers.linear import LinearSolver
+from rheodg.runtime.solvers.nonlinear import Iteration
+
+
+class Scheme:
+    """A solution is one vector: the velocity, then the pressure."""
+
+    linear: LinearSolver  # these two solve for the velocity, and in the coupled scheme for the pressure too
+    iteration: Iteration
+
+    def __init__(self, grid: Grid, problem: Problem, boundaries: Boundaries) -> None:
+        self.grid, self.problem, self.boundaries, method = grid, problem, boundaries, problem.method
+        space = self.space = Space(grid.dim, method.degree, grid.dim)
+        self.momentum = Momentum(grid, space, problem, boundaries)
+        self.pressure = Pressure(grid, space, boundaries)
+        self.penalty = Penalty(grid, space, boundaries, problem.solver)
+        self.solvers = [self.penalty.linear]
+        self.seconds: dict[str, float] = defaultdict(float)
+
+        self.split = grid.size(space)
+        self.x = aligned_zeros(self.split + grid.size(self.pressure.space))
+        self.u, self.p = self.x[: self.split], self.x[self.split :]
+        self.levels = Levels(problem.time.order, len(self.x))
+        self.known, self.rhs = grid.vector(space), grid.vector(space)
+        self._mass = grid.operator(recipe(mass, space))
+
+        self.convected: Levels | None = None  # M^-1 C(u)
+        if method.convection == "explicit" or (method.convection != "none" and method.scheme == "splitting"):
+            self.convected = Levels(problem.time.order, self.split)
+            data = boundaries.data("velocity", points=explicit_points(method.degree))
+            self._convection = grid.operator(recipe(convection, space), data)
+            self._inverse_mass = grid.operator(recipe(inverse_mass, space))
+
+        force = exact.body_force(problem)
+        self._force = Formulas(force) if force else None
+        if self._force:
+            self._positions = self.positions(space)
+            self._steady_force = (
+                grid.to_batches(self._force(self._positions)) if self._force.is_steady else None
+            )
+
+    def positions(self, space: Space) -> np.ndarray:
+        grid = [tables.gauss(space.degree + 1)[0]] * space.dim
+        return self.grid.geometry.positions(slice(self.grid.mesh.slots), grid)
+
+    def take(self, step: Step) -> None:
+        """Leaves the new solution in x, and the time levels as they were."""
+        for solver in self.solvers:
+            solver.iterations = 0
+        with self.timing("explicit terms"):
+            self.boundaries.set_time(step.time)
+            self.levels.combine(step.beta, self.x)
+            self.levels.combine(step.old, self.known)
+            if self._force:
+                self.known += self._body_force(step.time)
+        with self.timing("coefficients"):
+            self.momentum.begin(step, self.u)
+            self.penalty.begin(step.dt, self.u)
+        scale = self.solve(step)
+        self.pressure.level(self.p)
+        with self.timing("penalty"):
+            self.penalty.solve(self.u, scale, self.known, self.rhs)
+
+    def accept(self) -> None:
+        """Makes x the newest time level. The boundary data must be of its time."""
+        with self.timing("explicit terms"):
+            self.levels.push()[:] = self.x
+            if self.convected:
+                self._convection(u=self.u, result=self.rhs)
+                self._inverse_mass(u=self.rhs, result=self.convected.push(), scale=1.0)
+
+    def solve(self, step: Step) -> float:
+        """From the extrapolation in x, and `known`, the explicit acceleration. Returns the size of the terms."""
+        raise NotImplementedError
+
+    def set_rhs(self, step: Step) -> float:
+        """rhs = M known, with explicit convection taken from `known` first. Returns its norm."""
+        if self.problem.method.convection == "explicit":
+            self.subtract_convection(step, self.rhs)
+        self._mass(u=self.known, result=self.rhs)
+        return self.grid.norm(self.rhs)
+
+    def subtract_convection(self, step: Step, work: np.ndarray) -> None:
+        if self.convected:
+            self.convected.combine(step.beta, work)
+            self.known -= work
+
+    def make_iteration(self, linear: LinearSolver, size: int) -> None:
+        settings, self.linear = self.problem.solver, linear
+        self.solvers.append(linear)
+        self.iteration = Iteration(
+            self, size, self.momentum.iteration, settings.rtol, settings.nonlinear_rtol, settings.atol
+        )
+
+    def residual(self, x: np.ndarray, result: np.ndarray) -> None:
+        raise NotImplementedError
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        started = perf_counter()
+        yield
+        self.seconds[name] += perf_counter() - started
+
+    def _body_force(self, time: float) -> np.ndarray:
+        assert self._force is not None
+        if self._steady_force is not None:
+            return self._steady_force
+        return self.grid.to_batches(self._force(self._positions, time))

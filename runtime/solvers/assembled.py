@@ -1,0 +1,216 @@
+"""The bottom of multigrid: continuous linear elements, assembled in double precision.
+
+Their matrix costs no more to apply than a kernel would. Coarser meshes follow as Galerkin products, which
+carry the coefficients down, and the coarsest is solved directly or by algebraic multigrid.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from rheodg.codegen.recipe import FormRecipe
+from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.continuous import Continuous
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.mesh.numbering import Nodes
+from rheodg.runtime.mesh.refined import Refined
+from rheodg.runtime.solvers.levels import space_of
+
+DIRECT_BELOW = 2000  # unknowns
+
+
+@dataclass
+class _Mesh:
+    """This rank's cells at one level. On coarser levels several ranks may hold a cell."""
+
+    refined: Refined
+    cells: np.ndarray
+    corners: np.ndarray  # [cell, corner] local nodes
+    nodes: Nodes
+    is_fixed: np.ndarray  # [node, component]
+
+    def __post_init__(self) -> None:
+        self.numbers, self.is_owned = self.nodes.global_numbers()
+        local = self.is_fixed[self.is_owned].size
+        self.sizes = local, self.nodes.comm.allreduce(local)
+
+    def unknowns(self, nodes: np.ndarray) -> np.ndarray:
+        """[..., component]"""
+        components = self.is_fixed.shape[1]
+        return (self.numbers[nodes][..., None] * components + np.arange(components)).astype(PETSc.IntType)
+
+
+class AssembledLevel:
+    """`floats`: the operator maps constants to zero wherever no node is fixed, as the Laplacian does."""
+
+    def __init__(self, grid: Grid, recipe: FormRecipe, fixed: np.ndarray, floats: bool, prefix: str) -> None:
+        self.grid, self.space, self._floats = grid, space_of(recipe), floats
+        self.data: dict[str, Any] = {}
+        self.operator = grid.operator(recipe, self.data)
+        self.rhs, self._cells = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
+        self._nodes = nodes = Continuous(grid, self.space, fixed)
+        self._vector = nodes.vector()
+
+        mesh, self._corners = grid.mesh, 2**grid.dim
+        corners = nodes.node_of[mesh.filled].reshape(-1, self._corners)
+        self._meshes = [_Mesh(mesh.refined, mesh.cells[mesh.filled], corners, nodes.nodes, nodes.is_fixed)]
+        self._prolongations = []
+        while self._meshes[-1].refined.level and self._meshes[-1].sizes[1] >= DIRECT_BELOW:
+            coarser, prolongation = self._coarsen(self._meshes[-1])
+            self._meshes.append(coarser)
+            self._prolongations.append(prolongation)
+        self._is_singular = floats and not grid.comm.allreduce(int(nodes.is_fixed.sum()))
+        self._matrices = [self._allocate(self._meshes[0])]
+        self._rhs, self._solution = self._matrices[0].createVecs()
+        self._ksp = PETSc.KSP().create(grid.comm)
+        self._ksp.setOptionsPrefix(f"{prefix}_coarse_")
+        self._owned = np.flatnonzero(np.repeat(self._meshes[0].is_owned, self.space.components))
+        self._is_free = ~nodes.is_fixed.ravel()[self._owned]
+
+    def refresh(self) -> None:
+        self._assemble()
+        is_new = len(self._matrices) < len(self._meshes) or not self._ksp.getType()
+        for level, mesh in enumerate(self._meshes):
+            if level:
+                earlier = self._matrices[level : level + 1]
+                coarse = self._matrices[level - 1].ptap(self._prolongations[level - 1], *earlier)
+                self._matrices[level : level + 1] = [coarse]
+            diagonal = self._matrices[level].getDiagonal()
+            diagonal.array[mesh.is_fixed[mesh.is_owned].ravel()] = diagonal.max()[1] or 1
+            if self._is_singular and mesh is self._meshes[-1] and diagonal.owner_range[0] == 0:
+                diagonal.array[:1] *= 2  # picks one solution where the right-hand side allows any
+            self._matrices[level].setDiagonal(diagonal)
+        if is_new:
+            self._configure()
+
+    def solve(self) -> Array:
+        nodes = self._nodes
+        nodes.assemble(self.rhs, self._vector)
+        with self.grid.backend.on_host(self._vector) as values:
+            np.multiply(values[self._owned], self._is_free, out=self._rhs.array)
+            self._ksp.solve(self._rhs, self._solution)
+            values[:] = 0
+            values[self._owned] = self._solution.array_r * self._is_free
+            nodes.nodes.add_shared(values[: nodes.unknowns].reshape(-1, self.space.components))
+        nodes.spread(self._vector, self._cells)
+        return self._cells
+
+    def _configure(self) -> None:
+        ksp, count = self._ksp, len(self._matrices)
+        ksp.setOperators(self._matrices[0])
+        bottom = ksp
+        if count > 1:
+            ksp.setType("preonly")
+            pc = ksp.getPC()
+            pc.setType("mg")
+            pc.setMGLevels(count)
+            for level, matrix in enumerate(self._matrices[::-1]):
+                smoother = pc.getMGSmoother(level)
+                smoother.setOperators(matrix)
+                if level:
+                    pc.setMGInterpolation(level, self._prolongations[-level])
+                    smoother.setType("richardson")
+                    smoother.getPC().setType("sor")
+                    smoother.setTolerances(max_it=1)
+            bottom = pc.getMGCoarseSolve()
+        if self._meshes[-1].sizes[1] < DIRECT_BELOW:
+            bottom.setType("preonly")
+            bottom.getPC().setType("lu" if self.grid.comm.size == 1 else "redundant")
+        else:
+            bottom.setType("richardson")
+            bottom.setNormType(PETSc.KSP.NormType.NONE)
+            bottom.setTolerances(max_it=2)
+            bottom.getPC().setType("gamg")
+        ksp.setFromOptions()
+
+    def _allocate(self, mesh: _Mesh) -> PETSc.Mat:
+        cells_at = np.bincount(mesh.corners.ravel(), minlength=mesh.nodes.count)
+        mesh.nodes.add_shared(cells_at)
+        components = self.space.components
+        # Cells around a node share the other end of each edge, at the least.
+        lengths = components * np.repeat(
+            self._corners + (cells_at[mesh.is_owned] - 1) * self._corners // 2, components
+        )
+        remote = lengths * np.repeat(_touches_shared(mesh), components)
+        local, total = mesh.sizes
+        nnz = [
+            np.minimum(n, most).astype(PETSc.IntType)
+            for n, most in ((lengths, local), (remote, total - local))
+        ]
+        matrix = PETSc.Mat().createAIJ(
+            (mesh.sizes,) * 2, components, tuple(nnz) if local else None, comm=self.grid.comm
+        )
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        return matrix
+
+    def _assemble(self) -> None:
+        """A cell's matrix is the kernel's response to each of its shape functions."""
+        grid, mesh, matrix = self.grid, self._meshes[0], self._matrices[0]
+        components = self.space.components
+        size = components * self._corners
+        columns = np.empty((size, len(mesh.cells), size), grid.dtype)
+        for column in range(size):
+            probe = np.zeros((grid.batches, size, grid.lanes), grid.dtype)
+            probe[:, column] = 1
+            grid.backend.write(self.rhs, probe)
+            self.operator(u=self.rhs, result=self._cells)
+            columns[column] = grid.to_slots(self._cells, (size,))[grid.mesh.filled]
+        indices, is_fixed = (
+            a.swapaxes(1, 2).reshape(-1, size)
+            for a in (mesh.unknowns(mesh.corners), mesh.is_fixed[mesh.corners])
+        )
+        order = np.arange(size).reshape(components, -1).T.ravel()  # PETSc inserts fastest node by node
+        matrix.zeroEntries()
+        for start in range(0, len(indices), 2048):
+            cells = slice(start, start + 2048)
+            blocks = columns[:, cells].transpose(1, 2, 0).astype(float)
+            if self._floats:  # single precision alone would blur the smallest eigenvalues
+                blocks = (blocks + blocks.swapaxes(1, 2)) / 2
+                blocks[:, range(size), range(size)] -= blocks.sum(axis=2)
+            blocks[is_fixed[cells, :, None] | is_fixed[cells, None]] = 0
+            rows = indices[cells][:, order]
+            values = blocks[:, order][:, :, order].reshape(len(rows), -1)
+            matrix.setValuesRCV(rows, rows, values, PETSc.InsertMode.ADD_VALUES)
+        matrix.assemble()
+
+    def _coarsen(self, fine: _Mesh) -> tuple[_Mesh, PETSc.Mat]:
+        grid, dim, components = self.grid, self.grid.dim, self.space.components
+        refined = Refined(fine.refined.coarse, fine.refined.level - 1)
+        cells, parent = np.unique(fine.refined.ancestors(fine.cells, refined.level), return_inverse=True)
+        nodes = Nodes(grid.node_keys(refined, cells, 1).reshape(-1, self._corners), grid.comm)
+        child = (fine.refined.locate(fine.cells)[1] & 1) @ 2 ** np.arange(dim)[::-1]  # is its parent's corner
+        marks = np.zeros((nodes.count, components))
+        marks[nodes.index[parent, child]] = fine.is_fixed[fine.corners[np.arange(len(child)), child]]
+        nodes.add_shared(marks)
+        coarse = _Mesh(refined, cells, nodes.index, nodes, marks > 0)
+
+        halves = np.array(
+            [[[1, 0], [0.5, 0.5]], [[0.5, 0.5], [0, 1]]]
+        )  # [child, its corner, parent's corner]
+        weights = reduce(np.kron, [halves] * dim)
+        rows = np.flatnonzero(fine.is_owned)
+        cell, corner = np.divmod(np.unique(fine.corners, return_index=True)[1][rows], self._corners)
+        sources, weights = coarse.corners[parent[cell]], weights[child[cell], corner]
+        # Fixed unknowns keep their places, with zeros, so that the products have a diagonal.
+        values = weights[..., None] * ~coarse.is_fixed[sources] * ~fine.is_fixed[rows][:, None]
+        columns = np.where(weights[..., None] > 0, coarse.unknowns(sources), -1)
+        matrix = PETSc.Mat().createAIJ(
+            (fine.sizes, coarse.sizes), components, (self._corners,) * 2, comm=grid.comm
+        )
+        if len(rows):
+            by_row = (a.swapaxes(1, 2).reshape(-1, self._corners) for a in (columns, values))
+            matrix.setValuesRCV(fine.unknowns(rows).reshape(-1, 1), *by_row)
+        matrix.assemble()
+        return coarse, matrix
+
+
+def _touches_shared(mesh: _Mesh) -> np.ndarray:
+    """For each owned node, whether one of its cells has a node that another rank holds too."""
+    is_shared, near = np.zeros((2, mesh.nodes.count), bool)
+    for nodes in mesh.nodes.shared.values():
+        is_shared[nodes] = True
+    near[mesh.corners[is_shared[mesh.corners].any(axis=1)]] = True
+    return near[mesh.is_owned]

@@ -1,0 +1,70 @@
+"""PETSc's Krylov methods on matrix-free operators, stopped by the true residual."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py.MPI import Comm
+from petsc4py import PETSc
+
+Apply = Callable[[np.ndarray, np.ndarray], None]  # writes into its second argument
+
+
+@dataclass(frozen=True)
+class Outcome:
+    iterations: int
+    reduction: float  # of the residual
+    converged: bool
+
+
+class _Shell:
+    def __init__(self, function: Apply) -> None:
+        self._function = function
+        self.error: BaseException | None = None
+
+    def mult(self, _: object, source: PETSc.Vec, result: PETSc.Vec) -> None:
+        try:
+            self._function(source.array_r, result.array_w)
+        except BaseException as error:  # PETSc would hide it behind an error code
+            self.error = self.error or error
+            result.set(np.nan)
+            if source.comm.size > 1:
+                raise
+
+    apply = mult
+
+
+class Krylov:
+    """Conjugate gradients if `symmetric`, else flexible GMRES. PETSC_OPTIONS reach it under `name`_."""
+
+    def __init__(self, name: str, comm: Comm, size: int, apply: Apply, precondition: Apply, symmetric: bool):
+        self._shells = _Shell(apply), _Shell(precondition)
+        self._comm, sizes = comm, (size, PETSc.DETERMINE)
+        matrix = PETSc.Mat().createPython((sizes, sizes), self._shells[0], comm)
+        matrix.setUp()
+        self.ksp = PETSc.KSP().create(comm)
+        self.ksp.setOptionsPrefix(f"{name}_")
+        self.ksp.setOperators(matrix)
+        self.ksp.setType("cg" if symmetric else "fgmres")
+        self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        self.ksp.getPC().setType("python")
+        self.ksp.getPC().setPythonContext(self._shells[1])
+        self.ksp.setFromOptions()
+        self._sizes = matrix.getSizes()[0]
+
+    def solve(self, rhs: np.ndarray, result: np.ndarray, rtol: float, limit: int) -> Outcome:
+        """From zero, for a right-hand side of norm one: that keeps single precision in its range."""
+        vectors = [
+            PETSc.Vec().createWithArray(array, self._sizes, comm=self._comm) for array in (rhs, result)
+        ]
+        self.ksp.setTolerances(rtol=rtol, atol=0, divtol=1e10, max_it=limit)
+        try:
+            self.ksp.solve(*vectors)
+        finally:
+            for vector in vectors:
+                vector.destroy()
+            for shell in self._shells:
+                if shell.error:
+                    error, shell.error = shell.error, None
+                    raise error
+        return Outcome(self.ksp.getIterationNumber(), self.ksp.getResidualNorm(), self.ksp.is_converged)

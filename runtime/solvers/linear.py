@@ -1,0 +1,88 @@
+"""A linear solve that keeps its preconditioner for as long as that pays."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from rheodg.runtime.discretization.backend import aligned_zeros
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.solvers.krylov import Apply, Krylov
+
+MAX_ITERATIONS = 1000
+ROUND_OFF = 100 * np.finfo(float).eps
+LONGEST_USE = (
+    50  # solves between refreshes: a preconditioner can be too strong, and iterations do not show it
+)
+
+
+class Preconditioner(Protocol):
+    refresh_cost: float  # in iterations
+
+    def __call__(self, residual: np.ndarray, result: np.ndarray) -> None: ...
+
+    def refresh(self, cautious: bool = False) -> None:
+        """Takes over the operator's present coefficients. `cautious` follows a failure."""
+
+
+@dataclass
+class SolveFailed(Exception):
+    """Raised by all ranks together."""
+
+    name: str
+    cause: str
+    residual: np.ndarray
+
+
+class LinearSolver:
+    def __init__(
+        self, name: str, grid: Grid, size: int, apply: Apply, inverse: Preconditioner, symmetric: bool
+    ):
+        self.name, self.grid, self.apply, self.inverse = name, grid, apply, inverse
+        self._krylov = Krylov(name, grid.comm, size, apply, inverse, symmetric)
+        self.iterations = 0  # summed until the caller resets it
+        self._pace = 0.0  # iterations for each digit, with a fresh preconditioner
+        self._wasted, self._age = math.inf, 0
+
+    def solve(self, residual: np.ndarray, result: np.ndarray, rtol: float, atol: float) -> None:
+        """Solves for an increment, until |r| <= max(rtol |residual|, atol). Overwrites `residual`."""
+        norm = self.grid.norm(residual)
+        if not math.isfinite(norm):
+            raise SolveFailed(self.name, "met values that are not finite", residual)
+        if norm <= atol:
+            result[:] = 0
+            return
+        residual *= 1 / norm
+        self._solve_scaled(residual, result, max(rtol, atol / norm))
+        result *= norm
+
+    def _solve_scaled(self, rhs: np.ndarray, result: np.ndarray, rtol: float) -> None:
+        digits = -math.log10(rtol)
+        fresh = self._wasted >= self.inverse.refresh_cost or self._age >= LONGEST_USE
+        if not fresh:
+            patience = math.ceil(1.5 * self._pace * digits + self.inverse.refresh_cost + 2)
+            outcome = self._krylov.solve(rhs, result, rtol, patience)
+            self.iterations += outcome.iterations
+            self._wasted += max(0, outcome.iterations - math.ceil(self._pace * digits))
+            self._age += 1
+            if outcome.converged:
+                return
+            if outcome.reduction < 1:  # keep what was gained
+                rest, more = aligned_zeros(len(rhs)), aligned_zeros(len(rhs))
+                self.apply(result, rest)
+                np.subtract(rhs, rest, out=rest)
+                self._wasted = math.inf
+                self.solve(rest, more, 0, rtol)
+                result += more
+                return
+        for cautious in (False, True):
+            self.inverse.refresh(cautious)
+            outcome = self._krylov.solve(rhs, result, rtol, MAX_ITERATIONS)
+            self.iterations += outcome.iterations
+            if outcome.converged:
+                reached = -math.log10(max(outcome.reduction, 1e-16))
+                self._pace, self._wasted, self._age = outcome.iterations / reached, 0, 0
+                return
+        cause = f"did not converge in {outcome.iterations} iterations"
+        raise SolveFailed(self.name, f"{cause} (the residual is {outcome.reduction:.1e} of its first)", rhs)
