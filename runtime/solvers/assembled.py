@@ -171,8 +171,8 @@ class AssembledLevel:
                 blocks = (blocks + blocks.swapaxes(1, 2)) / 2
                 blocks[:, range(size), range(size)] -= blocks.sum(axis=2)
             blocks[is_fixed[cells, :, None] | is_fixed[cells, None]] = 0
-            rows = indices[cells][:, order]
-            values = blocks[:, order][:, :, order].reshape(len(rows), -1)
+            rows = indices[cells].take(order, axis=1)
+            values = blocks.take(order, axis=1).take(order, axis=2).reshape(len(rows), -1)
             matrix.setValuesRCV(rows, rows, values, PETSc.InsertMode.ADD_VALUES)
         matrix.assemble()
 
@@ -201,7 +201,7 @@ class AssembledLevel:
             (fine.sizes, coarse.sizes), components, (self._corners,) * 2, comm=grid.comm
         )
         if len(rows):
-            by_row = (a.swapaxes(1, 2).reshape(-1, self._corners) for a in (columns, values))
+            by_row = (a.swapaxes(1, 2).copy().reshape(-1, self._corners) for a in (columns, values))
             matrix.setValuesRCV(fine.unknowns(rows).reshape(-1, 1), *by_row)
         matrix.assemble()
         return coarse, matrix
