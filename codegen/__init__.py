@@ -1,1 +1,5 @@
 """The form compiler."""
+
+import time
+
+_IMPORTED_AT = time.time()

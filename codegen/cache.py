@@ -1,61 +1,74 @@
-"""Compiled kernels on disk. An entry is a folder that appears by one rename, so nobody ever waits for a lock."""
+"""Files that are costly to make, kept on disk under a key.
 
-import hashlib
+An entry is a file that is named after its checksum, and a record that points to it. Both appear by a
+rename and nothing is ever removed, so no process waits for a lock or loses a file to another.
+"""
+
+import atexit
 import json
+import logging
 import os
-import platform
 import shutil
 import tempfile
+import uuid
 from dataclasses import asdict, dataclass
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from rheodg.codegen import toolchain
 from rheodg.codegen.convention import Argument, Signature
-from rheodg.codegen.options import Options
-from rheodg.codegen.recipe import Recipe
-from rheodg.codegen.toolchain import Processor
+from rheodg.codegen.fingerprint import digest
 
-PRODUCTS = {"c": "kernel.so", "opencl": "kernel.cl"}
+_stand_ins: dict[Path, Path] = {}  # private folders, for those that cannot be written
 
 
 @dataclass(frozen=True)
 class Entry:
     signature: Signature
-    path: Path  # the shared library, or the OpenCL source
+    path: Path  # the source, or the shared library
 
 
 def folder() -> Path:
-    return Path(os.environ.get("RHEODG_CACHE") or user_cache_path("rheodg") / "kernels")
+    return Path(os.environ.get("RHEODG_CACHE") or user_cache_path("rheodg") / "kernels").absolute()
 
 
-@cache
-def _generator_digest() -> str:
-    """Changes whenever the compiler or a form does."""
-    roots = [Path(str(files(package))) for package in ("rheodg.codegen", "rheodg.templates")]
-    sources = sorted(path for root in roots for path in root.rglob("*") if path.suffix in (".py", ".h", ".cl"))
-    return _digest(b"".join(path.read_bytes() for path in sources))
+def is_kept(entry: Entry) -> bool:
+    """Whether it outlives this process."""
+    return entry.path.parent == folder()
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def key(recipe: Recipe, options: Options, processor: Processor) -> str:
-    build = [platform.machine(), *toolchain.command(processor)] if options.target == "c" else []
-    text = repr([_generator_digest(), recipe.describe(), options, build])
-    return f"{recipe.name}-{_digest(text.encode())[:24]}"
-
-
-def find(name: str) -> Entry | None:
+def find(key: str) -> Entry | None:
     """The entry, if it is there and whole."""
+    stand_in = _stand_ins.get(folder())
+    return _read(folder(), key) or (_read(stand_in, key) if stand_in else None)
+
+
+def publish(key: str, signature: Signature, content: bytes, suffix: str) -> Entry:
+    shared = folder()
+    if shared not in _stand_ins:
+        try:
+            return _write(shared, key, signature, content, suffix)
+        except OSError as error:
+            private = Path(tempfile.mkdtemp(prefix="rheodg-"))
+            atexit.register(shutil.rmtree, private, ignore_errors=True)
+            if _stand_ins.setdefault(shared, private) == private:
+                logging.getLogger("rheodg").warning(
+                    "Cannot write the kernel cache %s (%s), so new kernels last for this run only. "
+                    "Set RHEODG_CACHE to a folder that you can write.",
+                    shared,
+                    error.strerror,
+                )
+    return _write(_stand_ins[shared], key, signature, content, suffix)
+
+
+def _read(place: Path, key: str) -> Entry | None:
     try:
-        record = json.loads((folder() / name / "signature.json").read_text())
-        path = folder() / name / record.pop("product")
-        if record.pop("checksum") != _digest(path.read_bytes()):
+        checksum, _, text = (place / f"{key}.entry").read_text(encoding="utf-8").partition("\n")
+        if checksum != digest(text):
+            return None
+        record = json.loads(text)
+        path = place / record.pop("file")
+        if not path.stem.endswith(digest(path.read_bytes())):
             return None
         arguments = tuple(Argument(**a | {"shape": tuple(a["shape"])}) for a in record.pop("arguments"))
         return Entry(Signature(arguments=arguments, **record), path)
@@ -63,25 +76,21 @@ def find(name: str) -> Entry | None:
         return None
 
 
-def publish(name: str, source: str, signature: Signature, target: str, processor: Processor) -> Entry:
-    folder().mkdir(parents=True, exist_ok=True)
-    draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=folder()))
-    product = draft / PRODUCTS[target]
+def _write(place: Path, key: str, signature: Signature, content: bytes, suffix: str) -> Entry:
+    place.mkdir(parents=True, exist_ok=True)
+    path = place / f"{signature.name}-{digest(content)}{suffix}"
+    text = json.dumps(asdict(signature) | {"file": path.name})
+    _put(path, content)
+    _put(place / f"{key}.entry", f"{digest(text)}\n{text}".encode())
+    return Entry(signature, path)
+
+
+def _put(path: Path, content: bytes) -> None:
+    draft = path.with_name(f".draft-{uuid.uuid4().hex}")
     try:
-        if target == "c":
-            (draft / "kernel.c").write_text(source)
-            toolchain.build(draft / "kernel.c", product, processor)
-        else:
-            product.write_text(source)
-        record = asdict(signature) | {"product": product.name, "checksum": _digest(product.read_bytes())}
-        (draft / "signature.json").write_text(json.dumps(record))
-        if find(name) is None:
-            shutil.rmtree(folder() / name, ignore_errors=True)
-        try:
-            draft.rename(folder() / name)
-        except OSError:
-            if find(name) is None:  # else another process was faster
-                raise
+        draft.write_bytes(content)
+        # A whole file stays: on NFS, replacing a library would take it from the nodes that have loaded it.
+        if not (path.is_file() and path.read_bytes() == content):
+            draft.replace(path)
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
-    return Entry(signature, folder() / name / product.name)
+        draft.unlink(missing_ok=True)

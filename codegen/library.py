@@ -1,33 +1,135 @@
-"""Kernels on demand: from the cache, or generated now and compiled in the background."""
+"""Kernels on demand: from the cache, or generated and compiled now on the cores that are free."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+import logging
+import os
+import platform
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
 
-from rheodg.codegen import cache
+from rheodg.codegen import cache, toolchain
 from rheodg.codegen.cache import Entry
 from rheodg.codegen.convention import Signature
+from rheodg.codegen.fingerprint import digest, fingerprint, is_bundled
+from rheodg.codegen.helper import Helper
 from rheodg.codegen.options import Options
-from rheodg.codegen.recipe import Recipe
+from rheodg.codegen.recipe import FormRecipe, Recipe
 from rheodg.codegen.toolchain import Processor
 
-_compilers = ThreadPoolExecutor(2)
+Request = tuple[Recipe, Options]
+SUFFIXES = {"c": ".c", "opencl": ".cl"}
+FORMS_PER_HELPER = 4  # fewer do not repay its start
+MAX_WORKERS = 8
+REPORT_EVERY = 5.0  # seconds
+
+_log = logging.getLogger("rheodg")
+_generating = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Pending:
-    """A kernel whose signature is known, while the C compiler may still be at work."""
+def build(
+    requests: Sequence[Request], processor: Processor | None, rank: int = 0, ranks: int = 1
+) -> list[Entry]:
+    """Shared libraries for the processor or, without one, the sources.
 
-    signature: Signature
-    entry: Future[Entry]
+    Ranks that ask for the same kernels each begin with their own share. Then they work backwards through
+    the others', and find most of those in the cache. None ever waits for another.
+    """
+    jobs = [_Job(*request, processor) for request in requests]
+    start, stop = (len(jobs) * r // ranks for r in (rank, rank + 1))
+    order = jobs[start:stop] + (jobs[stop:] + jobs[:start])[::-1]
+    if missing := [job for job in order if not job.look_up()]:
+        _Crew(missing).finish(min(len(missing), MAX_WORKERS, max(1, free_cores() // ranks)))
+    return [job.entry for job in jobs if job.entry]
 
 
-def request(recipe: Recipe, options: Options, processor: Processor) -> Pending:
-    name = cache.key(recipe, options, processor)
-    if entry := cache.find(name):
-        done: Future[Entry] = Future()
-        done.set_result(entry)
-        return Pending(entry.signature, done)
-    from rheodg.codegen.compiler import generate  # loopy takes a second to import
+def free_cores() -> int:
+    """Counting the one that this thread runs on."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError, IndexError):
+        running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0])
+        return min(allowed, (os.cpu_count() or 1) - running + 1)
+    return allowed
 
-    source, signature = generate(recipe, options)
-    return Pending(signature, _compilers.submit(cache.publish, name, source, signature, options.target, processor))
+
+class _Job:
+    """The source is kept under what generates it, and the library under the source and the flags."""
+
+    def __init__(self, recipe: Recipe, options: Options, processor: Processor | None) -> None:
+        self.recipe, self.options, self.processor = recipe, options, processor
+        self._key = f"source-{fingerprint(recipe, options)}"
+        self.source: Entry | None = None
+        self.entry: Entry | None = None
+
+    def look_up(self) -> Entry | None:
+        self.source = self.entry = self.source or cache.find(self._key)
+        if self.source and self.processor:
+            library = cache.find(_library_key(self.source, self.processor))
+            self.entry = library and Entry(self.source.signature, library.path)
+        return self.entry
+
+    def make(self, helper: Helper | None) -> None:
+        if not self.look_up() and not self.source:
+            text, signature = self._generate(helper)
+            self.source = cache.publish(self._key, signature, text.encode(), SUFFIXES[self.options.target])
+        if not self.look_up():
+            assert self.source and self.processor
+            with tempfile.TemporaryDirectory(prefix="rheodg-") as scratch:
+                toolchain.build(self.source.path, Path(scratch, "kernel.so"), self.processor)
+                content = Path(scratch, "kernel.so").read_bytes()
+            key = _library_key(self.source, self.processor)
+            self.entry = cache.publish(key, self.source.signature, content, ".so")
+
+    def _generate(self, helper: Helper | None) -> tuple[str, Signature]:
+        if helper and is_bundled(self.recipe) and (result := helper.generate(self.recipe, self.options)):
+            return result
+        with _generating:
+            from rheodg.codegen.compiler import generate  # loopy takes a second to import
+
+            return generate(self.recipe, self.options)
+
+
+def _library_key(source: Entry, processor: Processor) -> str:
+    """Without the compiler's name, which a node that has no compiler cannot know."""
+    flags = [word for word in toolchain.command(processor) if word.startswith("-")]
+    return f"library-{digest(repr([source.path.name, platform.system(), platform.machine(), flags]))}"
+
+
+class _Crew:
+    """Threads that each take the next job. They spend their time waiting for a helper or the C compiler."""
+
+    def __init__(self, jobs: list[_Job]) -> None:
+        self._jobs, self._waiting, self._reported = jobs, deque(jobs), time.monotonic()
+
+    def finish(self, workers: int) -> None:
+        count = len(self._jobs)
+        _log.info("Building %d kernel%s for the cache in %s", count, "s" * (count > 1), cache.folder())
+        forms = sum(isinstance(job.recipe, FormRecipe) and not job.source for job in self._jobs)
+        with ThreadPoolExecutor(workers) as pool:
+            others = [pool.submit(self._work, n * FORMS_PER_HELPER <= forms) for n in range(1, workers)]
+            self._work(has_helper=False)
+            for other in others:
+                other.result()
+
+    def _work(self, has_helper: bool) -> None:
+        try:
+            with closing(Helper()) as helper:
+                while job := self._next():
+                    job.make(helper if has_helper else None)
+                    self._report(job)
+        finally:
+            self._waiting.clear()  # after a failure, the others stop too
+
+    def _next(self) -> _Job | None:
+        with suppress(IndexError):
+            return self._waiting.popleft()
+        return None
+
+    def _report(self, job: _Job) -> None:
+        if time.monotonic() > self._reported + REPORT_EVERY:
+            self._reported, done = time.monotonic(), sum(job.entry is not None for job in self._jobs)
+            _log.info("  %d of %d: %s", done, len(self._jobs), job.recipe.name)

@@ -31,7 +31,7 @@ class Kernel:
 
     def __init__(self, backend: "Backend", recipe: Recipe, options: Options) -> None:
         self.backend, self.recipe, self.options = backend, recipe, options
-        self.pending: library.Pending | None = None
+        self.entry: Entry | None = None
         self._launch: Launch | None = None
 
     @property
@@ -40,17 +40,17 @@ class Kernel:
 
     def bind(self, arguments: Mapping[str, Any]) -> Launch:
         """Fixes some arrays, which saves time in each call."""
-        return self.backend.load(self._built().entry.result(), arguments)
+        return self.backend.load(self._built(), arguments)
 
     def __call__(self, count: int, **arguments: Any) -> None:
         self._launch = self._launch or self.bind({})
         self._launch(count, arguments)
 
-    def _built(self) -> library.Pending:
-        if self.pending is None:
+    def _built(self) -> Entry:
+        if self.entry is None:
             self.backend.build()
-        assert self.pending is not None
-        return self.pending
+        assert self.entry is not None
+        return self.entry
 
 
 class Backend:
@@ -59,7 +59,7 @@ class Backend:
     target: Any = "c"
 
     def __init__(self, processor: toolchain.Processor | None = None, rank: int = 0, ranks: int = 1) -> None:
-        self.processor, self._share = processor or toolchain.host(), rank / ranks
+        self.processor, self._share = processor or toolchain.host(), (rank, ranks)
         self.kernels: dict[tuple[Recipe, Options], Kernel] = {}
 
     def lanes(self, precision: Precision) -> int:
@@ -70,10 +70,10 @@ class Backend:
         return self.kernels.setdefault(key, Kernel(self, *key))
 
     def build(self) -> None:
-        waiting = [kernel for kernel in self.kernels.values() if kernel.pending is None]
-        start = int(self._share * len(waiting))  # the cache will hold what other ranks began with
-        for kernel in waiting[start:] + waiting[:start]:
-            kernel.pending = library.request(kernel.recipe, kernel.options, self.processor)
+        waiting = {request: kernel for request, kernel in self.kernels.items() if kernel.entry is None}
+        entries = library.build(list(waiting), self.processor if self.target == "c" else None, *self._share)
+        for kernel, entry in zip(waiting.values(), entries, strict=True):
+            kernel.entry = entry
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
         return aligned_zeros(shape, dtype)
