@@ -136,4 +136,4 @@ class Law:
 def _shape(node: sp.Basic) -> str:
     if isinstance(node, sp.Float):
         return "#"
-    return f"{type(node).__name__}({sorted(map(_shape, node.args))})" if node.args else str(node)
+    return f"{type(node).__name__}({','.join(sorted(map(_shape, node.args)))})" if node.args else str(node)
