@@ -26,6 +26,7 @@ class Form:
     boundary: sp.Expr = sp.S.Zero
     points: int = 0
     stores: tuple[tuple[Stored, Tensor], ...] = ()
+    dim: int = 0  # needed only by a form that may hold no field
 
     def __post_init__(self) -> None:
         for region in REGIONS:
@@ -94,6 +95,10 @@ class Form:
     @property
     def boundary_only(self) -> bool:
         return self.cell == self.face == 0 and all(target.region == "boundary" for target, _ in self.stores)
+
+    @property
+    def dimension(self) -> int:
+        return self.dim or self.fields[0].space.dim
 
     @property
     def quadrature(self) -> int:

@@ -33,4 +33,4 @@ def harmonic_mean(nu: sp.Expr) -> sp.Expr:
 def viscosity(space: Space, formula: sp.Expr) -> Form:
     nu = law_at(formula, space.field("u"))
     on_face = if_positive(IS_INTERIOR, harmonic_mean(nu), nu)
-    return Form(stores=((NU, nu), (NU_FACE, on_face)), points=space.degree + 1)
+    return Form(stores=((NU, nu), (NU_FACE, on_face)), points=space.degree + 1, dim=space.dim)

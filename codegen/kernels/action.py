@@ -33,7 +33,7 @@ class _Action:
         self.program, batch = open_batch(name, options)
         for parameter in form.parameters:
             self.program.parameter(parameter)
-        self.dim, self.points = form.fields[0].space.dim, form.quadrature
+        self.dim, self.points = form.dimension, form.quadrature
         self.place = Place(self.program, self.dim, self.points, batch)
         self.cell, self.groups = lower_all(form, options)
         self.grid = (self.points,) * self.dim

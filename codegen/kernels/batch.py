@@ -42,7 +42,7 @@ class FaceGroup:
 
 
 def lower_all(form: Form, options: Options) -> tuple[Flux, list[FaceGroup]]:
-    dim = form.fields[0].space.dim
+    dim = form.dimension
     cartesian = options.geometry == "cartesian"
     groups = [
         FaceGroup(
