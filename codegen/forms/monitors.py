@@ -1,0 +1,48 @@
+"""What a run reports of each step. A test function that is constant in a cell gives the cell's integrals."""
+
+import sympy as sp
+
+from rheodg.codegen.form import Form
+from rheodg.codegen.forms.boundary import pressure_jump, velocity_average, velocity_jump
+from rheodg.codegen.forms.incompressibility import pressure_space
+from rheodg.codegen.forms.viscosity import law_at
+from rheodg.codegen.forms.viscous import boundary_traction, penalty_traction
+from rheodg.codegen.language import div, dot, normal
+from rheodg.codegen.terminals import Space, Stored
+
+
+def _integrals(space: Space, integrands: list[sp.Expr], points: int = 0) -> Form:
+    return Form(cell=dot(Space(space.dim, 0, len(integrands)).test(), sp.Matrix(integrands)), points=points)
+
+
+def energy_and_divergence(space: Space) -> Form:
+    u = space.field("u")
+    return _integrals(space, [dot(u, u) / 2, div(u) ** 2])
+
+
+def error_points(degree: int) -> int:
+    return degree + 3
+
+
+def error_norms(space: Space) -> Form:
+    """The squares of both errors and of both exact fields, then the pressure's error itself."""
+    *velocity, pressure = Stored("exact", "cell", space.dim + 1).value
+    u = sp.Matrix(velocity)
+    u_error = space.field("u") - u
+    p_error = pressure_space(space).field("p") + sp.Symbol("shift", real=True) - pressure
+    integrands = [dot(u_error, u_error), p_error**2, dot(u, u), pressure**2, p_error]
+    return _integrals(space, integrands, error_points(space.degree))
+
+
+def outward_speed(space: Space) -> Form:
+    speed = dot(velocity_average(space.field("u")), normal(space.dim))
+    return Form(stores=((Stored("result", "boundary"), speed),))
+
+
+def boundary_load(space: Space, formula: sp.Expr) -> Form:
+    """The fluid's force on a unit of boundary area: the numerical fluxes of G and V."""
+    u, p = space.field("u"), pressure_space(space).field("p")
+    nu = law_at(formula, u)
+    traction = boundary_traction(u, nu) - nu * penalty_traction(velocity_jump(u), space.degree)
+    load = (p - pressure_jump(p) / 2) * normal(space.dim) - traction
+    return Form(stores=((Stored("result", "boundary", space.dim), load),))
