@@ -1,5 +1,6 @@
 """Kernels on demand: from the cache, or generated and compiled now on the cores that are free."""
 
+import functools
 import logging
 import os
 import platform
@@ -99,6 +100,11 @@ def _library_key(source: Entry, processor: Processor) -> str:
     return f"library-{digest(repr([source.path.name, platform.system(), platform.machine(), flags]))}"
 
 
+@functools.cache
+def _announce(folder: Path) -> None:
+    _log.info("Building kernels, which later runs will find in %s", folder)
+
+
 class _Crew:
     """Threads that each take the next job. They spend their time waiting for a helper or the C compiler."""
 
@@ -106,8 +112,7 @@ class _Crew:
         self._jobs, self._waiting, self._reported = jobs, deque(jobs), time.monotonic()
 
     def finish(self, workers: int) -> None:
-        count = len(self._jobs)
-        _log.info("Building %d kernel%s for the cache in %s", count, "s" * (count > 1), cache.folder())
+        _announce(cache.folder())
         forms = sum(isinstance(job.recipe, FormRecipe) and not job.source for job in self._jobs)
         with ThreadPoolExecutor(workers) as pool:
             others = [pool.submit(self._work, n * FORMS_PER_HELPER <= forms) for n in range(1, workers)]
@@ -132,4 +137,4 @@ class _Crew:
     def _report(self, job: _Job) -> None:
         if time.monotonic() > self._reported + REPORT_EVERY:
             self._reported, done = time.monotonic(), sum(job.entry is not None for job in self._jobs)
-            _log.info("  %d of %d: %s", done, len(self._jobs), job.recipe.name)
+            _log.info("  kernel %d of %d: %s", done, len(self._jobs), job.recipe.name)

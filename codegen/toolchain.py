@@ -42,6 +42,7 @@ PROCESSORS = {
         Processor("portable", 16, ("-DRHEODG_PORTABLE",)),
     )
 }
+OPENCL_LANES = {"double": 8, "float": 16}  # on any device: neighbouring work-items share 64 bytes
 
 
 @cache

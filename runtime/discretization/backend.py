@@ -27,7 +27,7 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.n
 
 
 class Kernel:
-    """Declaring a kernel costs nothing. All that are declared are built together, when the first is needed."""
+    """Declaring a kernel costs nothing. All that are declared are built together, when one is needed."""
 
     def __init__(self, backend: "Backend", recipe: Recipe, options: Options) -> None:
         self.backend, self.recipe, self.options = backend, recipe, options

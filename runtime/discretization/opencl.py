@@ -1,0 +1,144 @@
+"""The OpenCL back end. Its arrays stay on the device; a host array is copied for each launch."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rheodg.codegen.cache import Entry
+from rheodg.codegen.convention import Precision
+from rheodg.codegen.errors import CompilerError
+from rheodg.codegen.toolchain import OPENCL_LANES
+from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Launch
+from rheodg.runtime.discretization.devices import choose_device, import_pyopencl, list_devices
+from rheodg.runtime.errors import RunError
+
+GROUP_SIZE = 64  # one size for all launches, since a driver may compile anew for each
+
+
+@dataclass(frozen=True)
+class DeviceArray:
+    buffer: Any
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+class OpenCLBackend(Backend):
+    target = "opencl"
+
+    def __init__(self, device: str | None = None, rank: int = 0, ranks: int = 1) -> None:
+        super().__init__(rank=rank, ranks=ranks)
+        self.device, self._cl = choose_device(list_devices(), device, rank), import_pyopencl()
+        self._context = self._cl.Context([self.device.handle])
+        self._queue = self._cl.CommandQueue(self._context)  # in order, so only the host ever waits
+        self._programs: dict[Path, Any] = {}
+        self._staging: dict[int, Any] = {}  # for a kernel's first, second, ... host array
+
+    def lanes(self, precision: Precision) -> int:
+        return OPENCL_LANES[precision]
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
+        extents, dtype = tuple(map(int, np.atleast_1d(shape))), np.dtype(dtype)
+        with self._explaining_failures():
+            buffer = self._allocate(math.prod(extents) * dtype.itemsize)
+            self._cl.enqueue_fill_buffer(self._queue, buffer, np.int32(0), 0, buffer.size)
+        return DeviceArray(buffer, extents, dtype)
+
+    def write(self, array: Array, values: np.ndarray, start: int = 0) -> None:
+        if not isinstance(array, DeviceArray):
+            super().write(array, values, start)
+        elif values.size:
+            values = np.ascontiguousarray(values, array.dtype)
+            self._cl.enqueue_copy(self._queue, array.buffer, values, dst_offset=start * values.itemsize)
+
+    def read(self, array: Array, start: int = 0) -> np.ndarray:
+        if not isinstance(array, DeviceArray):
+            return super().read(array, start)
+        values = np.empty(array.size - start, array.dtype)
+        if values.size:
+            self._cl.enqueue_copy(self._queue, values, array.buffer, src_offset=start * values.itemsize)
+        return values
+
+    @contextmanager
+    def on_host(self, array: Array) -> Iterator[np.ndarray]:
+        values = self.read(array)
+        yield values
+        self.write(array, values)
+
+    def load(self, entry: Entry, bound: Mapping[str, Any]) -> Launch:
+        cl, signature = self._cl, entry.signature
+        kernel = cl.Kernel(self._program(entry), signature.name)
+        limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device.handle)
+        group, lanes, bound = min(GROUP_SIZE, limit), signature.lanes or 1, dict(bound)
+        free = []
+        for index, argument in enumerate(signature.arguments, start=1):
+            if isinstance(array := bound.get(argument.name), DeviceArray):
+                assert array.dtype == DTYPES[argument.type], signature.name
+                kernel.set_arg(index, array.buffer)
+            else:
+                free.append((index, argument, DTYPES[argument.type]))
+
+        def launch(count: int, given: Mapping[str, Any]) -> None:
+            if not count:
+                return
+            staged: list[tuple[np.ndarray, Any, bool]] = []
+            for index, argument, dtype in free:
+                value = bound[argument.name] if argument.name in bound else given[argument.name]
+                if argument.role == "parameter":
+                    kernel.set_arg(index, dtype(value))
+                    continue
+                assert value.dtype == dtype, signature.name
+                if isinstance(value, DeviceArray):
+                    kernel.set_arg(index, value.buffer)
+                else:  # results go up as well: a kernel may add to them, or write only a part
+                    staged.append((value, self._stage(value, len(staged)), argument.written))
+                    kernel.set_arg(index, staged[-1][1])
+            kernel.set_arg(0, np.int32(count))
+            cl.enqueue_nd_range_kernel(self._queue, kernel, (-(-count * lanes // group) * group,), (group,))
+            for value, buffer, written in staged:
+                if written and value.size:
+                    cl.enqueue_copy(self._queue, value, buffer)
+
+        return self._explaining_failures()(launch)
+
+    def _allocate(self, size: int) -> Any:
+        return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, max(size, 4))
+
+    def _stage(self, values: np.ndarray, place: int) -> Any:
+        assert values.flags.c_contiguous
+        if place not in self._staging or self._staging[place].size < values.nbytes:
+            self._staging[place] = self._allocate(values.nbytes)
+        if values.size:
+            self._cl.enqueue_copy(self._queue, self._staging[place], values)
+        return self._staging[place]
+
+    def _program(self, entry: Entry) -> Any:
+        if entry.path not in self._programs:
+            program = self._cl.Program(self._context, entry.path.read_text(encoding="utf-8"))
+            try:
+                with warnings.catch_warnings(action="ignore", category=self._cl.CompilerWarning):
+                    self._programs[entry.path] = program.build()
+            except self._cl.Error as error:
+                raise CompilerError(
+                    f"The OpenCL driver of {self.device.name} cannot build {entry.path}:\n{str(error)[:4000]}"
+                ) from error
+        return self._programs[entry.path]
+
+    @contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except self._cl.Error as error:
+            raise RunError(
+                f"The OpenCL device {self.device.name} failed: {error}\nIf its {self.device.memory_mb} MB "
+                "have run out, lower mesh.refine or method.degree, or use more devices."
+            ) from error
