@@ -10,12 +10,18 @@ from rheodg.codegen import tables
 from rheodg.codegen.forms.boundary import KINDS
 from rheodg.runtime.discretization.fields import Formulas
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.errors import InputError
+from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.mesh.geometry import along_axes
 from rheodg.runtime.schemes.exact import viscous_stress
+from rheodg.runtime.schemes.faults import Balance, Values, not_finite
+from rheodg.runtime.schemes.inflow import Profile
+from rheodg.runtime.schemes.inlet import Inlet
 from rheodg.runtime.schemes.problem import Boundary, Problem
+from rheodg.runtime.schemes.quadrature import Quadrature
 
 Source = Callable[[float], np.ndarray]  # the values [face, component, point...] at a time
+# Shares of the run at which the data is checked beforehand. Their spacing falls in with no period.
+SAMPLED = np.sort(np.append(np.arange(16) * (5**0.5 - 1) / 2 % 1, 1))
 _KINDS_OF = {
     "velocity": {"dirichlet"},
     "wall": {"dirichlet"},
@@ -36,12 +42,8 @@ class Boundaries:
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
         self.grid, self.problem, self.points = grid, problem, problem.method.degree + 1
-        self.positions, areas = grid.geometry.on_boundary(tables.gauss(self.points)[0])
-        element = np.linalg.norm(areas, axis=1, keepdims=True)
-        self.normals, self.weights = (
-            areas / element,
-            element[:, 0] * tables.gauss_weights(self.points, grid.dim - 1),
-        )
+        rule = self._rule = Quadrature(grid.geometry, self.points)
+        self.positions, self.normals, self.weights = rule.positions, rule.normals, rule.weights
         self.condition = _assign(grid, problem)  # index into problem.boundaries
         self.is_kind = {
             kind: np.array([kind in _kinds(b) for b in problem.boundaries] + [False])[self.condition]
@@ -55,17 +57,27 @@ class Boundaries:
         )
         self.values = {name: np.zeros((shape[0], count, *shape[2:])) for name, count in components.items()}
         self._sources: list[tuple[str, np.ndarray, Source]] = []  # of the data that change in time
+        self._balance = Balance(grid, problem, rule, self.condition)
         for number, condition in enumerate(problem.boundaries):
             self._add_sources(condition, np.flatnonzero(self.condition == number))
+        self._check_beforehand()
         self._rows: dict[tuple[str, int], Any] = {}
         self._zeros: dict[tuple[str, int], dict[str, Any]] = {}
         self.set_time(0.0)
 
     def set_time(self, time: float) -> None:
-        for name, faces, source in self._sources:
-            self.values[name][faces] = source(time)
+        """Data with a fault ends the run, and is not taken over."""
+        changing = self._at(time, *{name for name, _, _ in self._sources})
+        if changing and time > 0 and (fault := self._fault(self.values | changing, time)):
+            raise Diverged(fault)
+        self.values |= changing
         self.values["speed"][:, 0] = (self.values["velocity"] * self.normals).sum(axis=1)
-        self.publish(*{name for name, _, _ in self._sources}, "speed")
+        self.publish(*changing, "speed")
+
+    def add_source(self, name: str, faces: np.ndarray, source: Source, is_steady: bool = False) -> None:
+        self.values[name][faces] = source(0.0)
+        if not is_steady:
+            self._sources.append((name, faces, source))
 
     def publish(self, *names: str) -> None:
         """Hands changed `values` to the kernels."""
@@ -74,11 +86,7 @@ class Boundaries:
                 self.grid.backend.write(rows, self._resampled(name, points))
 
     def velocity_at(self, time: float) -> np.ndarray:
-        values = self.values["velocity"].copy()
-        for name, faces, source in self._sources:
-            if name == "velocity":
-                values[faces] = source(time)
-        return values
+        return self._at(time, "velocity")["velocity"]
 
     def data(self, *names: str, points: int = 0) -> dict[str, Any]:
         """The kinds, the named data kept up to date, and zeros for the others."""
@@ -113,6 +121,25 @@ class Boundaries:
             mesh.links.boundary[mesh.boundary_faces] == self.problem.mesh.boundary_names.index(name)
         )
 
+    def _at(self, time: float, *names: str) -> Values:
+        values = {name: self.values[name].copy() for name in names}
+        for name, faces, source in self._sources:
+            if name in values:
+                values[name][faces] = source(time)
+        return values
+
+    def _fault(self, values: Values, time: float) -> str | None:
+        fault = not_finite(self.grid, self.problem, self._rule, self.condition, values, time)
+        return fault or (self._balance.fault(values["velocity"], time) if self.is_closed else None)
+
+    def _check_beforehand(self) -> None:
+        times = SAMPLED * (self.problem.time.end or 0) if self._sources else [0.0]
+        for time in times if self.is_closed else ():  # near a moment of rest, all flux is round-off
+            self._balance.note(np.nan_to_num(self.velocity_at(time), posinf=0, neginf=0))
+        for time in times:
+            if fault := self._fault(self._at(time, *self.values), time):
+                raise InputError(fault)
+
     def _resampled(self, name: str, points: int) -> np.ndarray:
         values = self.values[name]
         if points != self.points:
@@ -121,6 +148,11 @@ class Boundaries:
         return self.grid.to_boundary_rows(values)
 
     def _add_sources(self, condition: Boundary, faces: np.ndarray) -> None:
+        if condition.inflow:
+            walls = np.setdiff1d(np.flatnonzero(~self.is_kind["symmetry"]), faces)
+            inlet, end = Inlet(self.grid, self._rule, faces, walls), self.problem.time.end or 0
+            profile = Profile(condition.name, condition.inflow, inlet, self.problem.law, end)
+            self.add_source("velocity", faces, profile, profile.is_steady)
         exact, is_open = self.problem.exact, "open" in _kinds(condition)
         given = {"velocity": condition.velocity, "traction": condition.traction}
         given["pressure"] = None if condition.pressure is None else (condition.pressure,)
@@ -132,9 +164,9 @@ class Boundaries:
             given["traction"] = given["traction"] or tuple(stress)
         for name, expressions in given.items():
             if expressions:
-                self._add_source(name, faces, Formulas(expressions))
+                self._add_formulas(name, faces, Formulas(expressions))
 
-    def _add_source(self, name: str, faces: np.ndarray, formulas: Formulas) -> None:
+    def _add_formulas(self, name: str, faces: np.ndarray, formulas: Formulas) -> None:
         positions, normals, dim = self.positions[faces], self.normals[faces], self.grid.dim
 
         def source(time: float) -> np.ndarray:
@@ -143,9 +175,9 @@ class Boundaries:
                 return (values.reshape(len(faces), dim, *normals.shape[1:]) * normals[:, None]).sum(axis=2)
             return values
 
-        self.values[name][faces] = source(0.0)
-        if not formulas.is_steady:
-            self._sources.append((name, faces, source))
+        self.add_source(name, faces, source, formulas.is_steady)
+        if name == "velocity":
+            self._balance.formulas.append((faces, formulas))
 
 
 def _assign(grid: Grid, problem: Problem) -> np.ndarray:

@@ -33,6 +33,7 @@ class Coupled(Scheme):
         (u, p), (momentum, continuity) = np.split(x, [self.split]), np.split(result, [self.split])
         self.momentum.evaluate(u, momentum)
         np.subtract(self.rhs, momentum, out=momentum)
+        self.windkessels.correct_residual(u, momentum)
         self.pressure.add_gradient(p=p, result=momentum, scale=-1.0)
         self._divergence(u=u, result=continuity, scale=1.0)
         self.pressure.make_compatible(continuity)
@@ -40,6 +41,7 @@ class Coupled(Scheme):
     def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
         split = self.split
         self.momentum.apply(x[:split], result[:split])
+        self.windkessels.add_linearization(x[:split], result[:split])
         self.pressure.add_homogeneous_gradient(p=x[split:], result=result[:split], scale=1.0)
         self.pressure.homogeneous_divergence(u=x[:split], result=result[split:], scale=-1.0)
 

@@ -9,6 +9,7 @@ from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.fields import Formulas
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.discretization.opencl import OpenCLBackend
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.mesh.geometry import Geometry
 from rheodg.runtime.mesh.local import LocalMesh
@@ -16,12 +17,18 @@ from rheodg.runtime.schemes.bdf import Step
 from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.clock import Clock
 from rheodg.runtime.schemes.coupled import Coupled
-from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.schemes.problem import Problem, Solver
 from rheodg.runtime.schemes.splitting import Splitting
 from rheodg.runtime.schemes.state import State
 from rheodg.runtime.solvers.linear import SolveFailed
 
 COLLAPSED = 1e-6  # of the longest step so far
+
+
+def make_backend(settings: Solver, comm: Comm) -> Backend:
+    if settings.backend == "opencl":
+        return OpenCLBackend(settings.device, comm.rank, comm.size)
+    return Backend(rank=comm.rank, ranks=comm.size)
 
 
 def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
@@ -34,7 +41,7 @@ def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
 class Flow:
     def __init__(self, problem: Problem, comm: Comm, backend: Backend | None = None) -> None:
         self.problem, self.comm = problem, comm
-        grid = self.grid = make_grid(problem, comm, backend or Backend(rank=comm.rank, ranks=comm.size))
+        grid = self.grid = make_grid(problem, comm, backend or make_backend(problem.solver, comm))
         self.boundaries = Boundaries(grid, problem)
         scheme = {"splitting": Splitting, "coupled": Coupled}[problem.method.scheme]
         self.scheme = scheme(grid, problem, self.boundaries)
@@ -104,6 +111,7 @@ class Flow:
         }
         scalars = {"times": self._times, "steps": self.steps, "dt": self.dt, "courant": self.courant}
         scalars["longest_step"] = self._longest_step
+        scalars |= self.scheme.windkessels.state()
         return State(self.cell_ids, fields, {name: np.array(value) for name, value in scalars.items()})
 
     def restore(self, state: State) -> None:
@@ -116,6 +124,7 @@ class Flow:
             float(scalars["courant"]),
         )
         self._longest_step = float(scalars["longest_step"])
+        scheme.windkessels.restore(scalars)
         for age in reversed(range(len(self._times))):
             for (name, space), vector in zip(self.spaces.items(), (scheme.u, scheme.p)):
                 values = np.zeros((grid.mesh.slots, *grid.shape(space)))

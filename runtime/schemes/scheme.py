@@ -22,6 +22,7 @@ from rheodg.runtime.schemes.momentum import Momentum
 from rheodg.runtime.schemes.penalty import Penalty
 from rheodg.runtime.schemes.pressure import Pressure
 from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.schemes.windkessel import Windkessels
 from rheodg.runtime.solvers.linear import LinearSolver
 from rheodg.runtime.solvers.nonlinear import Iteration
 
@@ -37,6 +38,7 @@ class Scheme:
         space = self.space = Space(grid.dim, method.degree, grid.dim)
         self.momentum = Momentum(grid, space, problem, boundaries)
         self.pressure = Pressure(grid, space, boundaries)
+        self.windkessels = Windkessels(boundaries, space, self.pressure)
         self.penalty = Penalty(grid, space, boundaries, problem.solver)
         self.solvers = [self.penalty.linear]
         self.seconds: dict[str, float] = defaultdict(float)
@@ -73,6 +75,7 @@ class Scheme:
             solver.iterations = 0
         with self.timing("explicit terms"):
             self.boundaries.set_time(step.time)
+            self.windkessels.begin(step)
             self.levels.combine(step.beta, self.x)
             self.levels.combine(step.old, self.known)
             if self._force:
@@ -81,6 +84,7 @@ class Scheme:
             self.momentum.begin(step, self.u)
             self.penalty.begin(step.dt, self.u)
         scale = self.solve(step)
+        self.windkessels.finish(self.u, self.p)
         self.pressure.level(self.p)
         with self.timing("penalty"):
             self.penalty.solve(self.u, scale, self.known, self.rhs)
@@ -89,6 +93,7 @@ class Scheme:
         """Makes x the newest time level. The boundary data must be of its time."""
         with self.timing("explicit terms"):
             self.levels.push()[:] = self.x
+            self.windkessels.accept()
             if self.convected:
                 self._convection(u=self.u, result=self.rhs)
                 self._inverse_mass(u=self.rhs, result=self.convected.push(), scale=1.0)

@@ -47,7 +47,7 @@ class Splitting(Scheme):
         )
         self.solvers.append(self.poisson)
         viscous = LinearSolver(
-            "viscous", grid, self.split, momentum.apply, momentum.inverse, momentum.is_symmetric
+            "viscous", grid, self.split, self._apply, momentum.inverse, momentum.is_symmetric
         )
         self.make_iteration(viscous, self.split)
 
@@ -65,6 +65,11 @@ class Splitting(Scheme):
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         self.momentum.evaluate(x, result)
         np.subtract(self.rhs, result, out=result)
+        self.windkessels.correct_residual(x, result)
+
+    def _apply(self, du: np.ndarray, result: np.ndarray) -> None:
+        self.momentum.apply(du, result)
+        self.windkessels.add_linearization(du, result)
 
     def _set_source(self, step: Step) -> None:
         """The right-hand side of the Poisson equation. Uses up `known`."""

@@ -1,0 +1,115 @@
+"""The velocity on an inlet whose flow rate is given. Its discrete flux is that rate, to round-off."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from rheodg.codegen.forms.laws import Law
+from rheodg.codegen.symbols import SHEAR_RATE, TIME
+from rheodg.runtime.discretization.fields import Formulas
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.schemes.inlet import Inlet
+from rheodg.runtime.schemes.problem import Inflow, Waveform
+
+log = logging.getLogger("rheodg")
+
+FLAT = 5.0  # degrees that a normal may lean from the mean one
+SAMPLES = 2048  # of a period
+HARMONICS = 64
+NEGLIGIBLE = 1e-9  # of the largest flow rate
+
+
+class FlowRate:
+    def __init__(self, inflow: Inflow) -> None:
+        self.period, rate = inflow.period, inflow.flow_rate
+        self.unrepeated: Callable[[np.ndarray], np.ndarray]
+        if isinstance(rate, Waveform):
+            times, values = rate.times, rate.values
+            if self.period and times[-1] < times[0] + self.period:
+                times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
+            self._start, self.is_steady = times[0], False
+            self.unrepeated = lambda t: np.interp(t, times, values)
+        else:
+            formula, self._start, self.is_steady = Formulas([rate]), 0.0, not rate.has(TIME)
+            self.unrepeated = lambda t: np.array([formula(np.zeros((1, 3)), time)[0, 0] for time in t])
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        return self.unrepeated(self._start + (times - self._start) % self.period if self.period else times)
+
+
+class Profile:
+    """At a time, gives the velocity [face, component, point...] on this rank's faces of the inlet."""
+
+    def __init__(self, name: str, inflow: Inflow, inlet: Inlet, law: Law, end: float) -> None:
+        self._inlet, self._rate, self._key = inlet, FlowRate(inflow), f"boundary.{name}"
+        self.is_steady = self._rate.is_steady
+        self._frequencies, self._amplitudes = np.zeros(0), np.zeros(0)
+        if inflow.period and not isinstance(inflow.flow_rate, Waveform):
+            self._mention_repetition(end)
+        if inflow.profile == "plug":
+            self._direction, self._shapes = -inlet.normals, np.ones((1, *inlet.weights.shape))
+        else:
+            self._direction = self._flat_direction(inflow.profile)
+            self._shapes = self._solve(inflow, law)
+        across = -(self._direction * inlet.normals).sum(axis=1)
+        self._shapes /= inlet.integrate(self._shapes * across).reshape(-1, *(1,) * across.ndim)
+
+    def __call__(self, time: float) -> np.ndarray:
+        # The last shape also carries what the harmonics leave out of the flow rate.
+        harmonics = self._amplitudes * np.exp(1j * self._frequencies * time)
+        rates = np.append(harmonics, self._rate(np.array([time]))[0] - harmonics.real.sum())
+        with np.errstate(invalid="ignore"):  # a rate that is not finite is reported with all other data
+            return np.tensordot(rates, self._shapes, 1).real[:, None] * self._direction
+
+    def _flat_direction(self, profile: str) -> np.ndarray:
+        inlet = self._inlet
+        mean = inlet.integrate(inlet.normals.swapaxes(0, 1))
+        mean = (mean / (np.linalg.norm(mean) or 1)).reshape(-1, *(1,) * (len(mean) - 1))
+        lean = inlet.grid.largest(np.degrees(np.arccos((inlet.normals * mean).sum(axis=1).clip(-1, 1))))
+        if lean > FLAT:
+            raise InputError(
+                f"{self._key}: a {profile} profile needs a flat inlet, and this one's normals lean up to "
+                f'{lean:.0f} degrees from their mean. Give each flat part a table, or take profile = "plug".'
+            )
+        return -mean
+
+    def _solve(self, inflow: Inflow, law: Law) -> np.ndarray:
+        inlet = self._inlet
+        if not inlet.has_rim.any():  # nothing holds the fluid back
+            return np.ones((1, *inlet.weights.shape))
+        if not inlet.has_rim.all():
+            raise InputError(
+                f"{self._key}: one piece of the inlet touches a wall and another does not, so there is no "
+                f'{inflow.profile} profile. Give each piece a table, or take profile = "plug".'
+            )
+        developed = inlet.solve(0.0)
+        if inflow.profile == "developed" or self.is_steady:
+            return inlet.at_points(developed)[None]
+
+        assert inflow.period is not None
+        rates = self._rate(np.arange(SAMPLES) / SAMPLES * inflow.period)
+        if not np.isfinite(rates).all():
+            time = np.isfinite(rates).argmin() / SAMPLES * inflow.period
+            raise InputError(f"{self._key}.flow_rate: is not finite at t = {time:.6g}. Mend the expression.")
+        peak, amplitudes = np.abs(rates).max(), np.fft.rfft(rates)[: HARMONICS + 1] * 2 / SAMPLES
+        amplitudes[0] /= 2
+        kept = np.union1d([0], np.flatnonzero(np.abs(amplitudes) > NEGLIGIBLE * peak))
+        self._frequencies, self._amplitudes = 2 * np.pi / inflow.period * kept, amplitudes[kept]
+        nu = law.parameters.get("nu_inf") or self._viscosity(law, peak * inlet.shear_rate(developed))
+        shapes = [inlet.at_points(inlet.solve(1j * frequency / nu)) for frequency in self._frequencies]
+        return np.array([*shapes, shapes[-1]])
+
+    def _viscosity(self, law: Law, shear_rate: float) -> float:
+        inlet = self._inlet
+        nu = Formulas([law.expression.subs(SHEAR_RATE, shear_rate)])(inlet.positions)[:, 0]
+        total, area = inlet.integrate(np.array([nu, np.ones_like(nu)]))
+        return float(total / area)
+
+    def _mention_repetition(self, end: float) -> None:
+        times = np.random.default_rng(0).uniform(0, end, 32)
+        repeated = self._rate(times)
+        differs = np.abs(self._rate.unrepeated(times) - repeated) > 1e-6 * np.abs(repeated).max()
+        if differs.any() and self._inlet.grid.comm.rank == 0:
+            message = "%s.flow_rate: the expression is used up to t = period = %g, and then repeated."
+            log.warning(message, self._key, self._rate.period)

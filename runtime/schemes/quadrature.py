@@ -1,0 +1,24 @@
+"""Gauss's rule on a rank's boundary faces."""
+
+import numpy as np
+
+from rheodg.codegen import tables
+from rheodg.runtime.mesh.geometry import Geometry
+
+
+class Quadrature:
+    """Positions and normals are [face, coordinate, point...], and weights [face, point...]."""
+
+    def __init__(self, geometry: Geometry, points: int) -> None:
+        self.points = points
+        self.positions, areas = geometry.on_boundary(tables.gauss(points)[0])
+        element = np.linalg.norm(areas, axis=1)
+        self.normals = areas / element[:, None]
+        self.weights = element * tables.gauss_weights(points, geometry.dim - 1)
+
+    def by_face(self, values: np.ndarray) -> np.ndarray:
+        """The integrals of values [boundary face, point...]."""
+        return (values * self.weights).sum(axis=tuple(range(1, values.ndim)))
+
+    def fluxes(self, vectors: np.ndarray) -> np.ndarray:
+        return self.by_face((vectors * self.normals).sum(axis=1))
