@@ -7,12 +7,15 @@ from rheodg.codegen.language import dot
 from rheodg.codegen.terminals import Space, Stored
 
 
+def reference_velocity(u: sp.Matrix, geometry: str) -> sp.Matrix:
+    """J^-1 u"""
+    dim = u.rows
+    if geometry == "cartesian":
+        return sp.diag(*Stored("inverse_size", "cell", dim, constant=True, is_geometry=True).value) * u
+    return Stored("inverse_jacobian", "cell", dim * dim, is_geometry=True).value.reshape(dim, dim) * u
+
+
 def crossing_rate(space: Space, geometry: str) -> Form:
     """Stores |J^-1 u|^2."""
-    dim = space.dim
-    if geometry == "cartesian":
-        inverse = sp.diag(*Stored("inverse_size", "cell", dim, constant=True, is_geometry=True).value)
-    else:
-        inverse = Stored("inverse_jacobian", "cell", dim * dim, is_geometry=True).value.reshape(dim, dim)
-    reference = inverse * space.field("u")
+    reference = reference_velocity(space.field("u"), geometry)
     return Form(stores=((Stored("result", "cell"), dot(reference, reference)),))

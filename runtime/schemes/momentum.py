@@ -1,10 +1,12 @@
 """The implicit part of the momentum equation, A = mass M + V (+ C), which both schemes solve."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rheodg.codegen.forms import momentum as forms
+from rheodg.codegen.forms import preconditioning
 from rheodg.codegen.forms.convection import face_speed
 from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX, viscosity
 from rheodg.codegen.forms.viscous import viscous
@@ -62,6 +64,10 @@ class Momentum:
 
         fixed = boundaries.fixed_components()
         elliptic = Elliptic("viscous", approximation, self.coefficients, boundaries.homogeneous, fixed)
+        if self.transports:
+            block = recipe(preconditioning.momentum_block, space, method.skew_symmetric)
+            upwinded = recipe(preconditioning.upwinded_momentum, space, method.skew_symmetric, grid.kind)
+            elliptic = replace(elliptic, block=block, on_continuous=upwinded)
         self.inverse = velocity_preconditioner(grid, elliptic, problem.solver.preconditioner)
 
     def begin(self, step: Step, u: np.ndarray) -> None:

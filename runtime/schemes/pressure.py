@@ -26,7 +26,7 @@ class Pressure:
         homogeneous = partial(boundaries.homogeneous, points=points)
         fixed = boundaries.is_kind["open"][:, None]
         self.poisson = Elliptic("pressure", recipe(laplace, self.space), {}, homogeneous, fixed, floats=True)
-        self.inverse_laplacian = VCycle(grid, self.poisson, is_constant=True)
+        self.inverse_laplacian = VCycle(grid, self.poisson)
 
         if self.is_closed:
             runs = grid.geometry.runs(grid.mesh.slots)

@@ -17,7 +17,7 @@ from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.mesh.numbering import Nodes
 from rheodg.runtime.mesh.refined import Refined
-from rheodg.runtime.solvers.levels import space_of
+from rheodg.runtime.solvers.jacobi import space_of
 
 DIRECT_BELOW = 2000  # unknowns
 

@@ -12,6 +12,7 @@ from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.solvers.jacobi import Jacobi, space_of
 from rheodg.runtime.solvers.smoother import Chebyshev
 
 
@@ -28,13 +29,6 @@ class Coarser(Protocol):
     def solve(self) -> Array: ...
 
 
-def space_of(recipe: FormRecipe) -> Space:
-    """By convention, a form's first argument."""
-    space = recipe.arguments[0]
-    assert isinstance(space, Space)
-    return space
-
-
 def continuous_recipe(recipe: FormRecipe, degree: int) -> FormRecipe:
     space = replace(space_of(recipe), degree=degree, nodes="lobatto")
     return replace(recipe, arguments=(space, *recipe.arguments[1:]), cells_only=True)
@@ -43,11 +37,10 @@ def continuous_recipe(recipe: FormRecipe, degree: int) -> FormRecipe:
 class _Level:
     smoother: Chebyshev
 
-    def __init__(self, grid: Grid, recipe: FormRecipe, diagonal: Any) -> None:
+    def __init__(self, grid: Grid, recipe: FormRecipe) -> None:
         self.grid, self.space = grid, space_of(recipe)
         self.data: dict[str, Any] = {}
         self.operator = grid.operator(recipe, self.data)
-        self._diagonal = grid.operator(replace(recipe, kind=diagonal), self.data)
         self._combine = grid.program("levels.combine")
         self.rhs = grid.zeros(*grid.shape(self.space))
         self.coarser: Coarser | None = None
@@ -72,12 +65,8 @@ class _Level:
 
 class DiscontinuousLevel(_Level):
     def __init__(self, grid: Grid, recipe: FormRecipe) -> None:
-        super().__init__(grid, recipe, "modal_diagonal")
-        self.smoother = Chebyshev(grid, grid.size(self.space), self._apply, self.space)
-
-    def refresh(self) -> float:
-        self._diagonal(result=self.smoother.applied)
-        return self.smoother.set_diagonal(self.smoother.applied)
+        super().__init__(grid, recipe)
+        self.smoother = Chebyshev(grid, grid.size(self.space), self._apply)
 
     def solve(self, alone: bool = False) -> Array:
         smoother = self.smoother
@@ -94,18 +83,20 @@ class DiscontinuousLevel(_Level):
 
 class ContinuousLevel(_Level):
     def __init__(self, grid: Grid, recipe: FormRecipe, fixed: np.ndarray) -> None:
-        super().__init__(grid, recipe, "diagonal")
+        super().__init__(grid, recipe)
+        self._diagonal = grid.operator(replace(recipe, kind="diagonal"), self.data)
         self._nodes = Continuous(grid, self.space, fixed)
-        self.smoother = Chebyshev(grid, self._nodes.size, self._apply, None)
+        self.smoother = Chebyshev(grid, self._nodes.size, self._apply)
+        self._jacobi = Jacobi(grid, self._nodes.size, self._nodes.size // grid.lanes, "levels.point_update")
         self._assembled = self._nodes.vector()
         self._cells, self._applied = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
 
-    def refresh(self) -> float:
+    def refresh(self) -> None:
         nodes = self._nodes
         self._diagonal(result=self._applied)
-        nodes.assemble(self._applied, self._assembled)
-        is_free = np.pad(~nodes.is_fixed.ravel(), (0, nodes.size - nodes.unknowns))
-        return self.smoother.set_diagonal(self._assembled, is_free)
+        nodes.assemble(self._applied, self._jacobi.inverse)
+        self._jacobi.invert_diagonal(np.pad(~nodes.is_fixed.ravel(), (0, nodes.size - nodes.unknowns)))
+        self.smoother.use(self._jacobi)
 
     def solve(self) -> Array:
         nodes, smoother = self._nodes, self.smoother

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from rheodg.codegen.recipe import FormRecipe
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data, Grid
 from rheodg.runtime.solvers.assembled import AssembledLevel
+from rheodg.runtime.solvers.jacobi import BlockJacobi, ModalJacobi
 from rheodg.runtime.solvers.levels import (
     ContinuousLevel,
     DiscontinuousLevel,
@@ -17,8 +19,12 @@ from rheodg.runtime.solvers.levels import (
     continuous_recipe,
 )
 
-ON_DISCONTINUOUS = Smoothing(degree=3, width=8)
-ON_CONTINUOUS = Smoothing(degree=3, width=8)
+
+@dataclass(frozen=True)
+class Plan:
+    discontinuous: Smoothing
+    continuous: Smoothing | None  # None leaves out the coarser levels
+    dense: bool = False  # whole cell blocks on the top level
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Elliptic:
     boundary: Callable[[Grid], Data]  # the kinds of the boundary faces, and zero data
     fixed: np.ndarray  # [boundary face, component]: the value is given
     floats: bool = False  # constants have no energy but through the boundary
+    block: FormRecipe | None = None  # with convection: a scalar operator that stands for a cell's block
+    on_continuous: FormRecipe | None = None  # if it differs from `recipe`
 
 
 class Multigrid:
@@ -40,42 +48,53 @@ class Multigrid:
         self.grid, self.problem = grid, problem
         self.top = DiscontinuousLevel(grid.single, problem.recipe)
         self._levels: list[Any] = []
-        self._alone: Smoothing | None = None
+        self._alone = False
         self._converter = {to: self._convert(grid.shape(self.top.space), to) for to in ("float", "double")}
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         batches = self.grid.single.batches
         self._converter["float"](batches, single=self.top.rhs, wide=residual)
-        self._converter["double"](batches, single=self.top.solve(self._alone is not None), wide=result)
+        self._converter["double"](batches, single=self.top.solve(self._alone), wide=result)
 
-    def refresh(self, alone: Smoothing | None = None, caution: float = 1.0) -> None:
-        """`alone` asks for that polynomial on the top level, and no coarser ones."""
+    @cached_property
+    def modal(self) -> ModalJacobi:
+        return ModalJacobi(self.grid.single, self.problem.recipe, self.top.data)
+
+    @cached_property
+    def blocks(self) -> BlockJacobi:
+        assert self.problem.block is not None
+        return BlockJacobi(self.grid.single, self.problem.block, self.top.data)
+
+    def refresh(self, plan: Plan, caution: float = 1.0) -> None:
+        """`caution` multiplies the bounds on eigenvalues."""
+        alone = plan.continuous is None
         self._alone = alone
         if not alone and not self._levels:
             self._add_levels()
+        jacobi = self.blocks if plan.dense else self.modal
         self._take_coefficients()
-        self._tune(self.top, alone or ON_DISCONTINUOUS, caution)
+        jacobi.refresh()
+        self.top.smoother.use(jacobi)
+        self._tune(self.top, plan.discontinuous, caution)
         for level in [] if alone else self._levels:
             self._coarsen_coefficients(level)
-            if isinstance(level, ContinuousLevel):
-                self._tune(level, ON_CONTINUOUS, caution)
-            else:
-                level.refresh()
+            level.refresh()
+            if plan.continuous and isinstance(level, ContinuousLevel):
+                self._tune(level, plan.continuous, caution)
 
     def _tune(
         self, level: DiscontinuousLevel | ContinuousLevel, smoothing: Smoothing, caution: float
     ) -> None:
-        largest = caution * level.refresh()
+        largest = caution * level.smoother.largest_eigenvalue()
         level.smoother.aim(largest / smoothing.width, largest, smoothing.degree)
 
     def _add_levels(self) -> None:
         grid, problem, degree = self.grid.single, self.problem, self.top.space.degree
+        recipe = problem.on_continuous or problem.recipe
         while degree > 1:
-            self._levels.append(
-                ContinuousLevel(grid, continuous_recipe(problem.recipe, degree), problem.fixed)
-            )
+            self._levels.append(ContinuousLevel(grid, continuous_recipe(recipe, degree), problem.fixed))
             degree //= 2
-        linear = continuous_recipe(problem.recipe, 1)
+        linear = continuous_recipe(recipe, 1)
         self._levels.append(AssembledLevel(grid, linear, problem.fixed, problem.floats, problem.name))
         for finer, coarser in zip([self.top, *self._levels], self._levels):
             finer.connect(coarser)

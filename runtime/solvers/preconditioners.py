@@ -1,69 +1,92 @@
 """Approximate inverses of the Laplacian, and of operators of the form mass M + stiffness."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
+from rheodg.codegen.forms.courant import crossing_rate
 from rheodg.codegen.forms.mass import inverse_mass
 from rheodg.codegen.recipe import recipe
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.solvers.levels import Smoothing, space_of
-from rheodg.runtime.solvers.multigrid import Elliptic, Multigrid
+from rheodg.runtime.solvers.jacobi import space_of
+from rheodg.runtime.solvers.levels import Smoothing
+from rheodg.runtime.solvers.multigrid import Elliptic, Multigrid, Plan
 from rheodg.runtime.solvers.smoother import spectral_radius
 
 CAUTION = 1.5  # on eigenvalue bounds, after a failure
 # Of the stiffness, the largest eigenvalue of (mass M)^-1 A:
 MASS_SUFFICES = 3.0
-SMOOTHER_SUFFICES = 3000.0
+SMOOTHER_SUFFICES = 1500.0
+CONVECTION_RULES = 1.5  # the same for convection alone
+LARGEST_DENSE_BLOCK = 125
+
+ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
+# Long polynomials for a real interval grow off it, where convection has its eigenvalues.
+SHORT = Smoothing(degree=2, width=4)
 
 
 class VCycle:
+    """For an operator that does not change."""
+
     refresh_cost = 3.0
 
-    def __init__(self, grid: Grid, problem: Elliptic, is_constant: bool = False) -> None:
-        self._multigrid, self._is_constant, self._is_ready = Multigrid(grid, problem), is_constant, False
+    def __init__(self, grid: Grid, problem: Elliptic) -> None:
+        self.multigrid, self._is_ready = Multigrid(grid, problem), False
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
-        self._multigrid(residual, result)
+        self.multigrid(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
-        if cautious or not (self._is_constant and self._is_ready):
-            self._multigrid.refresh(caution=CAUTION if cautious else 1)
+        if cautious or not self._is_ready:
+            self.multigrid.refresh(ELLIPTIC, CAUTION if cautious else 1)
             self._is_ready = True
 
 
 class ByStiffness:
     """The cheapest that works: the inverse mass matrix, a polynomial in the cell blocks, or a V-cycle."""
 
-    def __init__(self, grid: Grid, problem: Elliptic) -> None:
+    def __init__(self, grid: Grid, problem: Elliptic, always_multigrid: bool) -> None:
         self.grid, self.problem, self.space = grid, problem, space_of(problem.recipe)
+        self._always_multigrid = always_multigrid
         self._inverse_mass = grid.operator(recipe(inverse_mass, self.space))
         self._operator = grid.operator(problem.recipe, problem.boundary(grid))
-        self.choice, self.stiffness, self.refresh_cost = "mass", 1.0, 6.0
+        self._crossing_rate = grid.operator(recipe(crossing_rate, self.space, grid.kind))
+        self.plan: Plan | None = None
+        self.stiffness, self.refresh_cost = 1.0, 3.0
 
     @cached_property
     def multigrid(self) -> Multigrid:
         return Multigrid(self.grid, self.problem)
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
-        if self.choice == "mass":
+        if self.plan is None:
             self._inverse_mass(u=residual, result=result, scale=1 / self.problem.coefficients["mass"])
         else:
             self.multigrid(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
-        stiffness = self.stiffness = (
-            self._measure_stiffness() if self.problem.coefficients["mass"] else np.inf
-        )
-        caution = CAUTION if cautious else 1
-        if stiffness < MASS_SUFFICES and not cautious:
-            self.choice = "mass"
-        elif stiffness < SMOOTHER_SUFFICES:
-            self.choice = "smoother"
-            self.multigrid.refresh(Smoothing(degree=4, width=min(20, 1 + stiffness / 4)), caution)
-        else:
-            self.choice = "multigrid"
-            self.multigrid.refresh(caution=caution)
+        self.plan = self._choose(cautious)
+        if self.plan:
+            self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
+
+    def _choose(self, cautious: bool) -> Plan | None:
+        mass = self.problem.coefficients["mass"]
+        self.stiffness = math.inf if self._always_multigrid or not mass else self._measure_stiffness()
+        if self.stiffness < MASS_SUFFICES and not cautious:
+            return None
+        if self.problem.block and self._convective_eigenvalue() > CONVECTION_RULES * mass:
+            dense = (self.space.degree + 1) ** self.space.dim <= LARGEST_DENSE_BLOCK
+            return Plan(SHORT, SHORT, dense)
+        if self.stiffness < SMOOTHER_SUFFICES:
+            return Plan(Smoothing(degree=6, width=min(30, 1 + self.stiffness / 4)), None)
+        return ELLIPTIC
+
+    def _convective_eigenvalue(self) -> float:
+        grid, degree = self.grid, self.space.degree
+        squares = grid.zeros(1, *grid.shape(self.space)[1:])
+        self._crossing_rate(u=self.problem.coefficients["transport"], result=squares)
+        return (degree + 1) * (degree + 2) * math.sqrt(grid.largest(grid.backend.read(squares)))
 
     def _measure_stiffness(self) -> float:
         vector, applied = self.grid.vector(self.space), self.grid.vector(self.space)
@@ -78,5 +101,5 @@ class ByStiffness:
         return spectral_radius(self.grid, step, 4)
 
 
-def velocity_preconditioner(grid: Grid, problem: Elliptic, choice: str) -> VCycle | ByStiffness:
-    return VCycle(grid, problem) if choice == "multigrid" else ByStiffness(grid, problem)
+def velocity_preconditioner(grid: Grid, problem: Elliptic, choice: str) -> ByStiffness:
+    return ByStiffness(grid, problem, always_multigrid=choice == "multigrid")

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.solvers.jacobi import Jacobi
 
 POWER_ITERATIONS = 12
 SAFETY = 1.15
@@ -19,7 +19,7 @@ def spectral_radius(grid: Grid, step: Callable[[float], np.ndarray], count: int)
     """
     factor, growth = 1.0, []
     for _ in range(count):
-        size = grid.largest(np.abs(step(factor)))
+        size = grid.largest(np.array([(values := step(factor)).max(), -values.min()]))
         if not 0 < size < np.inf:
             return 1.0
         growth.append(size)
@@ -28,26 +28,21 @@ def spectral_radius(grid: Grid, step: Callable[[float], np.ndarray], count: int)
 
 
 class Chebyshev:
-    """With `modes_of`, the diagonal is that in the space's modal basis, which makes it a block method."""
-
-    def __init__(self, grid: Grid, size: int, apply: Callable[[Array, Array], None], modes_of: Space | None):
+    def __init__(self, grid: Grid, size: int, apply: Callable[[Array, Array], None]) -> None:
         self.grid, self._apply, self._size = grid, apply, size
-        self._count = grid.batches if modes_of else size // grid.lanes
-        path, *arguments = ("levels.modal_update", modes_of) if modes_of else ("levels.point_update",)
-        self._first, self._next = (grid.program(path, *arguments, first) for first in (True, False))
-        self.inverse_diagonal, self.solution, self.spare, self.applied = (
-            grid.backend.zeros(size, grid.dtype) for _ in range(4)
-        )
+        self.solution, self.spare, self.applied = (grid.backend.zeros(size, grid.dtype) for _ in range(3))
         self._steps: list[tuple[float, float]] = []
 
-    def set_diagonal(self, diagonal: Array, is_free: np.ndarray | bool = True) -> float:
-        """Returns a bound on the eigenvalues of D^-1 A."""
-        backend, values = self.grid.backend, np.abs(self.grid.backend.read(diagonal))
-        inverse = np.divide(1, values, out=np.zeros_like(values), where=(values > 0) & is_free)
-        backend.write(self.inverse_diagonal, inverse)
-        backend.write(self.spare, np.zeros_like(values))  # whatever a failed solve left
-        start = np.random.default_rng(0).random(self._size, values.dtype) - 0.5
-        backend.write(self.solution, start)
+    def use(self, jacobi: Jacobi) -> None:
+        self._jacobi = jacobi
+        self.grid.backend.write(
+            self.spare, np.zeros(self._size, self.grid.dtype)
+        )  # a failed solve leaves NaN
+
+    def largest_eigenvalue(self) -> float:
+        """A bound on those of D^-1 A."""
+        backend = self.grid.backend
+        backend.write(self.solution, np.random.default_rng(0).random(self._size, np.float32) - 0.5)
 
         def step(factor: float) -> np.ndarray:
             self._apply(self.solution, self.applied)
@@ -71,11 +66,11 @@ class Chebyshev:
                 self._start(rhs, damping)
                 continue
             self._apply(self.solution, self.applied)
-            self._next(
-                self._count,
+            self._jacobi.update(
+                self._jacobi.count,
                 rhs=rhs,
                 applied=self.applied,
-                inverse_diagonal=self.inverse_diagonal,
+                inverse_diagonal=self._jacobi.inverse,
                 current=self.solution,
                 result=self.spare,
                 damping=damping,
@@ -88,10 +83,10 @@ class Chebyshev:
         self.solution, self.spare = self.spare, self.solution
 
     def _start(self, rhs: Array, damping: float) -> None:
-        self._first(
-            self._count,
+        self._jacobi.start(
+            self._jacobi.count,
             rhs=rhs,
-            inverse_diagonal=self.inverse_diagonal,
+            inverse_diagonal=self._jacobi.inverse,
             result=self.solution,
             damping=damping,
         )

@@ -1,0 +1,74 @@
+"""Jacobi methods: the approximate inverses that the smoother accelerates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rheodg.codegen.recipe import FormRecipe
+from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.grid import Data, Grid
+
+
+def space_of(recipe: FormRecipe) -> Space:
+    """By convention, a form's first argument."""
+    space = recipe.arguments[0]
+    assert isinstance(space, Space)
+    return space
+
+
+class Jacobi:
+    """`start` and `update` are the kernels of Chebyshev's iteration, for `count` items."""
+
+    def __init__(self, grid: Grid, size: int, count: int, path: str, *arguments: object) -> None:
+        self.grid, self.count, self.inverse = grid, count, grid.backend.zeros(size, grid.dtype)
+        self.start, self.update = (grid.program(path, *arguments, first) for first in (True, False))
+
+    def invert_diagonal(self, is_free: np.ndarray | bool = True) -> None:
+        with self.grid.backend.on_host(self.inverse) as values:
+            np.abs(values, out=values)
+            values *= is_free
+            np.divide(1, values, out=values, where=values > 0)
+
+
+class ModalJacobi(Jacobi):
+    """The diagonal in the modes of a cell's Laplacian, which is nearly the cell's block if viscosity rules."""
+
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
+        space = space_of(recipe)
+        super().__init__(grid, grid.size(space), grid.batches, "levels.modal_update", space)
+        self._diagonal = grid.operator(replace(recipe, kind="modal_diagonal"), data)
+
+    def refresh(self) -> None:
+        self._diagonal(result=self.inverse)
+        self.invert_diagonal()
+
+
+class BlockJacobi(Jacobi):
+    """Dense inverses of a scalar operator's cell blocks. Convection has no basis that makes them diagonal."""
+
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
+        space = space_of(recipe)
+        size = self._size = (space.degree + 1) ** space.dim
+        super().__init__(
+            grid, grid.mesh.slots * size**2, grid.batches, "blocks.block_update", space.components, size
+        )
+        self._operator = grid.operator(recipe, data)
+        self._keep, self._invert = (
+            grid.program(f"blocks.{name}", size) for name in ("keep_column", "invert_blocks")
+        )
+        self._numbers = [grid.backend.put(np.array([column]), np.int32) for column in range(size)]
+        self._probe, self._response = grid.zeros(size), grid.zeros(size)
+        self._is_primed = False
+
+    def refresh(self) -> None:
+        if not self._is_primed:
+            self._keep_column(self._numbers[-1])
+            self._is_primed = True
+        for number in self._numbers:
+            self._operator(u=self._probe, result=self._response)
+            self._keep_column(number)
+        self._invert(self.count, blocks=self.inverse)
+
+    def _keep_column(self, number: Array) -> None:
+        self._keep(self.count, number=number, response=self._response, probe=self._probe, blocks=self.inverse)
