@@ -1,5 +1,6 @@
 """PETSc's Krylov methods on matrix-free operators, stopped by the true residual."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -38,7 +39,9 @@ class Krylov:
     """Conjugate gradients if `symmetric`, else flexible GMRES. PETSC_OPTIONS reach it under `name`_."""
 
     def __init__(self, name: str, comm: Comm, size: int, apply: Apply, precondition: Apply, symmetric: bool):
-        self._shells = _Shell(apply), _Shell(precondition)
+        # The garbage collector cannot see PETSc's references, so strong ones would keep a whole flow for good.
+        self._functions = apply, precondition
+        self._shells = [_Shell(weakref.proxy(function)) for function in self._functions]
         self._comm, sizes = comm, (size, PETSc.DETERMINE)
         matrix = PETSc.Mat().createPython((sizes, sizes), self._shells[0], comm)
         matrix.setUp()
