@@ -107,6 +107,11 @@ class Boundaries:
                 self._zeros[key][f"is_{kind}"] = grid.backend.put(grid.to_boundary_rows(faces), grid.dtype)
         return self._zeros[key]
 
+    def without_backflow(self) -> dict[str, Any]:
+        """Takes the stabilization out of an operator's data."""
+        grid = self.grid
+        return {"is_backflow": grid.backend.zeros(grid.topology.boundary_rows * grid.lanes, grid.dtype)}
+
     def fixed_components(self) -> np.ndarray:
         """[face, component] of the velocity, for continuous elements. A slanted mirror fixes too many."""
         across = np.abs(self.normals).max(axis=tuple(range(2, self.grid.dim + 1))) > 1e-3

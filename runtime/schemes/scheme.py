@@ -54,6 +54,7 @@ class Scheme:
         if method.convection == "explicit" or (method.convection != "none" and method.scheme == "splitting"):
             self.convected = Levels(problem.time.order, self.split)
             data = boundaries.data("velocity", points=explicit_points(method.degree))
+            data |= boundaries.without_backflow() if method.scheme == "splitting" else {}
             self._convection = grid.operator(recipe(convection, space), data)
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
 

@@ -6,6 +6,7 @@ from rheodg.codegen.forms import splitting as forms
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.schemes.backflow import Backflow
 from rheodg.runtime.schemes.bdf import Step, extrapolation
 from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.problem import Problem
@@ -25,6 +26,7 @@ class Splitting(Scheme):
         self._vorticity = grid.operator(recipe(forms.vorticity, space), batches="boundary")
         flux = recipe(forms.pressure_flux, space, corrected, kind="add")
         self._flux = grid.operator(flux, boundaries.data("velocity"))
+        self._backflow = Backflow(boundaries, space)
         if problem.time.order > PRESSURE_ORDER:
             self._nu = {
                 name: grid.backend.zeros(momentum.coefficients[name].shape, float)
@@ -54,6 +56,7 @@ class Splitting(Scheme):
     def solve(self, step: Step) -> float:
         with self.timing("explicit terms"):
             scale = self.set_rhs(step)
+            self._backflow.add_force(self.u, self.rhs)
             self._set_source(step)
         with self.timing("pressure"):
             self._solve_pressure()
@@ -87,6 +90,7 @@ class Splitting(Scheme):
         self.pressure.homogeneous_divergence(u=self.known, result=source, scale=-1.0)
         self._vorticity(u=u, vorticity=self._omega)
         self._flux(u=u, nu_h=nu, vorticity=self._omega, mass=step.mass, result=source)
+        self._backflow.add_pressure(u, self.levels[0][: self.split], step.mass, source)
         if is_lower and self.convected:
             for age, weight in enumerate(step.beta - np.append(weights, 0)):
                 self._convective_flux(u=self.levels[age][: self.split], scale=weight, result=source)
