@@ -66,6 +66,19 @@ def host() -> Processor:
     return PROCESSORS[name]
 
 
+def family_of(name: str) -> Processor | None:
+    """Takes a family's name, or one that the C compiler knows for -march."""
+    if name in PROCESSORS or not re.fullmatch(r"[\w.+-]+", name):
+        return PROCESSORS.get(name)
+    arguments = [*command(PROCESSORS["portable"]), f"-march={name}", "-dM", "-E", "-x", "c", os.devnull]
+    try:
+        macros = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout.split()
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    marks = {"__AVX512VL__": "x86-64-v4", "__AVX2__": "x86-64-v3", "__x86_64__": "x86-64"}
+    return PROCESSORS[next((family for macro, family in marks.items() if macro in macros), "portable")]
+
+
 def command(processor: Processor) -> list[str]:
     return [*shlex.split(os.environ.get("CC") or "cc"), *FLAGS, *processor.flags]
 

@@ -1,10 +1,10 @@
 """Random batches in the kernels' calling convention, and what a form gives on them by dense linear algebra.
 
-The geometry is random too: a kernel must follow the convention whatever its arrays hold.
+The geometry is random too, but for unit normals and tangents that are normal to them.
 """
 
 import ctypes
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 import sympy as sp
@@ -23,7 +23,7 @@ def options(geometry="curved", precision="double", processor=None):
 
 
 def load(recipe, options, processor=None):
-    return library.request(recipe, options, processor or toolchain.host()).entry.result()
+    return library.build([(recipe, options)], processor or toolchain.host())[0]
 
 
 def call(entry, count, values):
@@ -124,10 +124,21 @@ class Batches:
         self.arrays |= {name: self.random.uniform(0.5, 1.5) for name in form.parameters}
 
     def array(self, name, *shape):
+        if name == "weighted_metric":
+            inverse = self.stored("inverse_jacobian", "cell", self.dim**2, None)
+            inverse = inverse.reshape(self.dim, self.dim, *inverse.shape[1:])
+            metric = np.einsum("aj...,bj...->ab...", inverse, inverse)[np.triu_indices(self.dim)]
+            return (metric * self.measure("cell", None)).swapaxes(0, 1).reshape(*shape, self.lanes)
         if name not in self.arrays:
             self.arrays[name] = self.random.uniform(0.5, 1.5, (*shape, self.lanes))
             if name in {field.name for field in self.form.fields} | {"normal"}:
                 self.arrays[name] = 2 * self.arrays[name] - 2
+            if name == "normal":
+                self.arrays[name] /= np.linalg.norm(self.arrays[name], axis=2, keepdims=True)
+            if name == "dual_tangents":
+                normal = self.array("normal", *shape[:2], self.dim, *shape[3:])[:, :, None]
+                duals = self.arrays[name].reshape(*shape[:2], self.dim - 1, *normal.shape[3:])
+                duals -= normal * (duals * normal).sum(axis=3, keepdims=True)
         return self.arrays[name]
 
     def run(self, entry):
@@ -275,37 +286,30 @@ class Batches:
             result[:, component] += (weights[..., None] * basis).sum(axis=1).swapaxes(1, 2)
         return result.reshape(BATCHES, space.components, *(space.degree + 1,) * self.dim, self.lanes)
 
-    def action(self):
-        def contributions():
-            for integrand, region, face in self._integrands():
-                leaf = self.leaves(face)
-                tests = [terminal for terminal in terminals(integrand) if terminal.is_test]
-                for test in tests:
-                    flux = evaluate(integrand, lambda s: float(s == test) if s in tests else leaf(s))  # noqa: B023
-                    yield (
-                        test.access.component,
-                        flux * self.measure(region, face),
-                        self.basis(test.access, face),
-                    )
+    def _fluxes(self):
+        """Yields each test terminal with a function for its weighted flux, which can fix fields' values."""
+        for integrand, region, face in self._integrands():
+            leaf, measure = self.leaves(face), self.measure(region, face)
+            fields = [terminal for terminal in terminals(integrand) if terminal.is_field]
+            tests = dict.fromkeys((terminal for terminal in fields if terminal.is_test), 0.0)
+            for test in tests:
+                yield test, face, fields, partial(_flux, integrand, measure, leaf, tests | {test: 1.0})
 
-        return self._result(contributions())
+    def action(self):
+        return self._result(
+            (test.access.component, flux({}), self.basis(test.access, face))
+            for test, face, _, flux in self._fluxes()
+        )
 
     def diagonal(self, basis=None):
         def contributions():
-            for integrand, region, face in self._integrands():
-                leaf = self.leaves(face)
-                fields = [terminal for terminal in terminals(integrand) if terminal.is_field]
-                for test in (t for t in fields if t.is_test):
-                    for trial in (t for t in fields if not t.is_test and not t.access.exterior):
-                        if trial.access.component == test.access.component:
-                            pair = (test, trial)
-                            factor = evaluate(
-                                integrand, lambda s: float(s in pair) if s in fields else leaf(s)
-                            )
-                            product = self.basis(test.access, face, basis) * self.basis(
-                                trial.access, face, basis
-                            )
-                            yield test.access.component, factor * self.measure(region, face), product
+            for test, face, fields, flux in self._fluxes():
+                zeros = {terminal: 0.0 for terminal in fields if not terminal.is_test}
+                data, tested = flux(zeros), self.basis(test.access, face, basis)
+                for trial in zeros:
+                    if trial.access.component == test.access.component and not trial.access.exterior:
+                        product = tested * self.basis(trial.access, face, basis)
+                        yield test.access.component, flux(zeros | {trial: 1.0}) - data, product
 
         return self._result(contributions())
 
@@ -313,7 +317,7 @@ class Batches:
         """The stored arrays as they should be after a run."""
         expected = {}
         for target, value in self.form.stores:
-            self.stored(target.name, target.region, target.components, 0)
+            self.stored(target.name, target.region, target.components, 0, target.constant)
             array = expected[target.name] = self.arrays[target.name].copy()
             for face in [None] if target.region == "cell" else range(2 * self.dim):
                 leaf = self.leaves(face)
@@ -328,6 +332,11 @@ class Batches:
                     place = array if face is None else array[:, face]
                     place[...] = found.reshape(place.shape)
         return expected
+
+
+def _flux(integrand, measure, leaf, tests, fields):
+    fixed = tests | fields
+    return measure * evaluate(integrand, lambda symbol: fixed[symbol] if symbol in fixed else leaf(symbol))
 
 
 def errors(recipe, options, processor=None):

@@ -7,8 +7,10 @@ import sympy as sp
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, GIVEN_SPEED, OPEN
 from rheodg.codegen.forms.convection import FACE_SPEED, transport_velocity, transported, transported_by
+from rheodg.codegen.forms.incompressibility import pressure_space
 from rheodg.codegen.forms.viscosity import harmonic_mean, law_at
 from rheodg.codegen.forms.viscous import stress, viscous
+from rheodg.codegen.language import dot, grad, jump, positive_part
 from rheodg.codegen.terminals import Space, Terminal
 
 
@@ -43,3 +45,11 @@ def _linearized(form: Form, space: Space) -> Form:
         if terminal.access.source.name == "w"
     }
     return form.map(lambda integrand: integrand.xreplace(at_state))
+
+
+def pressure_convection(space: Space) -> Form:
+    """C on the pressure's space, with nothing flowing in: convection's part of the Schur complement."""
+    pressure = pressure_space(space)
+    q, p, inflow = pressure.test("q"), pressure.field("u"), positive_part(-FACE_SPEED.value)
+    cell = q * dot(grad(p), transport_velocity(space.dim))
+    return Form(cell, inflow * q * jump(p), inflow * q * p, points=space.degree + 1)

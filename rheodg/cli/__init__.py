@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rheodg.cli import bench, check, examples, plot, run
+from rheodg.cli import bench, check, converge, devices, examples, generate, inspect, plot, run
 from rheodg.cli.failure import reporting_failures
 from rheodg.startup import use_one_thread
 
@@ -15,6 +15,8 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for command in (run.run, check.check, examples.examples, plot.plot, bench.bench):
+    app.command()(command)
+for command in (converge.converge, generate.generate, inspect.inspect, devices.devices):
     app.command()(command)
 
 

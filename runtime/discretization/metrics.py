@@ -6,7 +6,7 @@ from rheodg.codegen import tables
 from rheodg.runtime.mesh.geometry import Geometry, cofactors
 
 # Factors that come from one computation.
-IN_CELLS = ("volume_element", "inverse_jacobian", "inverse_mass")
+IN_CELLS = ("volume_element", "inverse_jacobian", "inverse_mass", "weighted_metric")
 ON_FACES = ("surface_element", "normal", "dual_tangents", "normal_metric", "exterior_metric")
 
 
@@ -43,7 +43,10 @@ def at_points(geometry: Geometry, names: set[str], slots: slice, count: int) -> 
         scaled, determinant = cofactors(geometry.tangents(slots, [grid] * dim))
         element = determinant * tables.gauss_weights(count, dim)
         found |= {"volume_element": filled * element, "inverse_mass": filled / element}
-        found["inverse_jacobian"] = scaled / determinant[:, None, None]
+        inverse = found["inverse_jacobian"] = scaled / determinant[:, None, None]
+        if "weighted_metric" in names:  # the upper triangle of J^-1 J^-T, row by row
+            products = [(inverse[:, a] * inverse[:, b]).sum(axis=1) for a, b in zip(*np.triu_indices(dim))]
+            found["weighted_metric"] = np.stack(products, axis=1) * (filled * element)[:, None]
     if names.intersection(ON_FACES):
         areas, gradients = geometry.face_frames(slots, points)
         element = np.sqrt((areas**2).sum(axis=2))

@@ -1,7 +1,7 @@
 """What the report shows of the last frame: which plane, from where, which fields and in which colours."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Map:
     extent: tuple[float, float, float, float] | None = None  # None for a view in space, which has no axes
     labels: str = ""
     light: np.ndarray | None = None  # [row, column], 0 to 1
+    streams: np.ndarray | None = None  # [row, column, right or up] of a velocity to draw the streamlines of
 
 
 def _bounds(pieces: Iterable[Snapshot], axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,15 +57,17 @@ def _view(pieces: Iterable[Snapshot], axes: np.ndarray) -> tuple[View, np.ndarra
 
 
 def _images(view: View, pieces: Iterable[Snapshot]) -> dict[str, np.ndarray]:
-    """Each field, a vector by its length, and the depth."""
+    """Each field and the depth, as [row, column, component]."""
     sizes = {"depth": 1, **{name: field.shape[1] for name, field in next(iter(pieces)).fields.items()}}
     image = np.full((view.height, view.width, sum(sizes.values())), np.nan)
     for piece in pieces:
         paint(image, view, piece.points, list(piece.fields.values()))
-    parts = zip(sizes, np.split(image, np.cumsum(list(sizes.values()))[:-1], axis=2))
-    return {
-        name: part[..., 0] if part.shape[2] == 1 else np.linalg.norm(part, axis=2) for name, part in parts
-    }
+    return dict(zip(sizes, np.split(image, np.cumsum(list(sizes.values()))[:-1], axis=2)))
+
+
+def _scalar(image: np.ndarray) -> np.ndarray:
+    """A vector by its length."""
+    return image[..., 0] if image.shape[2] == 1 else np.linalg.norm(image, axis=2)
 
 
 def field_maps(pieces: Iterable[Snapshot], plane: list[int]) -> list[Map]:
@@ -90,10 +93,11 @@ def field_maps(pieces: Iterable[Snapshot], plane: list[int]) -> list[Map]:
         else ("Vorticity", "vorticity", "RdBu_r", "signed"),
     ]
     extent = (low[0], high[0], low[1], high[1])
-    return [
-        Map(title + note, images[name], colours, scale, extent, labels)
+    speed, *others = (
+        Map(title + note, _scalar(images[name]), colours, scale, extent, labels)
         for title, name, colours, scale in shown
-    ]
+    )
+    return [speed if sliced else replace(speed, streams=images["velocity"][..., plane[:2]]), *others]
 
 
 def wall_maps(pieces: Iterable[Snapshot], plane: list[int]) -> list[Map]:
@@ -105,7 +109,7 @@ def wall_maps(pieces: Iterable[Snapshot], plane: list[int]) -> list[Map]:
     axes = np.array([right, up, near]) @ np.eye(3)[plane]
     if np.linalg.det(axes) < 0:  # look from the other side, or the picture would be a mirror image
         axes[:, plane[2]] *= -1
-    images = _images(_view(pieces, axes)[0], pieces)
+    images = {name: _scalar(image) for name, image in _images(_view(pieces, axes)[0], pieces).items()}
     light = np.nan_to_num(
         0.55 + 0.45 / np.sqrt(1 + sum(slope**2 for slope in np.gradient(images["depth"]))), nan=0.6
     )

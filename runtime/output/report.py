@@ -26,6 +26,7 @@ from rheodg.runtime.output.maps import Map, choose_plane, field_maps, wall_maps
 from rheodg.runtime.output.vtu import Frame, read_last_frame
 
 _WIDTH, _HEADING, _CHART_HEIGHT = 14.0, 0.9, 2.6  # inches
+_STREAMLINE_GAP = 0.11  # inches
 _MAX_CURVES = 8
 _STYLE: Any = {
     "font.size": 9,
@@ -217,6 +218,8 @@ def _draw_map(item: Map, axes: Axes, bar_axes: Axes) -> None:
     if item.light is not None:
         image[..., :3] = image[..., :3] * item.light[..., None]
     axes.imshow(image, origin="lower", extent=item.extent, aspect="auto", interpolation="bilinear")
+    if item.streams is not None and item.extent:
+        _draw_streamlines(item.streams, item.extent, axes)
     axes.set_title(item.title)
     if item.extent is None:
         axes.set_axis_off()
@@ -232,6 +235,21 @@ def _draw_map(item: Map, axes: Axes, bar_axes: Axes) -> None:
     bar = axes.figure.colorbar(colours, cax=bar_axes, extend=extend, ticks=ticks, format=f"%.{digits}g")
     bar.minorticks_off()
     bar_axes.spines[:].set_visible(False)
+
+
+def _draw_streamlines(velocity: np.ndarray, extent: tuple[float, float, float, float], axes: Axes) -> None:
+    rows, columns, _ = velocity.shape
+    x = np.linspace(*extent[:2], 2 * columns + 1)[1::2]
+    y = np.linspace(*extent[2:], 2 * rows + 1)[1::2]
+    speed = np.hypot(*velocity.T).T
+    top = speed[np.isfinite(speed)].max(initial=0)
+    # Lines through fluid that hardly moves would show only its noise.
+    direction = np.where((speed > 1e-4 * top)[..., None], velocity / speed[..., None], np.nan)
+    inches = axes.get_window_extent().size / axes.figure.dpi
+    density = np.maximum(inches / _STREAMLINE_GAP, 3) / 30  # matplotlib's unit is 30 lines across
+    u, v = np.moveaxis(direction, 2, 0)
+    axes.streamplot(x, y, u, v, density=tuple(density), color=(1, 1, 1, 0.6), linewidth=0.5, arrowsize=0.5)
+    axes.axis(extent)
 
 
 def _draw_chart(chart: _Chart, axes: Axes) -> None:

@@ -13,6 +13,7 @@ from rheodg.runtime.schemes.problem import Solver
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
+from rheodg.runtime.solvers.recall import Recalling
 
 
 class Penalty:
@@ -32,6 +33,7 @@ class Penalty:
         elliptic = Elliptic("penalty", form, self.coefficients, boundaries.homogeneous, is_closed & across)
         inverse = velocity_preconditioner(grid, elliptic, settings.preconditioner)
         self.linear = LinearSolver("penalty", grid, grid.size(space), self._apply, inverse, symmetric=True)
+        self._recalling = Recalling(self.linear, grid.size(space))
 
     def begin(self, dt: float, u: np.ndarray) -> None:
         """Takes the parameters from the extrapolated velocity."""
@@ -43,7 +45,7 @@ class Penalty:
         """`scale` is the size of M u / dt; the last two are work space."""
         self._with_data(u=u, result=residual, **self.coefficients | {"mass": 0.0})
         atol = self.settings.atol * self.coefficients["mass"]  # the equation is divided by dt
-        self.linear.solve(residual, step, self.settings.rtol, max(atol, ROUND_OFF * scale))
+        self._recalling.solve(residual, step, self.settings.rtol, max(atol, ROUND_OFF * scale))
         u -= step
 
     def _apply(self, u: np.ndarray, result: np.ndarray) -> None:

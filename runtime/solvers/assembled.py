@@ -15,6 +15,7 @@ from rheodg.codegen.recipe import FormRecipe
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.discretization.topology import to_batches
 from rheodg.runtime.mesh.numbering import Nodes
 from rheodg.runtime.mesh.refined import Refined
 from rheodg.runtime.solvers.jacobi import space_of
@@ -127,54 +128,35 @@ class AssembledLevel:
         ksp.setFromOptions()
 
     def _allocate(self, mesh: _Mesh) -> PETSc.Mat:
-        cells_at = np.bincount(mesh.corners.ravel(), minlength=mesh.nodes.count)
-        mesh.nodes.add_shared(cells_at)
-        components = self.space.components
-        # Cells around a node share the other end of each edge, at the least.
-        lengths = components * np.repeat(
-            self._corners + (cells_at[mesh.is_owned] - 1) * self._corners // 2, components
-        )
-        remote = lengths * np.repeat(_touches_shared(mesh), components)
-        local, total = mesh.sizes
-        nnz = [
-            np.minimum(n, most).astype(PETSc.IntType)
-            for n, most in ((lengths, local), (remote, total - local))
-        ]
-        matrix = PETSc.Mat().createAIJ(
-            (mesh.sizes,) * 2, components, tuple(nnz) if local else None, comm=self.grid.comm
-        )
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        """Entries come in the order of the kernel's results, then those that keep fixed unknowns a diagonal."""
+        grid, size = self.grid, self.space.components * self._corners
+        unknowns = np.full((grid.mesh.slots, size), -1, PETSc.IntType)  # PETSc skips negative ones
+        free = np.where(mesh.is_fixed[mesh.corners], -1, mesh.unknowns(mesh.corners))
+        unknowns[grid.mesh.filled] = free.swapaxes(1, 2).reshape(-1, size)
+        rows = to_batches(unknowns, grid.lanes)
+        fixed = mesh.unknowns(np.flatnonzero(mesh.is_owned))[mesh.is_fixed[mesh.is_owned]]
+        pairs = np.broadcast_arrays(rows, rows.swapaxes(0, 1)[:, :, None])
+        matrix = PETSc.Mat().create(grid.comm)
+        matrix.setSizes((mesh.sizes,) * 2, self.space.components)
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(*(np.append(indices, fixed) for indices in pairs))
         return matrix
 
     def _assemble(self) -> None:
         """A cell's matrix is the kernel's response to each of its shape functions."""
-        grid, mesh, matrix = self.grid, self._meshes[0], self._matrices[0]
-        components = self.space.components
-        size = components * self._corners
-        columns = np.empty((size, len(mesh.cells), size), grid.dtype)
+        grid, mesh, size = self.grid, self._meshes[0], self.space.components * self._corners
+        values = np.zeros(size * self.rhs.size + mesh.is_fixed[mesh.is_owned].sum())
+        columns = values[: size * self.rhs.size].reshape(size, grid.batches, size, grid.lanes)
+        probe = np.zeros(columns.shape[1:], grid.dtype)
         for column in range(size):
-            probe = np.zeros((grid.batches, size, grid.lanes), grid.dtype)
-            probe[:, column] = 1
+            probe[:, column - 1], probe[:, column] = 0, 1
             grid.backend.write(self.rhs, probe)
             self.operator(u=self.rhs, result=self._cells)
-            columns[column] = grid.to_slots(self._cells, (size,))[grid.mesh.filled]
-        indices, is_fixed = (
-            a.swapaxes(1, 2).reshape(-1, size)
-            for a in (mesh.unknowns(mesh.corners), mesh.is_fixed[mesh.corners])
-        )
-        order = np.arange(size).reshape(components, -1).T.ravel()  # PETSc inserts fastest node by node
-        matrix.zeroEntries()
-        for start in range(0, len(indices), 2048):
-            cells = slice(start, start + 2048)
-            blocks = columns[:, cells].transpose(1, 2, 0).astype(float)
-            if self._floats:  # single precision alone would blur the smallest eigenvalues
-                blocks = (blocks + blocks.swapaxes(1, 2)) / 2
-                blocks[:, range(size), range(size)] -= blocks.sum(axis=2)
-            blocks[is_fixed[cells, :, None] | is_fixed[cells, None]] = 0
-            rows = indices[cells].take(order, axis=1)
-            values = blocks.take(order, axis=1).take(order, axis=2).reshape(len(rows), -1)
-            matrix.setValuesRCV(rows, rows, values, PETSc.InsertMode.ADD_VALUES)
-        matrix.assemble()
+            columns[column] = grid.backend.read(self._cells).reshape(probe.shape)
+        if self._floats:  # single precision alone would blur the smallest eigenvalues
+            columns[...] = (columns + columns.swapaxes(0, 2)) / 2
+            columns[range(size), :, range(size)] -= columns.sum(axis=2)
+        self._matrices[0].setValuesCOO(values)
 
     def _coarsen(self, fine: _Mesh) -> tuple[_Mesh, PETSc.Mat]:
         grid, dim, components = self.grid, self.grid.dim, self.space.components
@@ -205,12 +187,3 @@ class AssembledLevel:
             matrix.setValuesRCV(fine.unknowns(rows).reshape(-1, 1), *by_row)
         matrix.assemble()
         return coarse, matrix
-
-
-def _touches_shared(mesh: _Mesh) -> np.ndarray:
-    """For each owned node, whether one of its cells has a node that another rank holds too."""
-    is_shared, near = np.zeros((2, mesh.nodes.count), bool)
-    for nodes in mesh.nodes.shared.values():
-        is_shared[nodes] = True
-    near[mesh.corners[is_shared[mesh.corners].any(axis=1)]] = True
-    return near[mesh.is_owned]

@@ -23,6 +23,7 @@ class Jacobi:
     def __init__(self, grid: Grid, size: int, count: int, path: str, *arguments: object) -> None:
         self.grid, self.count, self.inverse = grid, count, grid.backend.zeros(size, grid.dtype)
         self.start, self.update = (grid.program(path, *arguments, first) for first in (True, False))
+        self.uses, self.largest_eigenvalue = 0, 0.0
 
     def invert_diagonal(self, is_free: np.ndarray | bool = True) -> None:
         with self.grid.backend.on_host(self.inverse) as values:

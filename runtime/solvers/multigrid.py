@@ -85,7 +85,7 @@ class Multigrid:
     def _tune(
         self, level: DiscontinuousLevel | ContinuousLevel, smoothing: Smoothing, caution: float
     ) -> None:
-        largest = caution * level.smoother.largest_eigenvalue()
+        largest = caution * level.smoother.largest_eigenvalue(anew=caution > 1)
         level.smoother.aim(largest / smoothing.width, largest, smoothing.degree)
 
     def _add_levels(self) -> None:

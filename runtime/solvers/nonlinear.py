@@ -6,6 +6,7 @@ import numpy as np
 
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver, SolveFailed
+from rheodg.runtime.solvers.recall import Recalling
 
 MAX_ITERATIONS = 100
 INNER_RTOL = 1e-3
@@ -34,6 +35,7 @@ class Iteration:
         self.iterations = 0
         self._residual, self._step = aligned_zeros(size), aligned_zeros(size)
         self._earlier = aligned_zeros(size * (kind != "linear"))
+        self._recalling = Recalling(system.linear, size * (kind == "linear"))
         self.work = self._step  # free between solves
 
     def solve(self, x: np.ndarray, scale: float) -> None:
@@ -44,7 +46,7 @@ class Iteration:
         self.iterations = 0
         system.residual(x, residual)
         if self.kind == "linear":
-            linear.solve(residual, step, self.rtol, floor)
+            self._recalling.solve(residual, step, self.rtol, floor)
             x += step
             return
 

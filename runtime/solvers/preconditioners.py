@@ -77,7 +77,7 @@ class ByStiffness:
             return None
         if self.problem.block and self._convective_eigenvalue() > CONVECTION_RULES * mass:
             dense = (self.space.degree + 1) ** self.space.dim <= LARGEST_DENSE_BLOCK
-            return Plan(SHORT, SHORT, dense)
+            return Plan(Smoothing(degree=3, width=8) if dense else SHORT, SHORT, dense)
         if self.stiffness < SMOOTHER_SUFFICES:
             return Plan(Smoothing(degree=6, width=min(30, 1 + self.stiffness / 4)), None)
         return ELLIPTIC

@@ -39,8 +39,15 @@ class Chebyshev:
             self.spare, np.zeros(self._size, self.grid.dtype)
         )  # a failed solve leaves NaN
 
-    def largest_eigenvalue(self) -> float:
-        """A bound on those of D^-1 A."""
+    def largest_eigenvalue(self, anew: bool) -> float:
+        """A bound on those of D^-1 A. It hardly depends on the coefficients, so it is measured ever less often."""
+        jacobi = self._jacobi
+        jacobi.uses += 1
+        if anew or jacobi.uses.bit_count() == 1:
+            jacobi.largest_eigenvalue = self._measure()
+        return jacobi.largest_eigenvalue
+
+    def _measure(self) -> float:
         backend = self.grid.backend
         backend.write(self.solution, np.random.default_rng(0).random(self._size, np.float32) - 0.5)
 

@@ -1,0 +1,108 @@
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from rheodg.case.limits import MAX_DEGREE, MIN_DEGREE
+from rheodg.cli.arguments import Settings, load_case
+from rheodg.cli.inspect import DEFAULT_LAW, LawName, law_formula
+from rheodg.runtime.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from rheodg.case.model import Case
+    from rheodg.codegen.library import Request
+    from rheodg.codegen.toolchain import Processor
+
+Geometry = Literal["cartesian", "curved"]
+
+
+def generate(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[CASE]", help="Make the kernels of this case, and cache them.")
+    ] = None,
+    settings: Settings = None,
+    dim: Annotated[int | None, typer.Option(metavar="D", min=2, max=3, help="Default: 3.")] = None,
+    degree: Annotated[
+        list[int] | None,
+        typer.Option(metavar="K", min=MIN_DEGREE, max=MAX_DEGREE, help="May be repeated. Default: 3."),
+    ] = None,
+    law: LawName = None,
+    geometry: Annotated[Geometry | None, typer.Option(help="The kind of cells. Default: curved.")] = None,
+    target: Annotated[
+        Literal["c", "opencl"] | None, typer.Option(help="Default: the case's back end, or c.")
+    ] = None,
+    cpu: Annotated[
+        str | None, typer.Option(metavar="NAME", help="As in x86-64-v3 or znver4. Default: this one.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="DIR", help="Optional with a CASE.")] = None,
+) -> None:
+    """Write the kernels' source and a manifest: of every bundled form, or all that a case needs."""
+    fixed = {"dim": dim, "law": law, "geometry": geometry}
+    for option in [option for option, value in fixed.items() if value and name]:
+        raise InputError(f"--{option} follows from {name}. Drop it, or change the case with --set.")
+    if not name and settings:
+        raise InputError("--set changes a case. Name one, or use --dim, --degree and --law.")
+    if not name and not output:
+        raise InputError("Give --output DIR for the sources, or a CASE whose kernels are to be cached.")
+    case = load_case(name, settings) if name else None
+
+    from rheodg.codegen import kernel_set
+
+    if output and (output.is_file() or kernel_set.earlier_files(output) is None):
+        cause = "is a file" if output.is_file() else f"holds another program's {kernel_set.MANIFEST}"
+        raise InputError(f"--output: {output} {cause}. Name another folder.")
+    processor: Processor | None = _processor(cpu)
+    if (target or (case.solver.backend if case else "c")) == "opencl":
+        processor = None
+    degrees = sorted(set(degree or [case.method.degree if case else 3]))
+    if case:
+        requests = _cache_case(case, degrees, processor)
+    else:
+        requests = _bundled(dim or 3, degrees, law or DEFAULT_LAW, geometry or "curved", processor)
+    if output:
+        kernel_set.write_set(requests, processor, output)
+        print(f"Wrote {len(requests)} kernels and {kernel_set.MANIFEST} to {output}", file=sys.stderr)
+
+
+def _processor(name: str | None) -> "Processor":
+    from rheodg.codegen import toolchain
+
+    processor = toolchain.family_of(name) if name else toolchain.host()
+    if processor is None:
+        raise InputError(
+            f"--cpu: there is no processor {name!r}. Choose from {', '.join(toolchain.PROCESSORS)}, "
+            "or give a name that the C compiler takes for -march, such as haswell."
+        )
+    return processor
+
+
+def _bundled(
+    dim: int, degrees: list[int], law: str, geometry: Geometry, processor: "Processor | None"
+) -> list["Request"]:
+    from rheodg.codegen.catalogue import bundled, bundled_recipe
+    from rheodg.codegen.options import Options
+    from rheodg.codegen.toolchain import OPENCL_LANES
+
+    formula = law_formula(law, dim)
+    lanes = processor.lanes("double") if processor else OPENCL_LANES["double"]
+    options = Options(geometry, "double", lanes, "c" if processor else "opencl")
+    return [(bundled_recipe(name, dim, k, formula, geometry), options) for k in degrees for name in bundled()]
+
+
+def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None") -> list["Request"]:
+    from rheodg.startup import start
+
+    start()
+    from rheodg.codegen import cache, library
+    from rheodg.rehearsal import kernels_of
+
+    cases = [case.changed({"method.degree": degree}) for degree in degrees]
+    requests = list(dict.fromkeys(request for each in cases for request in kernels_of(each, processor)))
+    if not all(map(cache.is_kept, library.build(requests, processor))):
+        raise RunError(f"The kernels could not be kept in {cache.folder()}. Set RHEODG_CACHE to another folder.")
+    print(
+        f"{len(requests)} kernels for {processor.name if processor else 'OpenCL'} are in {cache.folder()}",
+        file=sys.stderr,
+    )
+    return requests

@@ -1,0 +1,43 @@
+"""Finds every kernel that a case can come to need, by setting it up on its coarsest mesh."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+from rheodg.case.model import Case
+from rheodg.codegen import toolchain
+from rheodg.codegen.library import Request
+from rheodg.codegen.toolchain import Processor
+from rheodg.runtime.discretization.backend import Backend
+from rheodg.runtime.errors import InputError
+from rheodg.runtime.output.monitors import Monitors
+from rheodg.runtime.schemes.flow import Flow
+
+
+def kernels_of(case: Case, processor: Processor | None) -> list[Request]:
+    """For the processor or, without one, for OpenCL."""
+    backend = Backend(processor if processor in toolchain.runnable() else None)
+    flow = _coarsest_flow(case, backend)
+    for solver in flow.scheme.solvers:
+        solver.inverse.refresh(cautious=True)  # before the first step, this sets up the whole V-cycle
+    for operator in (*flow.grid.operators, *flow.grid.single.operators):
+        operator.inboxes  # noqa: B018 (declares the kernels that fill them)
+    if processor:
+        return [(r, replace(o, lanes=processor.lanes(o.precision))) for r, o in backend.kernels]
+    return [
+        (r, replace(o, lanes=toolchain.OPENCL_LANES[o.precision], target="opencl")) for r, o in backend.kernels
+    ]
+
+
+def _coarsest_flow(case: Case, backend: Backend) -> Flow:
+    problem = case.changed({"mesh.refine": 0}).problem(MPI.COMM_SELF)
+    finest, refine = problem.refine + case.mesh.refine, 0
+    while True:
+        try:
+            flow = Flow(replace(problem, refine=refine), MPI.COMM_SELF, backend)
+            Monitors(flow, case.output_plan())
+            return flow
+        except InputError:  # a `where`, a map or a probe may make sense on finer cells only
+            if refine == finest:
+                raise
+            refine += 1
