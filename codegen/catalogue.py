@@ -2,15 +2,17 @@
 
 import inspect
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import import_module
 
 import sympy as sp
 
 from rheodg.codegen import forms
+from rheodg.codegen.errors import FormError
 from rheodg.codegen.form import Form
-from rheodg.codegen.recipe import FormRecipe
+from rheodg.codegen.options import Options
+from rheodg.codegen.recipe import FormRecipe, Kind, Recipe
 from rheodg.codegen.terminals import Space
 
 SCALAR = {"laplace"}  # the others take the velocity's space
@@ -46,13 +48,26 @@ def bundled_recipe(name: str, dim: int, degree: int, formula: sp.Expr, geometry:
     return FormRecipe(function, tuple(known.get(key, key in SWITCHED_ON) for key in parameters))
 
 
-def user_form(form: Form) -> Form:
-    """Lets a recipe name a form that is already made."""
-    return form
+def bundled_set(
+    dim: int, degrees: Iterable[int], formula: sp.Expr, options: Options
+) -> list[tuple[Recipe, Options]]:
+    recipes = (bundled_recipe(name, dim, k, formula, options.geometry) for k in degrees for name in bundled())
+    return [(recipe, options) for recipe in recipes]
+
+
+def user_recipe(form: Form, kind: Kind = "action") -> FormRecipe:
+    if not isinstance(form, Form):
+        raise FormError(f"Expected a Form, as in Form(cell=...), and got a {type(form).__name__}.")
+    form.check()
+
+    def user_form() -> Form:
+        return form
+
+    return FormRecipe(user_form, (), kind)
 
 
 def _is_form(function: Callable[..., object]) -> bool:
-    signature = inspect.signature(function)
+    signature = inspect.signature(function, eval_str=True)
     return signature.return_annotation is Form and all(
         name in ("space", "formula", "geometry") or parameter.annotation is bool
         for name, parameter in signature.parameters.items()

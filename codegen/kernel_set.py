@@ -10,6 +10,7 @@ from typing import Any
 
 from rheodg.codegen import library, toolchain
 from rheodg.codegen.convention import Argument, Signature
+from rheodg.codegen.fingerprint import fingerprint
 from rheodg.codegen.library import Request
 from rheodg.codegen.recipe import FormRecipe
 from rheodg.codegen.terminals import Space
@@ -26,7 +27,9 @@ def earlier_files(folder: Path) -> list[Path] | None:
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         names = {kernel["file"] for kernel in manifest["kernels"]}
-        return [path for path in folder.iterdir() if path.name in names] if manifest["maker"] == _MAKER else None
+        return (
+            [path for path in folder.iterdir() if path.name in names] if manifest["maker"] == _MAKER else None
+        )
     except (ValueError, KeyError, TypeError):
         return None
 
@@ -46,6 +49,7 @@ def write_set(requests: Sequence[Request], processor: Processor | None, folder: 
         kernels.append(
             {"file": path.name, "sha256": hashlib.sha256(source).hexdigest(), "recipe": recipe.describe()}
             | {"geometry": options.geometry, "precision": options.precision}
+            | {"fingerprint": fingerprint(recipe, options)}
             | _describe(entry.signature)
         )
     manifest: dict[str, Any] = {"format": 1, "maker": _MAKER, "target": "c" if processor else "opencl"}

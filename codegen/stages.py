@@ -1,18 +1,19 @@
 """A kernel as text, at each stage of the compiler."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
 from math import prod
 from typing import Literal, get_args
 
 import sympy as sp
+from sympy.printing.pretty.pretty import PrettyPrinter
+from sympy.printing.pretty.stringpict import prettyForm
 
 from rheodg.codegen import library, toolchain
-from rheodg.codegen.catalogue import user_form
-from rheodg.codegen.errors import FormError
+from rheodg.codegen.catalogue import user_recipe
 from rheodg.codegen.flux import Frame, Geometry, lower
 from rheodg.codegen.form import REGIONS, Form
-from rheodg.codegen.options import Options
+from rheodg.codegen.language import Named
 from rheodg.codegen.recipe import FormRecipe
 from rheodg.codegen.terminals import PHYSICAL, Field, Region, Terminal
 
@@ -25,32 +26,30 @@ def show(form: Form, stage: Stage, geometry: Geometry = "curved") -> str:
     """A form at one stage of the compiler: form, flux, loopy, c, opencl or cost."""
     if stage not in get_args(Stage):
         raise ValueError(f"There is no stage {stage!r}; choose from {', '.join(get_args(Stage))}.")
-    if not isinstance(form, Form):
-        raise FormError(f"Expected a Form, as in Form(cell=...), and got a {type(form).__name__}.")
-    return show_recipe(FormRecipe(user_form, (form,)), stage, geometry)
+    if geometry not in get_args(Geometry):
+        raise ValueError(f"There is no geometry {geometry!r}; choose from {', '.join(get_args(Geometry))}.")
+    return show_recipe(user_recipe(form), stage, geometry)
 
 
 def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
     form = recipe.form()
     form.check()
-    options = Options(geometry, "double", toolchain.host().lanes("double"))
+    options = toolchain.options_for(None if stage == "opencl" else toolchain.host(), geometry)
     if stage == "form":
-        return "\n".join(_mathematics(form))
+        return re.sub(r"\n{3,}", "\n\n", "\n".join(_mathematics(form))).rstrip()
     if stage == "flux":
         return "\n".join(_fluxes(form, geometry))
     if stage == "loopy":
         from rheodg.codegen.compiler import write_program
 
         return str(write_program(recipe, options)[0].kernel())
-    if stage == "opencl":
-        options = replace(options, lanes=toolchain.OPENCL_LANES["double"], target="opencl")
     (entry,) = library.build([(recipe, options)], None)
     if stage != "cost":
         return entry.path.read_text(encoding="utf-8").rstrip()
 
-    space, signature = (form.test or form.fields[0]).space, entry.signature
-    dofs = space.components * (space.degree + 1) ** space.dim
-    rows = [f"{recipe.name}: {space.dim}D, {geometry} cells of {dofs} DoFs, away from the boundary"]
+    signature, shapes = entry.signature, [(f.space.components, f.space.degree + 1) for f in form.fields]
+    dofs = max(components * count**form.dimension for components, count in shapes or [(1, form.quadrature)])
+    rows = [f"{recipe.name}: {form.dimension}D, {geometry} cells of {dofs} DoFs, away from the boundary"]
     rows.append(f"{'':8}{'per DoF':>10}{'per cell':>12}")
     for name, total in (("flops", signature.flops), ("bytes", signature.bytes)):
         rows.append(f"{name:8}{total / dofs:10.1f}{total:12}")
@@ -81,29 +80,52 @@ def _mathematics(form: Form) -> Iterator[str]:
 
 def _typeset(lines: list[tuple[Terminal | None, sp.Expr]]) -> Iterator[str]:
     """Terms of a sum, or equations. Long ones get names for the parts that they share."""
-    values = [value.xreplace({t: _symbol(t) for t in value.atoms(Terminal)}) for _, value in lines]
-    shared = []
+    values = sp.Tuple(*(value for _, value in lines))
+    values = values.xreplace({terminal: _symbol(terminal) for terminal in values.atoms(Terminal)})
+    names: dict[sp.Expr, sp.Symbol] = {}
+    for node in sorted(values.atoms(Named), key=lambda node: ("⁺" in str(node), str(node))):
+        name = type(node).__name__ + "⁺" * ("⁺" in str(node))
+        names[node] = sp.Symbol(name + "'" * sum(str(taken).rstrip("'") == name for taken in names.values()))
+    parts, values = [(name, node.args[0]) for node, name in names.items()], list(values.xreplace(names))
     if max(map(sp.count_ops, values)) > 25:
         shared, values = sp.cse(values, sp.numbered_symbols("s", start=1), order="canonical")
+        parts += shared
     for number, ((target, _), value) in enumerate(zip(lines, values, strict=True)):
         yield _pretty(f"{_symbol(target)} =" if target else "+" if number else " ", value)
-    if shared:
+    if parts:
         yield "  where"
-        yield from (_pretty(f"{sp.pretty(name, use_unicode=True)} =", value) for name, value in shared)
+        yield from (_pretty(f"{name} =", value) for name, value in parts)
+
+
+class _Printer(PrettyPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol, bold_name: bool = False) -> prettyForm:
+        return prettyForm(symbol.name)  # sympy would make a subscript of what follows an underscore
+
+    def _print_if_positive(self, choice: sp.Function) -> prettyForm:
+        condition, positive, other = choice.args
+        return self._print(sp.Piecewise((positive, sp.Gt(condition, 0, evaluate=False)), (other, True)))
 
 
 def _pretty(lead: str, value: sp.Expr) -> str:
-    rows = sp.pretty(value, use_unicode=True, wrap_line=False, full_prec=False).splitlines()
-    if max(map(len, rows)) > _WIDTH and len(rows) > 1:  # a terminal would tear the rows apart
-        rows = [sp.sstr(value, full_prec=False)]
-    middle = next((i for i, row in enumerate(rows) if not row.startswith(" ")), 0)
-    text = "\n".join(f"  {lead if i == middle else ' ' * len(lead)} {row}" for i, row in enumerate(rows))
+    squared = [power for power in value.atoms(sp.Pow) if power.base.is_Symbol and "/" in power.base.name]
+    value = value.xreplace({power: sp.Symbol(f"({power.base})") ** power.exp for power in squared})
+    was_unicode = sp.pprint_use_unicode(True)
+    try:
+        picture = _Printer({"use_unicode": True, "full_prec": False})._print(value)
+    finally:
+        sp.pprint_use_unicode(was_unicode)
+    rows, middle = picture.picture, picture.baseline
+    if picture.width() > _WIDTH and len(rows) > 1:  # a terminal would tear the rows apart
+        rows, middle = [sp.sstr(value, full_prec=False)], 0
+    text = "\n".join(
+        f"  {lead if i == middle else ' ' * len(lead)} {row}".rstrip() for i, row in enumerate(rows)
+    )
     return f"\n{text}\n" if len(rows) > 1 else text
 
 
 def _symbol(terminal: Terminal) -> sp.Symbol:
     access, name = terminal.access, terminal.access.source.name
-    name = {"normal": "n", "nu": "ν", "nu_face": "ν_face"}.get(name, name).replace("_", "‿")
+    name = {"normal": "n", "nu": "ν", "nu_face": "ν_face"}.get(name, name)
     if access.source.components > 1:
         name += "".join("₀₁₂₃₄₅₆₇₈₉"[int(digit)] for digit in str(access.component))
     name += "⁺" * access.exterior
@@ -115,7 +137,7 @@ def _symbol(terminal: Terminal) -> sp.Symbol:
 def _fluxes(form: Form, geometry: Geometry) -> Iterator[str]:
     yield "# flux[w] multiplies w, a value or reference derivative of the test function, at a quadrature point."
     yield "# xi, eta, zeta: the cell's axes; s, r: a face's; out: out of the cell; _plus: the other side."
-    dim = form.fields[0].space.dim
+    dim = form.dimension
     for region in REGIONS:
         flux = lower(form, Frame(dim, geometry, region))
         if flux.results:

@@ -8,8 +8,11 @@ import subprocess
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+from rheodg.codegen.convention import Precision
 from rheodg.codegen.errors import CompilerError
+from rheodg.codegen.options import Options
 
 # No -ffast-math: it would drop NaNs, and can change the floating-point mode of the whole process.
 FLAGS = ("-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
@@ -43,6 +46,13 @@ PROCESSORS = {
     )
 }
 OPENCL_LANES = {"double": 8, "float": 16}  # on any device: neighbouring work-items share 64 bytes
+
+
+def options_for(processor: Processor | None, geometry: Any, precision: Precision = "double") -> Options:
+    """Without a processor, for OpenCL."""
+    if processor is None:
+        return Options(geometry, precision, OPENCL_LANES[precision], "opencl")
+    return Options(geometry, precision, processor.lanes(precision))
 
 
 @cache
@@ -92,5 +102,8 @@ def build(source: Path, library: Path, processor: Processor) -> None:
             f"Cannot start the C compiler {arguments[0]!r}: {error.strerror}. Install gcc or clang, name one "
             "in CC, or fill the kernel cache on another machine with `rheodg generate CASE`."
         ) from error
+    words = (done.stderr + done.stdout).strip()[:4000]
     if done.returncode:
-        raise CompilerError(f"The C compiler failed: {shlex.join(arguments)}\n{done.stderr.strip()[:4000]}")
+        raise CompilerError(f"The C compiler failed: {shlex.join(arguments)}\n{words}")
+    if not (library.is_file() and library.stat().st_size):
+        raise CompilerError(f"The C compiler wrote no library: {shlex.join(arguments)}\n{words}")

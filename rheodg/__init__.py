@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rheodg.case.model import Case
+    from rheodg.domain import Domain
     from rheodg.runtime.errors import Diverged, InputError, RunError
     from rheodg.simulation import Simulation, run
 
-__all__ = ["Case", "Diverged", "InputError", "RunError", "Simulation", "run"]
+__all__ = ["Case", "Diverged", "Domain", "InputError", "RunError", "Simulation", "run"]
 
 # Each is imported at its first use, so that importing the package or its compiler starts no MPI.
 _HOMES = {
     "Case": "case.model",
+    "Domain": "domain",
     "Simulation": "simulation",
     "run": "simulation",
     **dict.fromkeys(("Diverged", "InputError", "RunError"), "runtime.errors"),

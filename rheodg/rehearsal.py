@@ -22,10 +22,8 @@ def kernels_of(case: Case, processor: Processor | None) -> list[Request]:
         solver.inverse.refresh(cautious=True)  # before the first step, this sets up the whole V-cycle
     for operator in (*flow.grid.operators, *flow.grid.single.operators):
         operator.inboxes  # noqa: B018 (declares the kernels that fill them)
-    if processor:
-        return [(r, replace(o, lanes=processor.lanes(o.precision))) for r, o in backend.kernels]
     return [
-        (r, replace(o, lanes=toolchain.OPENCL_LANES[o.precision], target="opencl")) for r, o in backend.kernels
+        (recipe, toolchain.options_for(processor, o.geometry, o.precision)) for recipe, o in backend.kernels
     ]
 
 

@@ -47,7 +47,7 @@ def generate(
         raise InputError("Give --output DIR for the sources, or a CASE whose kernels are to be cached.")
     case = load_case(name, settings) if name else None
 
-    from rheodg.codegen import kernel_set
+    from rheodg.codegen import catalogue, kernel_set, toolchain
 
     if output and (output.is_file() or kernel_set.earlier_files(output) is None):
         cause = "is a file" if output.is_file() else f"holds another program's {kernel_set.MANIFEST}"
@@ -59,7 +59,10 @@ def generate(
     if case:
         requests = _cache_case(case, degrees, processor)
     else:
-        requests = _bundled(dim or 3, degrees, law or DEFAULT_LAW, geometry or "curved", processor)
+        options = toolchain.options_for(processor, geometry or "curved")
+        requests = catalogue.bundled_set(
+            dim or 3, degrees, law_formula(law or DEFAULT_LAW, dim or 3), options
+        )
     if output:
         kernel_set.write_set(requests, processor, output)
         print(f"Wrote {len(requests)} kernels and {kernel_set.MANIFEST} to {output}", file=sys.stderr)
@@ -77,19 +80,6 @@ def _processor(name: str | None) -> "Processor":
     return processor
 
 
-def _bundled(
-    dim: int, degrees: list[int], law: str, geometry: Geometry, processor: "Processor | None"
-) -> list["Request"]:
-    from rheodg.codegen.catalogue import bundled, bundled_recipe
-    from rheodg.codegen.options import Options
-    from rheodg.codegen.toolchain import OPENCL_LANES
-
-    formula = law_formula(law, dim)
-    lanes = processor.lanes("double") if processor else OPENCL_LANES["double"]
-    options = Options(geometry, "double", lanes, "c" if processor else "opencl")
-    return [(bundled_recipe(name, dim, k, formula, geometry), options) for k in degrees for name in bundled()]
-
-
 def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None") -> list["Request"]:
     from rheodg.startup import start
 
@@ -100,7 +90,9 @@ def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None")
     cases = [case.changed({"method.degree": degree}) for degree in degrees]
     requests = list(dict.fromkeys(request for each in cases for request in kernels_of(each, processor)))
     if not all(map(cache.is_kept, library.build(requests, processor))):
-        raise RunError(f"The kernels could not be kept in {cache.folder()}. Set RHEODG_CACHE to another folder.")
+        raise RunError(
+            f"The kernels could not be kept in {cache.folder()}. Set RHEODG_CACHE to another folder."
+        )
     print(
         f"{len(requests)} kernels for {processor.name if processor else 'OpenCL'} are in {cache.folder()}",
         file=sys.stderr,

@@ -10,6 +10,7 @@ import numpy as np
 from rheodg.codegen import library, toolchain
 from rheodg.codegen.cache import Entry
 from rheodg.codegen.convention import Precision, Signature
+from rheodg.codegen.errors import CompilerError
 from rheodg.codegen.options import Options
 from rheodg.codegen.recipe import Recipe
 
@@ -98,7 +99,13 @@ class Backend:
 
     def load(self, entry: Entry, bound: Mapping[str, Any]) -> Launch:
         arguments = entry.signature.arguments
-        function = ctypes.CDLL(str(entry.path))[entry.signature.name]
+        try:
+            function = ctypes.CDLL(str(entry.path))[entry.signature.name]
+        except OSError as error:
+            raise CompilerError(
+                f"Cannot load a kernel: {error}\nSet RHEODG_CACHE to a folder from which programs may run, "
+                "and that no other operating system shares."
+            ) from None
         scalars = {"double": ctypes.c_double, "float": ctypes.c_float}
         types = [scalars[a.type] if a.role == "parameter" else ctypes.c_void_p for a in arguments]
         function.argtypes, function.restype = [ctypes.c_int, *types], None
