@@ -20,6 +20,7 @@ from rheodg.runtime.schemes.coupled import Coupled
 from rheodg.runtime.schemes.problem import Problem, Solver
 from rheodg.runtime.schemes.splitting import Splitting
 from rheodg.runtime.schemes.state import State
+from rheodg.runtime.schemes.steady import Steady, for_newton
 from rheodg.runtime.solvers.linear import SolveFailed
 
 COLLAPSED = 1e-6  # of the longest step so far
@@ -40,11 +41,12 @@ def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
 
 class Flow:
     def __init__(self, problem: Problem, comm: Comm, backend: Backend | None = None) -> None:
+        problem = for_newton(problem) if problem.time.steady else problem
         self.problem, self.comm = problem, comm
         grid = self.grid = make_grid(problem, comm, backend or make_backend(problem.solver, comm))
         self.boundaries = Boundaries(grid, problem)
         scheme = {"splitting": Splitting, "coupled": Coupled}[problem.method.scheme]
-        self.scheme = scheme(grid, problem, self.boundaries)
+        self.scheme = (Steady if problem.time.steady else scheme)(grid, problem, self.boundaries)
         self.spaces = {"velocity": self.scheme.space, "pressure": self.scheme.pressure.space}
         self.clock = Clock(grid, self.scheme.space, problem.time, self.boundaries)
 
@@ -63,6 +65,9 @@ class Flow:
 
     @property
     def progress(self) -> float:
+        if isinstance(self.scheme, Steady):
+            goal = self.problem.solver.nonlinear_rtol
+            return math.log(min(1, max(self.scheme.change, goal)), goal)
         return self.time / (self.problem.time.end or 1)
 
     @property
@@ -78,17 +83,15 @@ class Flow:
         return self.scheme.levels[0][self.scheme.split :]
 
     def advance(self) -> None:
-        """Takes one step. If that fails, the flow stays as it was."""
+        """Takes one step, or one iteration toward a steady flow. If that fails, the flow stays as it was."""
         scheme, settings = self.scheme, self.problem.time
-        with scheme.timing("step size"):
-            dt = self.clock.next_step(self.time, self.dt or None, self._rate)
-        if dt < COLLAPSED * self._longest_step and settings.courant:
-            raise self._failure(f"The time step has collapsed to {dt:.3g}", "velocity", self.velocity)
-        assert settings.end is not None
-        time = settings.end if self.time + dt >= settings.end * (1 - 1e-12) else self.time + dt
+        time, dt = (self.time, 0.0) if settings.steady else self._next_time()
         try:
             with np.errstate(all="ignore"):
-                scheme.take(Step(time, time - np.array(self._times[: settings.order])))
+                if isinstance(scheme, Steady):
+                    scheme.iterate(self._rate)
+                else:
+                    scheme.take(Step(time, time - np.array(self._times[: settings.order])))
         except SolveFailed as error:
             self.boundaries.set_time(self.time)
             raise self._failure(f"The {error.name} solve {error.cause}", "residual", error.residual) from None
@@ -131,6 +134,16 @@ class Flow:
                 values[grid.mesh.filled] = state.fields[f"{name}_{age}"]
                 vector[:] = grid.to_batches(values)
             self._accept(self._times[age])
+
+    def _next_time(self) -> tuple[float, float]:
+        """The end of the next step, and its length."""
+        settings = self.problem.time
+        with self.scheme.timing("step size"):
+            dt = self.clock.next_step(self.time, self.dt or None, self._rate)
+        if dt < COLLAPSED * self._longest_step and settings.courant:
+            raise self._failure(f"The time step has collapsed to {dt:.3g}", "velocity", self.velocity)
+        assert settings.end is not None
+        return settings.end if self.time + dt >= settings.end * (1 - 1e-12) else self.time + dt, dt
 
     def _parts(self, levels: int) -> list[tuple[str, np.ndarray, Space]]:
         return [
@@ -185,12 +198,17 @@ class Flow:
 
     def _failure(self, what: str, field: str, vector: np.ndarray) -> Diverged:
         method, settings = self.problem.method, self.problem.time
+        place = f"The {field} is worst in the cell at {self._worst_place(vector)}."
+        if settings.steady:
+            return Diverged(
+                f"{what}.\n{place}\nCheck the boundary data and the law there, or try a finer mesh. "
+                "If the flow is not steady, give time.end and time.courant in place of time.steady."
+            )
         advice = [f"a smaller time.{'courant' if settings.courant else 'step'}", "a finer mesh there"]
         advice += ['method.convection = "linearized"'] * (method.convection == "explicit")
         advice += ['method.viscosity = "newton"'] * (method.viscosity == "implicit")
         return Diverged(
             f"{what}, in step {self.steps + 1} from t = {self.time:.6g} "
             f"(the last Courant number was {self.courant:.3g}).\n"
-            f"The {field} is worst in the cell at {self._worst_place(vector)}.\n"
-            f"Check the boundary data and the law there, or try {' or '.join(advice)}."
+            f"{place}\nCheck the boundary data and the law there, or try {' or '.join(advice)}."
         )

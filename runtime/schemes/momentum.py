@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from rheodg.codegen.forms import momentum as forms
-from rheodg.codegen.forms import preconditioning
+from rheodg.codegen.forms import newton, preconditioning
 from rheodg.codegen.forms.convection import face_speed
 from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX, viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.symbols import SHEAR_RATE, TIME
 from rheodg.codegen.terminals import Space
-from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.discretization.grid import Grid, Operator
 from rheodg.runtime.schemes.bdf import Step
 from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
+
+LEAST = 0.0
 
 
 class Momentum:
@@ -50,13 +52,17 @@ class Momentum:
         self._homogeneous = grid.operator(operator, boundaries.data(*speed))
 
         self._state: np.ndarray | None = None
-        self.blend = 1.0  # of Newton's term for the viscosity
-        jacobians = []
+        self._slopes: Operator | None = None
+        jacobians, slopes = [], {}
         if self._iterates_transport:
-            jacobians.append(recipe(forms.convection_jacobian, space, method.skew_symmetric, kind="add"))
+            jacobians.append(recipe(newton.convection_jacobian, space, method.skew_symmetric, kind="add"))
         if self._iterates_viscosity and method.viscosity == "newton":
-            jacobians.append(recipe(forms.viscosity_jacobian, space, formula, kind="add"))
-        self._jacobians = [grid.operator(jacobian, with_data) for jacobian in jacobians]
+            jacobians.append(recipe(newton.viscosity_jacobian, space, kind="add"))
+            for name in ("slope", "trust"):
+                slopes[name] = grid.zeros(1, *in_cells)
+                slopes[f"{name}_face"] = grid.zeros(2 * grid.dim, 2, *on_faces[2:])
+            self._slopes = grid.operator(recipe(newton.viscosity_slopes, space, formula), slopes)
+        self._jacobians = [grid.operator(jacobian, with_data | slopes) for jacobian in jacobians]
         is_picard = self._iterates_viscosity and method.viscosity == "implicit"
         self.iteration = "picard" if is_picard else "newton" if jacobians else "linear"
         do_nothing = grid.comm.allreduce(int(boundaries.is_kind["do_nothing"].sum()))
@@ -79,19 +85,23 @@ class Momentum:
             self._set_transport(u)
 
     def evaluate(self, u: np.ndarray, result: np.ndarray) -> None:
-        """A(u) with the boundary data. Implicit coefficients, and the Jacobian, follow u."""
-        self._state = u
+        """A(u) with the boundary data. Implicit coefficients follow u."""
         if self._iterates_viscosity:
             self._set_viscosity(u)
         if self._iterates_transport:
             self._set_transport(u)
         self._with_data(u=u, result=result, **self.coefficients)
 
+    def linearize(self, u: np.ndarray, step: np.ndarray) -> None:
+        """At the velocity last evaluated. `step` led there from the last linearization, or is zero."""
+        self._state = u
+        if self._slopes:
+            self._slopes(u=u, step=step, least=LEAST, **self.law)
+
     def apply(self, du: np.ndarray, result: np.ndarray) -> None:
-        """The linearization at the velocity last evaluated."""
         self._homogeneous(u=du, result=result, **self.coefficients)
         for jacobian in self._jacobians:
-            jacobian(u=du, state=self._state, result=result, blend=self.blend, **self.law)
+            jacobian(u=du, state=self._state, result=result)
 
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])

@@ -1,4 +1,4 @@
-"""A block-triangular preconditioner for the coupled system where the mass term does not dominate."""
+"""The block-triangular preconditioner of the coupled system."""
 
 import numpy as np
 
@@ -9,15 +9,21 @@ from rheodg.runtime.schemes.scheme import Scheme
 
 
 class Oseen:
-    """The inverse Schur complement is taken as (q, p / 2 nu)^-1 + L^-1 (mass + C M^-1)."""
+    """The inverse Schur complement is taken as (q, p / 2 nu)^-1 + L^-1 (mass + C M^-1).
+
+    Without C, which only steady flow needs, that is Cahouet and Chabard's.
+    """
+
+    refresh_cost = 3.0
 
     def __init__(self, scheme: Scheme) -> None:
         grid, self._momentum, self._pressure = scheme.grid, scheme.momentum, scheme.pressure
         coefficients, space = scheme.momentum.coefficients, scheme.pressure.space
-        self._split, self._rhs = scheme.split, scheme.known
+        self._split, self._rhs = scheme.split, scheme.known  # which the solve does not need
         self._fluidity = grid.operator(recipe(fluidity_mass, scheme.space, kind="diagonal"), coefficients)
         self._inverse_diagonal, self._source = grid.vector(space), grid.vector(space)
-        if scheme.momentum.transports:
+        self._convects = scheme.momentum.transports and scheme.problem.time.steady
+        if self._convects:
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
             self._convection = grid.operator(recipe(pressure_convection, scheme.space, kind="add"), coefficients)
 
@@ -32,7 +38,7 @@ class Oseen:
         split, source = self._split, self._source
         continuity, p = residual[split:], result[split:]
         np.multiply(continuity, self._momentum.coefficients["mass"], out=source)
-        if self._momentum.transports:
+        if self._convects:
             self._inverse_mass(u=continuity, result=p, scale=1.0)
             self._convection(u=p, result=source)
         self._pressure.make_compatible(source)

@@ -72,6 +72,16 @@ class Scheme:
 
     def take(self, step: Step) -> None:
         """Leaves the new solution in x, and the time levels as they were."""
+        self.begin(step)
+        with self.timing("coefficients"):
+            self.penalty.begin(step.dt, self.u)
+        scale = self.solve(step)
+        self.finish_pressure()
+        with self.timing("penalty"):
+            self.penalty.solve(self.u, scale, self.known, self.rhs)
+
+    def begin(self, step: Step) -> None:
+        """Sets x to the extrapolation, `known` to the explicit acceleration, and the coefficients."""
         for solver in self.solvers:
             solver.iterations = 0
         with self.timing("explicit terms"):
@@ -83,12 +93,10 @@ class Scheme:
                 self.known += self._body_force(step.time)
         with self.timing("coefficients"):
             self.momentum.begin(step, self.u)
-            self.penalty.begin(step.dt, self.u)
-        scale = self.solve(step)
+
+    def finish_pressure(self) -> None:
         self.windkessels.finish(self.u, self.p)
         self.pressure.level(self.p)
-        with self.timing("penalty"):
-            self.penalty.solve(self.u, scale, self.known, self.rhs)
 
     def accept(self) -> None:
         """Makes x the newest time level. The boundary data must be of its time."""
@@ -100,7 +108,7 @@ class Scheme:
                 self._inverse_mass(u=self.rhs, result=self.convected.push(), scale=1.0)
 
     def solve(self, step: Step) -> float:
-        """From the extrapolation in x, and `known`, the explicit acceleration. Returns the size of the terms."""
+        """After `begin`. Returns the size of the terms."""
         raise NotImplementedError
 
     def set_rhs(self, step: Step) -> float:
@@ -124,6 +132,9 @@ class Scheme:
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         raise NotImplementedError
+
+    def linearize(self, x: np.ndarray, step: np.ndarray) -> None:
+        self.momentum.linearize(x[: self.split], step[: self.split])
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:

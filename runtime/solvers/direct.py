@@ -18,6 +18,9 @@ from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.solvers.krylov import Apply
 
 MOST_BYTES = 1e9
+# An iteration with multigrid takes as long as:
+ITERATION_FLOPS = 3000  # in the factorization, for each unknown
+ITERATION_PRODUCTS = 8  # with the operator
 
 
 class Direct:
@@ -30,12 +33,19 @@ class Direct:
         self._ksp: PETSc.KSP | None = None
 
     @cached_property
-    def bytes(self) -> float:
-        """Of the matrix and its factors; infinite if those are clearly too large."""
+    def fits(self) -> bool:
+        """Whether the matrix and its factors stay within MOST_BYTES."""
         block = 8 * self._width**2
-        if self._cells * block * 6 * self.grid.dim > MOST_BYTES:
-            return math.inf
-        return block * (2 * self._graph.nnz + self._elimination[1])
+        if self._cells * block * 6 * self.grid.dim > MOST_BYTES:  # spares a large mesh the analysis
+            return False
+        return block * (2 * self._graph.nnz + 2 * self._elimination[1].sum()) <= MOST_BYTES
+
+    @cached_property
+    def refresh_cost(self) -> float:
+        """In iterations with multigrid, which unlike the factorization run on all ranks."""
+        flops = 2 * self._width**3 * (self._elimination[1] ** 2).sum() * self.grid.comm.size
+        probes = (self._colours.max() + 1) * self._width
+        return float(flops / (ITERATION_FLOPS * self._cells * self._width) + probes / ITERATION_PRODUCTS)
 
     def refresh(self, cautious: bool = False) -> None:
         parts = self.grid.comm.gather((self._rows, *self._probe()))
@@ -111,11 +121,11 @@ class Direct:
         return colours
 
     @cached_property
-    def _elimination(self) -> tuple[np.ndarray, int]:
-        """Each cell's place in a minimum degree order, and the number of blocks in the factors."""
+    def _elimination(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's place in a minimum degree order, and the number of blocks in each column of a factor."""
         dominant = self._graph + 10 * sparse.eye_array(self._cells)
         factors = splu(dominant.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        return factors.perm_c.astype(PETSc.IntType), factors.L.nnz + factors.U.nnz - self._cells
+        return factors.perm_c.astype(PETSc.IntType), np.diff(factors.L.indptr).astype(float)
 
     @cached_property
     def _rows(self) -> np.ndarray:

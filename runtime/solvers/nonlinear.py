@@ -1,5 +1,6 @@
 """The one nonlinear loop: Newton's method with a line search, and Picard's with Aitken's relaxation."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -9,16 +10,41 @@ from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver, SolveFailed
 from rheodg.runtime.solvers.recall import Recalling
 
 MAX_ITERATIONS = 100
-INNER_RTOL = 1e-3
+PICARD_RTOL = 1e-3
+FIRST_RTOL, LOOSEST_RTOL = 1e-2, 1e-1
+RISE = {"picard": 2.0, "newton": 1.0}  # of the residual in one step
+import os
+DEBUG = os.environ.get("NDEBUG")
 RELAXATION_BOUNDS = (0.1, 2.5)
 SHORTEST_STEP = 1 / 64
 
 
 class System(Protocol):
-    linear: LinearSolver  # of the linearization at the last residual's argument
+    linear: LinearSolver  # of the linearization
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         """Right-hand side minus operator, with the implicit coefficients taken from x."""
+
+    def linearize(self, x: np.ndarray, step: np.ndarray) -> None:
+        """At the last residual's argument, which `step` led to."""
+
+
+def forcing(reduction: float | None) -> float:
+    """The tolerance of a linear solve, after Eisenstat and Walker, from what the last Newton step gained."""
+    return FIRST_RTOL if reduction is None else min(LOOSEST_RTOL, max(reduction**2, 1e-6))
+
+
+def backtrack(
+    norm_at: Callable[[np.ndarray], float], x: np.ndarray, step: np.ndarray, length: float, allowed: float
+) -> tuple[float, float]:
+    """Moves x along the step, and back until its residual is `allowed`. Returns that norm and the length."""
+    step *= length
+    x += step
+    while not (norm := norm_at(x)) <= allowed and length > SHORTEST_STEP:
+        step *= 0.5
+        x -= step
+        length /= 2
+    return norm, length
 
 
 class Iteration:
@@ -50,38 +76,34 @@ class Iteration:
             x += step
             return
 
-        norm, relaxation = grid.norm(residual), 1.0
+        norm, relaxation, reduction = grid.norm(residual), 1.0, None
         goal = max(self.nonlinear_rtol * norm, floor)
+        step[:] = 0
+        system.linearize(x, step)
         while not norm <= goal:
             if self.iterations == MAX_ITERATIONS:
                 cause = f"did not converge in {MAX_ITERATIONS} iterations"
                 raise SolveFailed("nonlinear", cause, residual)
             self.iterations += 1
             earlier[:] = residual
-            linear.solve(residual, step, INNER_RTOL, goal / 2)
+            linear.solve(residual, step, PICARD_RTOL if self.kind == "picard" else forcing(reduction), goal / 2)
             before = norm
-            norm, length = self._search(x, relaxation, before)
+            norm, length = backtrack(self._norm, x, step, relaxation, RISE[self.kind] * before)
+            reduction = norm / before
+            if DEBUG:
+                print(f"{self.iterations}:{reduction:.0e}/{length:.2g}/{linear.iterations}", end=" " if norm > goal else "\n")
             if self.kind == "picard":
                 product = grid.dot(earlier, residual)
                 change = norm**2 - 2 * product + before**2
                 relaxation = np.clip(length * (before**2 - product) / (change or 1), *RELAXATION_BOUNDS)
+            if not norm <= goal:
+                system.linearize(x, step)
             if norm > before / 2:  # perhaps for round-off
                 goal = max(goal, self._round_off(x))
 
-    def _search(self, x: np.ndarray, length: float, before: float) -> tuple[float, float]:
-        """Moves x along the step, and back while the residual rises. Picard's may, within reason."""
-        step, grid = self._step, self.system.linear.grid
-        step *= length
-        x += step
-        while True:
-            self.system.residual(x, self._residual)
-            norm = grid.norm(self._residual)
-            allowed = before * (2 if self.kind == "picard" else 1 - 1e-4 * length)
-            if norm <= allowed or length <= SHORTEST_STEP:
-                return norm, length
-            step *= 0.5
-            x -= step
-            length /= 2
+    def _norm(self, x: np.ndarray) -> float:
+        self.system.residual(x, self._residual)
+        return self.system.linear.grid.norm(self._residual)
 
     def _round_off(self, x: np.ndarray) -> float:
         """With random signs the operator's terms do not cancel, and show their size."""

@@ -1,0 +1,82 @@
+"""What Newton's method adds to the momentum operator, whose coefficients are otherwise held fixed."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from rheodg.codegen.form import Form
+from rheodg.codegen.forms.convection import transported_by
+from rheodg.codegen.forms.viscosity import AT_REST, harmonic_mean, law_at
+from rheodg.codegen.forms.viscous import stress, twice_strain
+from rheodg.codegen.language import IS_INTERIOR, dot, if_positive, plus, positive_part
+from rheodg.codegen.symbols import SHEAR_RATE
+from rheodg.codegen.terminals import Space, Stored, Terminal
+
+# Of the stored viscosity over the squared shear rate. A face has one for each side, its own first.
+SLOPE, SLOPE_FACE = Stored("slope", "cell"), Stored("slope_face", "face", 2)
+TRUST, TRUST_FACE = Stored("trust", "cell"), Stored("trust_face", "face", 2)
+_SCALAR = Space(1, 0).field("scalar")
+
+
+def convection_jacobian(space: Space, skew: bool) -> Form:
+    """The change of C(state; w) with w, at w = state."""
+    return _linearized(transported_by(space, space.field("state"), space.field("w"), skew), space)
+
+
+def viscosity_jacobian(space: Space) -> Form:
+    """The change of V(state; nu(w)) with w, at w = state. The law enters through its stored slopes."""
+    strain = twice_strain(space.field("w"))
+    squared, (own, other) = dot(strain, strain) / 2, SLOPE_FACE.value
+    on_face = own * squared + other * plus(squared)
+    return _linearized(stress(space, space.field("state"), SLOPE.value * squared, on_face, own * squared), space)
+
+
+def viscosity_slopes(space: Space, formula: sp.Expr) -> Form:
+    """Stores a law's slopes at u, each times a trust between 0 (Picard's method) and 1 (Newton's).
+
+    The trust is the stress that the last linearization predicted for the `step` to u, over the law's stress
+    there. That is Newton's method with the stress as an unknown of its own, which a thinning fluid needs
+    when far from the solution. As steps shrink the trust tends to 1, and for a step of zero it is 1.
+    """
+    u, step = space.field("u"), space.field("step")
+    derivative = _derivative(formula) / (2 * SHEAR_RATE)
+    nu, slope = law_at(formula, u), law_at(derivative, u)
+    now, before = twice_strain(u), twice_strain(u - step)
+
+    def trust(last: sp.Expr) -> sp.Expr:
+        change = last * law_at(derivative, u - step) * dot(before, twice_strain(step))
+        share = (law_at(formula, u - step) + change * dot(now, before) / (dot(now, now) + AT_REST)) / nu
+        least = sp.Symbol("least", real=True)
+        return if_positive(slope, 1, if_positive(share - 1, 1, least + positive_part(share - least)))
+
+    in_cell, own, other = trust(TRUST.value), trust(TRUST_FACE.value[0]), plus(trust(TRUST_FACE.value[1]))
+    weights = [
+        harmonic_mean(_SCALAR).diff(side).factor().xreplace({_SCALAR: nu, plus(_SCALAR): plus(nu)})
+        for side in (_SCALAR, plus(_SCALAR))
+    ]
+    on_face = [
+        own * slope * if_positive(IS_INTERIOR, weights[0], 1),
+        if_positive(IS_INTERIOR, other * plus(slope) * weights[1], 0),
+    ]
+    trusts = (TRUST, in_cell), (TRUST_FACE, sp.Matrix([own, other]))
+    return Form(stores=(*trusts, (SLOPE, in_cell * slope), (SLOPE_FACE, sp.Matrix(on_face))))
+
+
+def _derivative(formula: sp.Expr) -> sp.Expr:
+    """Over the shear rate. Functions that only jump count as constants."""
+    jumps = {jump: sp.Dummy(real=True) for jump in formula.atoms(sp.floor, sp.ceiling, sp.sign)}
+    direction = Space(1, 0).field("direction")
+    smooth = Form(formula.xreplace(jumps).xreplace({SHEAR_RATE: _SCALAR}))
+    back = {dummy: jump for jump, dummy in jumps.items()} | {_SCALAR: SHEAR_RATE, direction: sp.S.One}
+    return smooth.derivative(_SCALAR, direction).cell.xreplace(back)
+
+
+def _linearized(form: Form, space: Space) -> Form:
+    form = form.derivative(space.field("w"), space.field("u"))
+    fields = {field.name: field for field in form.fields}
+    at_state = {
+        terminal: Terminal(replace(terminal.access, source=fields["state"]))
+        for terminal in form.terminals
+        if terminal.access.source.name == "w"
+    }
+    return form.map(lambda integrand: integrand.xreplace(at_state))
