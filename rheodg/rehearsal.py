@@ -18,8 +18,10 @@ def kernels_of(case: Case, processor: Processor | None) -> list[Request]:
     """For the processor or, without one, for OpenCL."""
     backend = Backend(processor if processor in toolchain.runnable() else None)
     flow = _coarsest_flow(case, backend)
-    for solver in flow.scheme.solvers:
-        solver.inverse.refresh(cautious=True)  # before the first step, this sets up the whole V-cycle
+    flow.scheme.pressure.inverse_laplacian.refresh()
+    for inverse in (flow.scheme.momentum.inverse, flow.scheme.penalty.linear.inverse):
+        inverse.refresh(cautious=True)  # before the first step, this sets up the whole V-cycle
+        inverse.declare()
     for operator in (*flow.grid.operators, *flow.grid.single.operators):
         operator.inboxes  # noqa: B018 (declares the kernels that fill them)
     return [

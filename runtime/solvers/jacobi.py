@@ -23,7 +23,12 @@ class Jacobi:
     def __init__(self, grid: Grid, size: int, count: int, path: str, *arguments: object) -> None:
         self.grid, self.count, self.inverse = grid, count, grid.backend.zeros(size, grid.dtype)
         self.start, self.update = (grid.program(path, *arguments, first) for first in (True, False))
+        self.factors = {"inverse_diagonal": self.inverse}
         self.uses, self.largest_eigenvalue = 0, 0.0
+
+    def refresh(self) -> None:
+        """Takes over the operator's present coefficients."""
+        raise NotImplementedError
 
     def invert_diagonal(self, is_free: np.ndarray | bool = True) -> None:
         with self.grid.backend.on_host(self.inverse) as values:
@@ -32,17 +37,33 @@ class Jacobi:
             np.divide(1, values, out=values, where=values > 0)
 
 
+class PointJacobi(Jacobi):
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
+        size = grid.size(space_of(recipe))
+        super().__init__(grid, size, size // grid.lanes, "levels.point_update")
+        self._diagonal = grid.operator(replace(recipe, kind="diagonal"), data)
+
+    def refresh(self) -> None:
+        self._diagonal(result=self.inverse)
+        self.invert_diagonal()
+
+
 class ModalJacobi(Jacobi):
     """The diagonal in the modes of a cell's Laplacian, which is nearly the cell's block if viscosity rules."""
 
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
         space = space_of(recipe)
         super().__init__(grid, grid.size(space), grid.batches, "levels.modal_update", space)
-        self._diagonal = grid.operator(replace(recipe, kind="modal_diagonal"), data)
+        self._modal, self._nodal = (
+            grid.operator(replace(recipe, kind=kind), data) for kind in ("modal_diagonal", "diagonal")
+        )
+        self._invert = grid.program("levels.modal_scaling", space)
+        self.factors["scaling"] = grid.backend.zeros(grid.size(space), grid.dtype)
 
     def refresh(self) -> None:
-        self._diagonal(result=self.inverse)
-        self.invert_diagonal()
+        self._modal(result=self.inverse)
+        self._nodal(result=self.factors["scaling"])
+        self._invert(self.count, modal=self.inverse, nodal=self.factors["scaling"])
 
 
 class BlockJacobi(Jacobi):

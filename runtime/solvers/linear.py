@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from rheodg.runtime.solvers.krylov import Apply, Krylov
 
 MAX_ITERATIONS = 1000
 ROUND_OFF = 100 * np.finfo(float).eps
-LONGEST_USE = (
-    50  # solves between refreshes: a preconditioner can be too strong, and iterations do not show it
-)
+LONGEST_USE = 50  # solves between refreshes: iterations do not show that a preconditioner is too strong
+WORTH_FOLLOWING = 2  # iterations
 
 
 class Preconditioner(Protocol):
@@ -24,6 +23,12 @@ class Preconditioner(Protocol):
 
     def refresh(self, cautious: bool = False) -> None:
         """Takes over the operator's present coefficients. `cautious` follows a failure."""
+
+
+@runtime_checkable
+class Following(Protocol):
+    def follow(self) -> None:
+        """The part of a refresh that costs less than an iteration."""
 
 
 @dataclass
@@ -61,6 +66,8 @@ class LinearSolver:
         digits = -math.log10(rtol)
         fresh = self._wasted >= self.inverse.refresh_cost or self._age >= LONGEST_USE
         if not fresh:
+            if self._pace * digits > WORTH_FOLLOWING and isinstance(self.inverse, Following):
+                self.inverse.follow()
             patience = math.ceil(1.5 * self._pace * digits + self.inverse.refresh_cost + 2)
             outcome = self._krylov.solve(rhs, result, rtol, patience)
             self.iterations += outcome.iterations

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from rheodg.codegen.recipe import FormRecipe
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data, Grid
 from rheodg.runtime.solvers.assembled import AssembledLevel
-from rheodg.runtime.solvers.jacobi import BlockJacobi, ModalJacobi
+from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi
 from rheodg.runtime.solvers.levels import (
     ContinuousLevel,
     DiscontinuousLevel,
@@ -24,7 +23,7 @@ from rheodg.runtime.solvers.levels import (
 class Plan:
     discontinuous: Smoothing
     continuous: Smoothing | None  # None leaves out the coarser levels
-    dense: bool = False  # whole cell blocks on the top level
+    jacobi: type[Jacobi] = ModalJacobi  # of the discontinuous level
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,7 @@ class Multigrid:
         self.top = DiscontinuousLevel(grid.single, problem.recipe)
         self._levels: list[Any] = []
         self._alone = False
+        self._jacobis: dict[type[Jacobi], Jacobi] = {}
         self._converter = {to: self._convert(grid.shape(self.top.space), to) for to in ("float", "double")}
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
@@ -56,25 +56,27 @@ class Multigrid:
         self._converter["float"](batches, single=self.top.rhs, wide=residual)
         self._converter["double"](batches, single=self.top.solve(self._alone), wide=result)
 
-    @cached_property
-    def modal(self) -> ModalJacobi:
-        return ModalJacobi(self.grid.single, self.problem.recipe, self.top.data)
+    def declare(self, plan: Plan) -> Jacobi:
+        """Sets up what the plan needs, and no more: each kernel that is declared will be built."""
+        if plan.continuous and not self._levels:
+            self._add_levels()
+        if plan.jacobi not in self._jacobis:
+            kind: Any = plan.jacobi
+            recipe = self.problem.block if kind is BlockJacobi else self.problem.recipe
+            self._jacobis[kind] = kind(self.grid.single, recipe, self.top.data)
+        return self._jacobis[plan.jacobi]
 
-    @cached_property
-    def blocks(self) -> BlockJacobi:
-        assert self.problem.block is not None
-        return BlockJacobi(self.grid.single, self.problem.block, self.top.data)
+    def follow(self, plan: Plan) -> None:
+        """Brings the discontinuous level up to date, which is cheap, and keeps its bounds on eigenvalues."""
+        jacobi = self.declare(plan)
+        self._take_coefficients()
+        jacobi.refresh()
 
     def refresh(self, plan: Plan, caution: float = 1.0) -> None:
         """`caution` multiplies the bounds on eigenvalues."""
-        alone = plan.continuous is None
-        self._alone = alone
-        if not alone and not self._levels:
-            self._add_levels()
-        jacobi = self.blocks if plan.dense else self.modal
-        self._take_coefficients()
-        jacobi.refresh()
-        self.top.smoother.use(jacobi)
+        alone = self._alone = plan.continuous is None
+        self.follow(plan)
+        self.top.smoother.use(self._jacobis[plan.jacobi])
         self._tune(self.top, plan.discontinuous, caution)
         for level in [] if alone else self._levels:
             self._coarsen_coefficients(level)

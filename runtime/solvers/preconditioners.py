@@ -9,7 +9,7 @@ from rheodg.codegen.forms.courant import crossing_rate
 from rheodg.codegen.forms.mass import inverse_mass
 from rheodg.codegen.recipe import recipe
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.solvers.jacobi import space_of
+from rheodg.runtime.solvers.jacobi import BlockJacobi, ModalJacobi, PointJacobi, space_of
 from rheodg.runtime.solvers.levels import Smoothing
 from rheodg.runtime.solvers.multigrid import Elliptic, Multigrid, Plan
 from rheodg.runtime.solvers.smoother import spectral_radius
@@ -17,6 +17,7 @@ from rheodg.runtime.solvers.smoother import spectral_radius
 CAUTION = 1.5  # on eigenvalue bounds, after a failure
 # Of the stiffness, the largest eigenvalue of (mass M)^-1 A:
 MASS_SUFFICES = 3.0
+POINTS_SUFFICE = 25.0
 SMOOTHER_SUFFICES = 1500.0
 CONVECTION_RULES = 1.5  # the same for convection alone
 LARGEST_DENSE_BLOCK = 125
@@ -24,6 +25,7 @@ LARGEST_DENSE_BLOCK = 125
 ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
+DENSE = Plan(Smoothing(degree=3, width=8), SHORT, BlockJacobi)
 
 
 class VCycle:
@@ -52,6 +54,8 @@ class ByStiffness:
         self._inverse_mass = grid.operator(recipe(inverse_mass, self.space))
         self._operator = grid.operator(problem.recipe, problem.boundary(grid))
         self._crossing_rate = grid.operator(recipe(crossing_rate, self.space, grid.kind))
+        nodes = (self.space.degree + 1) ** self.space.dim
+        self._has_dense_blocks = problem.block is not None and nodes <= LARGEST_DENSE_BLOCK
         self.plan: Plan | None = None
         self.stiffness, self.refresh_cost = 1.0, 3.0
 
@@ -70,16 +74,27 @@ class ByStiffness:
         if self.plan:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
+    def follow(self) -> None:
+        if self.plan and not self.plan.continuous:
+            self.multigrid.follow(self.plan)
+
+    def declare(self) -> None:
+        """Declares the kernels of every plan."""
+        for jacobi in (PointJacobi, ModalJacobi, *[BlockJacobi] * self._has_dense_blocks):
+            self.multigrid.declare(Plan(SHORT, SHORT, jacobi))
+
     def _choose(self, cautious: bool) -> Plan | None:
         mass = self.problem.coefficients["mass"]
         self.stiffness = math.inf if self._always_multigrid or not mass else self._measure_stiffness()
         if self.stiffness < MASS_SUFFICES and not cautious:
             return None
         if self.problem.block and self._convective_eigenvalue() > CONVECTION_RULES * mass:
-            dense = (self.space.degree + 1) ** self.space.dim <= LARGEST_DENSE_BLOCK
-            return Plan(Smoothing(degree=3, width=8) if dense else SHORT, SHORT, dense)
+            return DENSE if self._has_dense_blocks else Plan(SHORT, SHORT)
+        # Of odd degree, a polynomial stays positive past the bound on the eigenvalues.
+        if self.stiffness < POINTS_SUFFICE:
+            return Plan(Smoothing(degree=5, width=2 + self.stiffness), None, PointJacobi)
         if self.stiffness < SMOOTHER_SUFFICES:
-            return Plan(Smoothing(degree=6, width=min(30, 1 + self.stiffness / 4)), None)
+            return Plan(Smoothing(degree=7, width=30), None, ModalJacobi)
         return ELLIPTIC
 
     def _convective_eigenvalue(self) -> float:

@@ -35,12 +35,11 @@ class Chebyshev:
 
     def use(self, jacobi: Jacobi) -> None:
         self._jacobi = jacobi
-        self.grid.backend.write(
-            self.spare, np.zeros(self._size, self.grid.dtype)
-        )  # a failed solve leaves NaN
+        with self.grid.backend.on_host(self.spare) as values:
+            values[:] = 0  # a failed solve leaves NaN
 
     def largest_eigenvalue(self, anew: bool) -> float:
-        """A bound on those of D^-1 A. It hardly depends on the coefficients, so it is measured ever less often."""
+        """A bound on those of D^-1 A. It changes little, so it is measured ever less often."""
         jacobi = self._jacobi
         jacobi.uses += 1
         if anew or jacobi.uses.bit_count() == 1:
@@ -77,12 +76,12 @@ class Chebyshev:
                 self._jacobi.count,
                 rhs=rhs,
                 applied=self.applied,
-                inverse_diagonal=self._jacobi.inverse,
                 current=self.solution,
                 result=self.spare,
                 damping=damping,
                 keep=0.0 if from_zero and number == 1 else -momentum,
                 carry=1 + momentum,
+                **self._jacobi.factors,
             )
             self.swap()
 
@@ -90,10 +89,5 @@ class Chebyshev:
         self.solution, self.spare = self.spare, self.solution
 
     def _start(self, rhs: Array, damping: float) -> None:
-        self._jacobi.start(
-            self._jacobi.count,
-            rhs=rhs,
-            inverse_diagonal=self._jacobi.inverse,
-            result=self.solution,
-            damping=damping,
-        )
+        jacobi = self._jacobi
+        jacobi.start(jacobi.count, rhs=rhs, result=self.solution, damping=damping, **jacobi.factors)

@@ -67,7 +67,7 @@ def test_combine():
 @pytest.mark.parametrize("first", [True, False])
 @pytest.mark.parametrize("space", [None, Space(2, 3, 2), Space(3, 2)])
 def test_chebyshev_updates(space, first):
-    names = ("rhs", "applied", "inverse_diagonal", "result", "current")
+    names = ("rhs", "applied", "inverse_diagonal", "result", "current", "scaling")
     v = {
         name: vector(space, seed) if space else noise(ITEMS, LANES, seed=seed)
         for seed, name in enumerate(names)
@@ -75,7 +75,8 @@ def test_chebyshev_updates(space, first):
     residual = v["rhs"] if first else v["rhs"] - v["applied"]
     if space:
         basis = modes(space.degree + 1)
-        step = times(basis, v["inverse_diagonal"] * times(basis.T, residual, space.dim), space.dim)
+        modal = v["inverse_diagonal"] * times(basis.T, v["scaling"] * residual, space.dim)
+        step = v["scaling"] * times(basis, modal, space.dim)
     else:
         step = v["inverse_diagonal"] * residual
     path, arguments = ("levels.modal_update", (space, first)) if space else ("levels.point_update", (first,))
@@ -129,3 +130,19 @@ def test_sparse_product_with_empty_single_and_longer_rows(weighted_and_added):
         "movement.sparse_product", (weighted_and_added,) * 2, 4, values | {"source": source, "result": before}
     )
     assert_close(found, dense @ source + before if weighted_and_added else (dense > 0) @ source)
+
+
+@pytest.mark.parametrize("space", [Space(2, 3, 2), Space(3, 2)])
+def test_scaling_gives_the_modal_approximation_the_true_diagonal(space):
+    values = {"modal": vector(space), "nodal": vector(space, seed=1)}
+    for array in values.values():
+        array[..., 0] = 0  # an empty lane
+    found = call(load(ProgramRecipe("levels.modal_scaling", (space,)), SINGLE), ITEMS, values)
+    assert not any(array[..., 0].any() for array in found.values())
+    basis = kron([modes(space.degree + 1)] * space.dim)
+    scaling, inverse, diagonal = (
+        v[1, 0, ..., 2].ravel() for v in (found["nodal"], found["modal"], values["nodal"])
+    )
+    approximate_inverse = np.outer(scaling, scaling) * (basis * inverse @ basis.T)
+    assert_close(np.linalg.inv(approximate_inverse).diagonal(), diagonal)
+    assert_close(1 / inverse, values["modal"][1, 0, ..., 2].ravel())
