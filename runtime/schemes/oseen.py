@@ -30,6 +30,13 @@ class Oseen:
     def refresh(self, cautious: bool = False) -> None:
         self._momentum.inverse.refresh(cautious)
         self._pressure.inverse_laplacian.refresh(cautious)
+        self._invert_fluidity()
+
+    def follow(self) -> None:
+        self._momentum.inverse.follow()
+        self._invert_fluidity()
+
+    def _invert_fluidity(self) -> None:
         diagonal = self._inverse_diagonal
         self._fluidity(result=diagonal)
         np.divide(1, diagonal, out=diagonal, where=diagonal > 0)

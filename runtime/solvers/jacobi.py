@@ -49,7 +49,7 @@ class PointJacobi(Jacobi):
 
 
 class ModalJacobi(Jacobi):
-    """The diagonal in the modes of a cell's Laplacian, which is nearly the cell's block if viscosity rules."""
+    """The diagonal in the modes of a cell's Laplacian: nearly the cell's block, if viscosity rules."""
 
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
         space = space_of(recipe)

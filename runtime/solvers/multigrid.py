@@ -1,4 +1,4 @@
-"""hp-multigrid in single precision: discontinuous degree p, continuous degrees p, p / 2, ... 1, coarser meshes."""
+"""hp-multigrid in single precision: discontinuous degree p, continuous p, p / 2, ... 1, coarser meshes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class Elliptic:
 
 
 class Multigrid:
-    """Keeps its own copy of the coefficients, so it stays one linear operator from one refresh to the next."""
+    """Keeps its own copy of the coefficients, so it stays one linear operator between refreshes."""
 
     def __init__(self, grid: Grid, problem: Elliptic) -> None:
         self.grid, self.problem = grid, problem
