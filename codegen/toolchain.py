@@ -5,6 +5,7 @@ import platform
 import re
 import shlex
 import subprocess
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -74,6 +75,11 @@ def host() -> Processor:
             f"RHEODG_CPU is {name!r}, but this machine runs only {choices}. Unset it, or pick one."
         )
     return PROCESSORS[name]
+
+
+def oldest(processors: Iterable[Processor]) -> Processor:
+    """The family whose code all of these can run."""
+    return max(processors, key=list(PROCESSORS.values()).index)
 
 
 def family_of(name: str) -> Processor | None:

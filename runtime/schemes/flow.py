@@ -5,6 +5,7 @@ import math
 import numpy as np
 from mpi4py.MPI import Comm
 
+from rheodg.codegen import toolchain
 from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.fields import Formulas
@@ -29,7 +30,8 @@ COLLAPSED = 1e-6  # of the longest step so far
 def make_backend(settings: Solver, comm: Comm) -> Backend:
     if settings.backend == "opencl":
         return OpenCLBackend(settings.device, comm.rank, comm.size)
-    return Backend(rank=comm.rank, ranks=comm.size)
+    # Ranks exchange whole batches, so on mixed nodes all must have the same lanes.
+    return Backend(toolchain.oldest(comm.allgather(toolchain.host())), comm.rank, comm.size)
 
 
 def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:

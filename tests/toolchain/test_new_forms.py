@@ -38,6 +38,22 @@ def test_the_example_converges_at_third_order_on_any_ranks_and_back_end():
     assert errors_in(printed) == pytest.approx(errors, rel=0.01)
 
 
+def test_ranks_on_different_processors_get_the_same_answer():
+    script = """
+import os, rheodg.startup
+os.environ["RHEODG_CPU"] = ["", "portable"][rheodg.startup.world().rank]
+import sympy as sp
+from rheodg.codegen import COORDINATES, Form, Space, jump
+domain = rheodg.Domain({"box": {"lower": [0, 0], "upper": [1, 1], "cells": [12, 12]}})
+x, y, _ = COORDINATES
+space = Space(2, 1)
+u = domain.interpolate(space, y * sp.floor(12 * x) + x * sp.floor(12 * y))
+total = domain.apply(Form(face=space.test() * jump(space.field("u")) ** 2), u=u).sum()
+assert abs(total - 2 * 22 / 3) < 1e-12, total  # both sides of 22 lines, along each of which the jump is s
+"""
+    ranks.succeed(2, "-c", script)
+
+
 def test_every_public_name_is_there():
     assert all(getattr(codegen, name) is not None for name in codegen.__all__)
 
