@@ -135,7 +135,7 @@ def _symbol(terminal: Terminal) -> sp.Symbol:
 
 
 def _fluxes(form: Form, geometry: Geometry) -> Iterator[str]:
-    yield "# flux[w] multiplies w, a value or reference derivative of the test function, at a quadrature point."
+    yield "# flux[w] multiplies w, the test function's value or reference derivative, at a Gauss point."
     yield "# xi, eta, zeta: the cell's axes; s, r: a face's; out: out of the cell; _plus: the other side."
     dim = form.dimension
     for region in REGIONS:

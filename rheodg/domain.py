@@ -83,7 +83,7 @@ class Domain:
         return float(self.apply(Form(cell, points=points), **values).sum())
 
     def jacobian(self, form: Form, field: Tensor, /, **values: PETSc.Vec | float) -> PETSc.Mat:
-        """The derivative of `apply` by one field, as a matrix-free matrix. It follows its vectors' changes."""
+        """The derivative of `apply` by one field, matrix-free. It follows changes of its vectors."""
         from petsc4py import PETSc
 
         user_recipe(form)  # for its checks

@@ -63,7 +63,7 @@ def test_runs_that_start_at_once_all_get_the_kernel(folder, compiler, tmp_path):
     forget_libraries(folder)
     # Each compiler waits for the other two, so all three runs miss the cache and publish together.
     together = compiler(
-        f'cc "$@"; touch {tmp_path}/done.$$; until [ $(ls {tmp_path}/done.* | wc -l) = 3 ]; do sleep 0.02; done'
+        f'cc "$@"; cd {tmp_path}; touch done.$$; until [ $(ls done.* | wc -l) = 3 ]; do sleep 0.1; done'
     )
     runs = [ranks.start(count, "-c", USE, CC=together) for count in (1, 2)]
     assert [ranks.finish(run) for run in runs] == [(0, "")] * 2
