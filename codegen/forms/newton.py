@@ -5,10 +5,11 @@ from dataclasses import replace
 import sympy as sp
 
 from rheodg.codegen.form import Form
+from rheodg.codegen.forms.boundary import given_velocity
 from rheodg.codegen.forms.convection import transported_by
 from rheodg.codegen.forms.viscosity import AT_REST, harmonic_mean, law_at
-from rheodg.codegen.forms.viscous import stress, twice_strain
-from rheodg.codegen.language import IS_INTERIOR, dot, if_positive, plus, positive_part
+from rheodg.codegen.forms.viscous import stress, twice_strain, viscous
+from rheodg.codegen.language import IS_INTERIOR, dot, if_positive, plus
 from rheodg.codegen.symbols import SHEAR_RATE
 from rheodg.codegen.terminals import Space, Stored, Terminal
 
@@ -24,15 +25,23 @@ def convection_jacobian(space: Space, skew: bool) -> Form:
 
 
 def viscosity_jacobian(space: Space) -> Form:
-    """The change of V(state; nu(w)) with w, at w = state. The law enters through its stored slopes."""
+    """The change of V(state; nu(w)) with w, at w = state. The law enters through its stored slopes.
+
+    With `caution` = 1 the linearization loses V's symmetry term. Where a face is far stiffer than its cells,
+    as on a yield surface, that term makes the Jacobian indefinite, and Newton's method goes round in circles.
+    """
     strain = twice_strain(space.field("w"))
     squared, (own, other) = dot(strain, strain) / 2, SLOPE_FACE.value
-    on_face = own * squared + other * plus(squared)
-    return _linearized(stress(space, space.field("state"), SLOPE.value * squared, on_face, own * squared), space)
+    nu = SLOPE.value * squared, own * squared + other * plus(squared), own * squared
+    jacobian = _linearized(stress(space, space.field("state"), *nu), space)
+    whole = jacobian + viscous(space).without(given_velocity(space.dim))
+    values = {terminal: 0 for terminal in whole.terminals if terminal.is_test and not terminal.access.derivative}
+    symmetry = Form(face=whole.face.xreplace(values), boundary=whole.boundary.xreplace(values))
+    return jacobian + -sp.Symbol("caution", real=True) * symmetry
 
 
 def viscosity_slopes(space: Space, formula: sp.Expr) -> Form:
-    """Stores a law's slopes at u, each times a trust between 0 (Picard's method) and 1 (Newton's).
+    """Stores a law's slopes at u, each times a trust within [-1, 1]: 0 gives Picard's method, and 1 Newton's.
 
     The trust is the stress that the last linearization predicted for the `step` to u, over the law's stress
     there. That is Newton's method with the stress as an unknown of its own, which a thinning fluid needs
@@ -46,8 +55,7 @@ def viscosity_slopes(space: Space, formula: sp.Expr) -> Form:
     def trust(last: sp.Expr) -> sp.Expr:
         change = last * law_at(derivative, u - step) * dot(before, twice_strain(step))
         share = (law_at(formula, u - step) + change * dot(now, before) / (dot(now, now) + AT_REST)) / nu
-        least = sp.Symbol("least", real=True)
-        return if_positive(slope, 1, if_positive(share - 1, 1, least + positive_part(share - least)))
+        return if_positive(slope, 1, if_positive(share - 1, 1, if_positive(share + 1, share, -1)))
 
     in_cell, own, other = trust(TRUST.value), trust(TRUST_FACE.value[0]), plus(trust(TRUST_FACE.value[1]))
     weights = [

@@ -20,8 +20,6 @@ from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
 
-LEAST = 0.0
-
 
 class Momentum:
     def __init__(self, grid: Grid, space: Space, problem: Problem, boundaries: Boundaries) -> None:
@@ -52,6 +50,7 @@ class Momentum:
         self._homogeneous = grid.operator(operator, boundaries.data(*speed))
 
         self._state: np.ndarray | None = None
+        self._caution = 0.0
         self._slopes: Operator | None = None
         jacobians, slopes = [], {}
         if self._iterates_transport:
@@ -63,8 +62,9 @@ class Momentum:
                 slopes[f"{name}_face"] = grid.zeros(2 * grid.dim, 2, *on_faces[2:])
             self._slopes = grid.operator(recipe(newton.viscosity_slopes, space, formula), slopes)
         self._jacobians = [grid.operator(jacobian, with_data | slopes) for jacobian in jacobians]
-        is_picard = self._iterates_viscosity and method.viscosity == "implicit"
-        self.iteration = "picard" if is_picard else "newton" if jacobians else "linear"
+        self.iteration = "newton" if jacobians else "linear"
+        if self._iterates_viscosity:
+            self.iteration = "primal-dual" if slopes else "picard"
         do_nothing = grid.comm.allreduce(int(boundaries.is_kind["do_nothing"].sum()))
         self.is_symmetric = not (self.transports or jacobians or do_nothing)
 
@@ -92,16 +92,16 @@ class Momentum:
             self._set_transport(u)
         self._with_data(u=u, result=result, **self.coefficients)
 
-    def linearize(self, u: np.ndarray, step: np.ndarray) -> None:
+    def linearize(self, u: np.ndarray, step: np.ndarray, cautious: bool = False) -> None:
         """At the velocity last evaluated. `step` led there from the last linearization, or is zero."""
-        self._state = u
+        self._state, self._caution = u, float(cautious)
         if self._slopes:
-            self._slopes(u=u, step=step, least=LEAST, **self.law)
+            self._slopes(u=u, step=step, **self.law)
 
     def apply(self, du: np.ndarray, result: np.ndarray) -> None:
         self._homogeneous(u=du, result=result, **self.coefficients)
         for jacobian in self._jacobians:
-            jacobian(u=du, state=self._state, result=result)
+            jacobian(u=du, state=self._state, result=result, caution=self._caution, **self.coefficients)
 
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])

@@ -133,8 +133,8 @@ class Scheme:
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         raise NotImplementedError
 
-    def linearize(self, x: np.ndarray, step: np.ndarray) -> None:
-        self.momentum.linearize(x[: self.split], step[: self.split])
+    def linearize(self, x: np.ndarray, step: np.ndarray, cautious: bool) -> None:
+        self.momentum.linearize(x[: self.split], step[: self.split], cautious)
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rheodg.codegen.forms.newton import convection_jacobian
+from rheodg.codegen.recipe import recipe
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.schemes.bdf import Step
@@ -14,16 +16,16 @@ from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.direct import Direct
 from rheodg.runtime.solvers.krylov import Krylov
 from rheodg.runtime.solvers.linear import ROUND_OFF, SolveFailed
-from rheodg.runtime.solvers.nonlinear import backtrack, forcing
+from rheodg.runtime.solvers.nonlinear import RISE, backtrack, forcing
 
 import os
 DEBUG = os.environ.get("NDEBUG")
 MAX_ITERATIONS = 200
 LONGEST_SOLVE = 200  # iterations
 RESTART = 100
+AIM, POWER, FIRST = 0.5, 1, 0.1
 DIRECT_COST = 300  # in iterations with multigrid: a factorization that is cheaper is used from the start
 LEAST_MASS = 1e-4  # in nu / length^2. It keeps the momentum of a flow that no wall holds.
-RISE = 1.0
 
 
 def for_newton(problem: Problem) -> Problem:
@@ -44,13 +46,16 @@ class Steady(Coupled):
         self._direct = Direct(grid, (self.space, self.pressure.space), self.apply_local, boundaries.is_closed)
         self._may_factor = problem.solver.preconditioner == "auto" and self._direct.fits
         self._is_direct = self._may_factor and self._direct.refresh_cost < DIRECT_COST
+        if self.momentum.transports:
+            form = recipe(convection_jacobian, self.space, problem.method.skew_symmetric, kind="add")
+            self._convect = grid.operator(form, boundaries.data())
         self._residual, self._step, self._work = (aligned_zeros(len(self.x)) for _ in range(3))
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (grid.mesh.slots, *grid.shape(self.space)))
         self._signs = grid.to_batches(signs)
         volume = grid.comm.allreduce(grid.geometry.measures[0][grid.mesh.filled].sum())
         self._length = volume ** (1 / grid.dim)
         self._inertia, self._weight, self._reduction, self._count = 0.0, 1.0, None, 0
-        self._is_stale = True
+        self._is_stale, self._is_cautious = True, False
         self.change = 1.0  # of the velocity in the last iteration, relative to it
 
     def iterate(self, courant_rate: float) -> None:
@@ -67,7 +72,7 @@ class Steady(Coupled):
         with self.timing("coupled"):
             self.set_rhs(pseudo)
             self.residual(x, residual)
-            self.linearize(x, step)
+            self.linearize(x, step, self._is_cautious)
             floor = self._weigh_rows()
             residual[self.split :] *= self._weight
             before = grid.norm(residual)
@@ -77,24 +82,35 @@ class Steady(Coupled):
                 self.change = 0.0
                 return
             is_solved = self._solve(before, max(forcing(self._reduction), floor / before / 2))
-            after, length = backtrack(self._norm, x, step, 1.0, RISE * before)
+            remainder = self._remainder() / before
+            length = min(1.0, 0.5 / remainder) if remainder > 1 else 1.0
+            after, length = backtrack(self._norm, x, step, length, RISE["primal-dual"] * before)
             self.finish_pressure()
         self.iteration.iterations, self._reduction = 1, after / before
+        self._is_cautious |= after > before
         change = grid.norm(step[: self.split]) / (grid.norm(self.u) or 1)
         self.change = change if is_solved and length == 1 and self._inertia <= least else max(change, 1e-2)
         if DEBUG and grid.comm.rank == 0:
-            print(f"{self._count} r {before:.2e} -> {after/before:.2e} len {length} change {change:.1e} mass {self._inertia:.2g} its {self.linear.iterations} {self._is_direct} w {self._weight:.2g}", flush=True)
+            print(f"{self._count} r {before:.2e} -> {after/before:.2e} len {length:.2g} rem {remainder:.1e} change {change:.1e} mass {self._inertia:.2g} its {self.linear.iterations} {self._is_direct} w {self._weight:.2g}", flush=True)
         if self.momentum.transports:
-            self._adapt_mass(length if is_solved else min(length, 0.5), courant_rate, least)
+            self._adapt_mass(remainder if is_solved else max(remainder, 2), courant_rate, least)
 
-    def _adapt_mass(self, length: float, courant_rate: float, least: float) -> None:
-        """By how well the linearization held. At a Courant number of one, convection cannot be to blame."""
+    def _remainder(self) -> float:
+        """The size of C(step; step), which the linearization leaves out."""
+        if not self.momentum.transports:
+            return 0.0
+        step, result = self._step[: self.split], self._work[: self.split]
+        result[:] = 0
+        self._convect(u=step, state=step, result=result)
+        return self.grid.norm(result)
+
+    def _adapt_mass(self, remainder: float, courant_rate: float, least: float) -> None:
+        """Aims at a remainder of half the residual."""
         turnover = self.grid.largest(np.abs(self.u)) / self._length
-        if length < 1:
-            self._inertia = min(max(2 * self._inertia / length**0.5, 0.1 * turnover), courant_rate or turnover)
-        else:
-            self._inertia *= min(1, max(0.01, self._reduction / 0.7))
-            self._inertia *= self._inertia > 1e-3 * turnover
+        self._inertia *= np.clip((remainder / AIM) ** POWER, 0.01, 4)
+        if remainder > 1:
+            self._inertia = max(self._inertia, FIRST * turnover)
+        self._inertia *= self._inertia > 1e-3 * turnover
 
     def _least_mass(self) -> float:
         nu = self.grid.backend.read(self.momentum.coefficients["nu"])

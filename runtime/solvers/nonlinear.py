@@ -12,7 +12,8 @@ from rheodg.runtime.solvers.recall import Recalling
 MAX_ITERATIONS = 100
 PICARD_RTOL = 1e-3
 FIRST_RTOL, LOOSEST_RTOL = 1e-2, 1e-1
-RISE = {"picard": 2.0, "newton": 1.0}  # of the residual in one step
+# What a step may do to the residual. An iteration on the viscosity often needs a rise to get anywhere.
+RISE = {"newton": 1.0, "picard": 2.0, "primal-dual": 10.0}
 import os
 DEBUG = os.environ.get("NDEBUG")
 RELAXATION_BOUNDS = (0.1, 2.5)
@@ -25,8 +26,8 @@ class System(Protocol):
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         """Right-hand side minus operator, with the implicit coefficients taken from x."""
 
-    def linearize(self, x: np.ndarray, step: np.ndarray) -> None:
-        """At the last residual's argument, which `step` led to."""
+    def linearize(self, x: np.ndarray, step: np.ndarray, cautious: bool) -> None:
+        """At the last residual's argument, which `step` led to. `cautious` gives up speed for safety."""
 
 
 def forcing(reduction: float | None) -> float:
@@ -48,7 +49,7 @@ def backtrack(
 
 
 class Iteration:
-    """`kind` is linear, newton or picard."""
+    """`kind` is linear, or a key of RISE."""
 
     def __init__(self, system: System, size: int, kind: str, rtol: float, nonlinear_rtol: float, atol: float):
         self.system, self.kind, self.rtol, self.nonlinear_rtol, self.atol = (
@@ -78,8 +79,8 @@ class Iteration:
 
         norm, relaxation, reduction = grid.norm(residual), 1.0, None
         goal = max(self.nonlinear_rtol * norm, floor)
-        step[:] = 0
-        system.linearize(x, step)
+        step[:], cautious = 0, False
+        system.linearize(x, step, cautious)
         while not norm <= goal:
             if self.iterations == MAX_ITERATIONS:
                 cause = f"did not converge in {MAX_ITERATIONS} iterations"
@@ -97,7 +98,8 @@ class Iteration:
                 change = norm**2 - 2 * product + before**2
                 relaxation = np.clip(length * (before**2 - product) / (change or 1), *RELAXATION_BOUNDS)
             if not norm <= goal:
-                system.linearize(x, step)
+                cautious = cautious or reduction > 1
+                system.linearize(x, step, cautious)
             if norm > before / 2:  # perhaps for round-off
                 goal = max(goal, self._round_off(x))
 
