@@ -9,15 +9,23 @@ from pathlib import Path
 def start(ranks, *arguments, **environment):
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
+    sharing = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
     return subprocess.Popen(
         [*launcher, sys.executable, "-P", *map(str, arguments)],
-        env={**os.environ, "PYTHONPATH": path, "OMPI_MCA_mpi_yield_when_idle": "1", **environment},
+        env={**os.environ, "PYTHONPATH": path, **sharing, **environment},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
+        preexec_fn=_keep_to_one_core if hasattr(os, "sched_setaffinity") else None,
     )
+
+
+def _keep_to_one_core():
+    """A rank that waits then hands the core to the one it waits for, however busy the machine is."""
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, [cores[os.getpid() % len(cores)]])
 
 
 def finish(process):

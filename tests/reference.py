@@ -4,7 +4,7 @@ It shares no code with rheodg. Of a coarse mesh it reads the nodes and the names
 Arrays are [component, cell, point] or [component, cell, face, point]; a scalar has one component.
 """
 
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from itertools import product
 
 import numpy as np
@@ -157,7 +157,9 @@ class Faces(Points):
                 self._twin[is_twin] = found[is_twin]
         self.is_interior = (self._twin != np.arange(len(x))).reshape(self.shape)
         self.names = np.where(self.is_interior, "", mesh.names[..., None])
-        self.neighbour = self.across(np.broadcast_to(np.arange(mesh.cells)[:, None, None], self.shape))[..., 0]
+        self.neighbour = self.across(np.broadcast_to(np.arange(mesh.cells)[:, None, None], self.shape))[
+            ..., 0
+        ]
 
     def across(self, values):
         """From the other side; on the boundary, from this one."""
@@ -218,15 +220,19 @@ class Method:
         own = at(self.faces)
         return at(self.cells), 2 / (1 / own + 1 / self.faces.across(own))
 
-    def viscous(self, field, nu, nu_face):
-        cells, faces, n = self.cells, self.faces, self.faces.n
+    def viscous_flux(self, field, nu_face):
+        faces, n = self.faces, self.faces.n
         u, gradient = faces(field)
         jump, t = u - self.u_plus(faces, u), nu_face * times(twice_strain(gradient), n)
         do_nothing = np.isin(faces.names, ["outflow", "stabilized"])
         h = np.where(do_nothing, nu_face * times(transposed(gradient), n), self.given("traction", faces))
         t_plus = faces.exterior(-t, t, 2 * h - t, -t + 2 * dot(t, n) * n)  # the neighbour's normal is -n
-        flux = (t + t_plus) / 2 - nu_face * (self.k + 1) ** 2 * self.tau_e * (jump + dot(jump, n) * n)
-        on_faces = faces.test(self.k, flux, twice_strain(outer(nu_face * jump / 2, n)))
+        return (t + t_plus) / 2 - nu_face * (self.k + 1) ** 2 * self.tau_e * (jump + dot(jump, n) * n)
+
+    def viscous(self, field, nu, nu_face):
+        cells, faces, u = self.cells, self.faces, self.faces(field)[0]
+        symmetrizing = twice_strain(outer(nu_face * (u - self.u_plus(faces, u)) / 2, faces.n))
+        on_faces = faces.test(self.k, self.viscous_flux(field, nu_face), symmetrizing)
         return cells.test(self.k, None, nu * twice_strain(cells(field)[1])) - on_faces
 
     def gradient(self, field):
@@ -287,14 +293,23 @@ class Method:
         is_closed = np.isin(self.faces.names, ["velocity", "wall", "symmetry"])
         return self.faces.test(self.k - 1, is_closed * dot(flux, self.faces.n))
 
+    def within_cells(self, operator, field):
+        """Each cell's response to its own values, of a linear operator."""
+        return sum(chosen * operator(chosen * field) for chosen in self._colours)
+
     def diagonal(self, operator, shape, modes):
         """Of a linear operator on fields of this shape, in the products of the modes [node, mode]."""
-        colours = np.full(shape[1], -1)
+        result, functions = np.zeros(shape), reduce(np.kron, [modes] * self.dim).T
+        for component, mode in np.ndindex(shape[0], shape[2]):
+            field = np.zeros(shape)
+            field[component] = functions[mode]
+            result[..., mode] += (field * self.within_cells(operator, field)).sum(axis=-1)
+        return result
+
+    @cached_property
+    def _colours(self):
+        """Masks [cell, 1] of cells that do not touch."""
+        colours = np.full(len(self.faces.neighbour), -1)
         for cell, neighbours in enumerate(self.faces.neighbour):
             colours[cell] = min(set(range(2 * self.dim + 1)) - set(colours[neighbours]))
-        result, functions = np.zeros(shape), reduce(np.kron, [modes] * self.dim).T
-        for component, colour, mode in np.ndindex(shape[0], colours.max() + 1, shape[2]):
-            field = np.zeros(shape)
-            field[component, colours == colour] = functions[mode]
-            result[..., mode] += (field * operator(field)).sum(axis=-1)
-        return result
+        return [colours[:, None] == colour for colour in range(colours.max() + 1)]

@@ -1,4 +1,4 @@
-"""Refinement, partitioning, batching and the numbering of nodes, on random meshes. Positions are the judge."""
+"""Refinement, partitioning, batching and the numbering of nodes on random meshes. Positions decide."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -122,6 +122,8 @@ def test_nodes_have_one_number_exactly_where_they_coincide(block, degree):
 def test_vertices_edges_faces_and_cells_give_eulers_characteristic(block):
     mesh = block.mesh()
     keys = NodeKeys(mesh.coarse)(mesh, np.arange(mesh.cells), 2).reshape(mesh.cells, -1)
-    dimensions = (reference.grid([range(3)] * mesh.coarse.dim) == 1).sum(axis=1)  # of what a node is the middle
+    dimensions = (reference.grid([range(3)] * mesh.coarse.dim) == 1).sum(
+        axis=1
+    )  # of what a node is the middle
     counts = [len(np.unique(keys[:, dimensions == d])) for d in range(mesh.coarse.dim + 1)]
     assert sum(counts[::2]) - sum(counts[1::2]) == (0 if any(block.is_periodic) else 1)

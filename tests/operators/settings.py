@@ -92,8 +92,15 @@ class Setting:
         self.pressures = Space(coarse.dim, degree - 1)
 
         plain = reference.Mesh(coarse, refine, periods)
-        self.method, self.homogeneous = reference.Method(plain, degree, given), reference.Method(plain, degree)
-        self.u, self.w, self.p = self.noise(self.space, 1), self.noise(self.space, 2), self.noise(self.pressures)
+        self.method, self.homogeneous = (
+            reference.Method(plain, degree, given),
+            reference.Method(plain, degree),
+        )
+        self.u, self.w, self.p = (
+            self.noise(self.space, 1),
+            self.noise(self.space, 2),
+            self.noise(self.pressures),
+        )
 
     def noise(self, space, seed=0):
         shape = space.components, self.mesh.refined.cells, (space.degree + 1) ** space.dim
@@ -113,7 +120,7 @@ class Setting:
         operator = self.grid.operator(recipe, data := {})
         names = () if homogeneous else ("velocity", "traction", "pressure", "speed")
         data |= self.boundaries.data(*names, points=operator.kernel.signature.points)
-        arrays = {name: self.scatter(v) if np.ndim(v) else v for name, v in (inputs | outputs).items()}
+        arrays = {name: self.scatter(v) if np.ndim(v) > 1 else v for name, v in (inputs | outputs).items()}
         operator(**arrays)
         if "result" in outputs:  # norms and dot products run over the empty slots too
             slots = self.grid.to_slots(arrays["result"], (outputs["result"][:, 0].size,))
@@ -121,11 +128,20 @@ class Setting:
         return [self.gather(arrays[name], like) for name, like in outputs.items()]
 
     def compare(self, recipe, expected, tolerance=0, **inputs):
-        """`expected` is the result, or arrays by name. What they held before must go, unless the kernel adds."""
+        """`expected` is the result, or arrays by name. Earlier values must go, unless the kernel adds."""
         expected = expected if isinstance(expected, dict) else {"result": expected}
         before = {name: inputs.pop(name, np.full(v.shape, abs(v).mean())) for name, v in expected.items()}
         for (name, wanted), found in zip(expected.items(), self.apply(recipe, before, **inputs)):
             self.assert_close(found - (recipe.kind == "add") * before[name], wanted, tolerance)
+
+    def compare_on_boundary(self, recipe, expected, **inputs):
+        """For a form that stores its result there. `expected` has values for all faces."""
+        grid, (slots, faces) = self.grid, self.mesh.boundary_faces
+        wanted = expected[:, self.mesh.cells[slots], faces].swapaxes(0, 1)
+        rows, (row, lane) = grid.to_boundary_rows(0 * wanted), grid.boundary_places
+        arrays = {name: self.scatter(v) if np.ndim(v) > 1 else v for name, v in inputs.items()}
+        grid.operator(recipe, self.boundaries.data("velocity", "traction", "pressure"))(result=rows, **arrays)
+        self.assert_close(rows[row, ..., lane], wanted)
 
     def assert_close(self, found, expected, tolerance=0):
         tolerance = tolerance or {"double": 1e-11, "float": 1e-5}[self.grid.precision]

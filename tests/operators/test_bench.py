@@ -1,4 +1,4 @@
-"""The benchmark's operators are deal.II's: the energies u.Au are from its matrix-free operators, version 9.4."""
+"""The benchmark's energies u.Au against those of deal.II 9.4's matrix-free operators."""
 
 import pytest
 

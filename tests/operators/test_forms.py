@@ -6,7 +6,17 @@ import reference
 import sympy as sp
 from operators.settings import MESHES, setting
 
-from rheodg.codegen.forms import convection, courant, mass, momentum, penalty, splitting
+from rheodg.codegen.forms import (
+    backflow,
+    convection,
+    courant,
+    mass,
+    momentum,
+    monitors,
+    newton,
+    penalty,
+    splitting,
+)
 from rheodg.codegen.forms.incompressibility import divergence, gradient
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.laws import formula
@@ -164,12 +174,68 @@ def test_crossing_rate(s):
 @pytest.mark.parametrize("skew", [False, True])
 def test_convection_jacobian(s, skew):
     expected = central_difference(lambda h: s.method.convection(s.w, s.w + h * s.u, True, skew))
-    form = recipe(momentum.convection_jacobian, s.space, skew, kind="add")
+    form = recipe(newton.convection_jacobian, s.space, skew, kind="add")
     s.compare(form, expected, tolerance=1e-7, u=s.u, state=s.w)
 
 
 def test_viscosity_jacobian(s):
     method = s.method
     expected = central_difference(lambda h: method.viscous(s.w, *method.viscosity(s.w + h * s.u, carreau)))
-    form = recipe(momentum.viscosity_jacobian, s.space, formula("carreau"), kind="add")
-    s.compare(form, 0.6 * expected, tolerance=1e-7, u=s.u, state=s.w, blend=0.6, **CARREAU)
+    nu, nu_face = viscosities(s).values()
+    stored = {"slope": nu, "trust": nu} | dict.fromkeys(
+        ("slope_face", "trust_face"), np.vstack([nu_face] * 2)
+    )
+    form = recipe(newton.viscosity_slopes, s.space, formula("carreau"))
+    slopes = dict(zip(stored, s.apply(form, stored, u=s.w, step=0 * s.w, **CARREAU)))
+    nu, nu_face = viscosities(s).values()
+    shapes = {"": 0 * nu, "_face": 0 * np.vstack([nu_face] * 2)}
+    stored = {name + region: zeros for name in ("slope", "trust") for region, zeros in shapes.items()}
+    form = recipe(newton.viscosity_slopes, s.space, formula("carreau"))
+    slopes = dict(zip(stored, s.apply(form, stored, u=s.w, step=0 * s.w, **CARREAU)))
+    form = recipe(newton.viscosity_jacobian, s.space, kind="add")
+    s.compare(form, expected, tolerance=1e-7, u=s.u, state=s.w, caution=0.0, nu_face=nu_face, **slopes)
+
+
+def test_backflow_stabilization(s):
+    faces, degree = s.method.faces, s.pressures.degree
+    u, last, is_stabilized = faces(s.u)[0], faces(s.w)[0], faces.names == "stabilized"
+    drag = is_stabilized * np.minimum(reference.dot(u, faces.n), 0) * u
+    s.compare(recipe(backflow.backflow_force, s.space, kind="add"), faces.test(s.space.degree, drag), u=s.u)
+
+    tau = (degree + 1) ** 2 * s.method.tau_e
+    share = 1 / (1 + (reference.dot(last, faces.n) * tau / (20 * backflow.LONG_STEP)) ** 4)
+    pressure = -(np.minimum(reference.dot(last + share * (u - last), faces.n), 0) ** 2) * is_stabilized
+    expected = faces.test(degree, 2 * tau * pressure, -reference.outer(pressure, faces.n))
+    s.compare(recipe(backflow.backflow_pressure, s.space, kind="add"), expected, u=s.u, last=s.w, mass=20.0)
+
+
+def test_convection_of_the_pressure(s):
+    cells, faces, degree = s.method.cells, s.method.faces, s.pressures.degree
+    p, inflow = faces(s.p)[0], np.maximum(-s.method.face_speed(s.w), 0)
+    expected = cells.test(degree, reference.times(cells(s.p)[1], s.w))
+    expected += faces.test(degree, inflow * (p - faces.is_interior * faces.across(p)))
+    s.compare(recipe(momentum.pressure_convection, s.space, kind="add"), expected, u=s.p, **transport(s))
+
+
+def test_energy_and_divergence(s):
+    u, gradient = s.method.cells(s.u)
+    expected = s.method.cells.integral(np.vstack([reference.dot(u, u) / 2, reference.trace(gradient) ** 2]))
+    s.compare(recipe(monitors.energy_and_divergence, s.space), expected, u=s.u)
+
+
+def test_error_norms(s):
+    cells = s.method.rule(s.space.degree + 3)[0]
+    u, p = np.sin(cells.x), np.exp(cells.x[:1])
+    u_error, p_error = cells(s.u)[0] - u, cells(s.p)[0] + 0.3 - p
+    integrands = np.vstack([reference.dot(v, v) for v in (u_error, p_error, u, p)] + [p_error])
+    inputs = {"u": s.u, "p": s.p, "exact": np.vstack([u, p]), "shift": 0.3}
+    s.compare(recipe(monitors.error_norms, s.space), cells.integral(integrands), **inputs)
+
+
+def test_flux_and_force_on_the_boundary(s):
+    method, faces = s.method, s.method.faces
+    s.compare_on_boundary(recipe(monitors.outward_speed, s.space), method.face_speed(s.u, True), u=s.u)
+    p = faces(s.p)[0]
+    load = (p + method.p_plus(faces, p)) / 2 * faces.n - method.viscous_flux(s.w, viscosities(s)["nu_face"])
+    form = recipe(monitors.boundary_load, s.space, formula("carreau"))
+    s.compare_on_boundary(form, load, u=s.w, p=s.p, **CARREAU)

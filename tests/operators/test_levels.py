@@ -12,6 +12,7 @@ from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.mass import fluidity_mass
 from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.penalty import penalty_step
+from rheodg.codegen.forms.preconditioning import momentum_block, upwinded_momentum
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.tables import modes
@@ -69,6 +70,26 @@ def test_the_viscous_operator_of_a_continuous_level_and_its_diagonal(s):
     s.compare(replace(form, kind="diagonal"), expected, nu=nu, mass=7.0)
 
 
+def test_the_cell_block_is_the_mean_of_the_components_own(s):
+    _, plain, coefficients = transported_momentum(s)
+    u, axes = s.noise(s.scalars), np.eye(s.space.dim)[..., None, None]
+    expected = np.mean([reference.dot(e, s.method.within_cells(plain, e * u)) for e in axes], axis=0)
+    s.compare(recipe(momentum_block, s.space, False), expected, homogeneous=True, u=u, **coefficients)
+
+
+def test_streamline_diffusion_of_a_continuous_level(s):
+    cells, degree, nu = s.method.cells, s.space.degree, viscosities(s)["nu"] / 10
+    crossing = degree * np.linalg.norm(reference.times(cells.inverse_jacobian, s.w), axis=0)
+    time = np.maximum(0, 1 / (2 * crossing) - nu / reference.dot(s.w, s.w))
+    assert 0.05 < (time > 0).mean() < 0.95
+    u, gradient = cells(s.u, reference.lobatto)
+    carried = reference.times(gradient, s.w)
+    flux = nu * reference.twice_strain(gradient) + time * reference.outer(carried, s.w)
+    form = continuous_recipe(recipe(upwinded_momentum, s.space, False, s.grid.kind), degree)
+    expected = cells.test(degree, 7 * u + carried, flux, reference.lobatto)
+    s.compare(form, expected, u=s.u, nu=nu, mass=7.0, transport=s.w)
+
+
 @pytest.mark.parametrize("name", ["curved", "periodic-boxes"])
 def test_the_diagonal_of_the_schur_complements_mass_matrix(name):
     s = setting(name)
@@ -76,7 +97,9 @@ def test_the_diagonal_of_the_schur_complements_mass_matrix(name):
     expected = s.method.diagonal(
         lambda p: cells.test(degree, cells(p)[0] / (2 * nu)), s.p.shape, np.eye(degree + 1)
     )
-    s.compare(recipe(fluidity_mass, s.space, kind="diagonal"), expected, nu=nu)
+    stored = s.scatter(nu)
+    stored[stored == 0] = 2  # empty slots hold the law's value at rest
+    s.compare(recipe(fluidity_mass, s.space, kind="diagonal"), expected, nu=stored)
 
 
 @pytest.mark.parametrize("name", ["curved", "curved-refined", "periodic-boxes", "own-neighbours"])
