@@ -103,6 +103,12 @@ class Momentum:
         for jacobian in self._jacobians:
             jacobian(u=du, state=self._state, result=result, caution=self._caution, **self.coefficients)
 
+    def size_of_forces(self, u: np.ndarray, work: np.ndarray) -> float:
+        """Without the viscous fluxes through its faces, the stresses on a cell do not cancel."""
+        nu_face = self.grid.backend.zeros(self.coefficients["nu_face"].shape, float)
+        self._homogeneous(u=u, result=work, **self.coefficients | {"nu_face": nu_face})
+        return self.grid.norm(work)
+
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])
         self._has_viscosity = True

@@ -81,7 +81,7 @@ class Steady(Coupled):
             if before <= floor:
                 self.change = 0.0
                 return
-            is_solved = self._solve(before, max(forcing(self._reduction), floor / before / 2))
+            is_solved = self._solve(before, max(min(1e-2, forcing(self._reduction)), floor / before / 2))
             remainder = self._remainder() / before
             length = min(1.0, 0.5 / remainder) if remainder > 1 else 1.0
             after, length = backtrack(self._norm, x, step, length, RISE["primal-dual"] * before)
@@ -89,9 +89,10 @@ class Steady(Coupled):
         self.iteration.iterations, self._reduction = 1, after / before
         self._is_cautious |= after > before
         change = grid.norm(step[: self.split]) / (grid.norm(self.u) or 1)
-        self.change = change if is_solved and length == 1 and self._inertia <= least else max(change, 1e-2)
+        forces = self.momentum.size_of_forces(self.u, self._work[: self.split])
+        self.change = max(change, after / (forces or before), 1e-2 * (self._inertia > 0))
         if DEBUG and grid.comm.rank == 0:
-            print(f"{self._count} r {before:.2e} -> {after/before:.2e} len {length:.2g} rem {remainder:.1e} change {change:.1e} mass {self._inertia:.2g} its {self.linear.iterations} {self._is_direct} w {self._weight:.2g}", flush=True)
+            print(f"{change:.0e}/{self.change:.0e}/{self.linear.iterations}",end=" ") if DEBUG=="2" else print(f"{self._count} r {before:.2e} -> {after/before:.2e} len {length:.2g} rem {remainder:.1e} change {change:.1e} mass {self._inertia:.2g} its {self.linear.iterations} {self._is_direct} w {self._weight:.2g}", flush=True)
         if self.momentum.transports:
             self._adapt_mass(remainder if is_solved else max(remainder, 2), courant_rate, least)
 
