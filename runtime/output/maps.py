@@ -16,7 +16,7 @@ class Map:
     title: str
     values: np.ndarray  # [row, column], from the lower left; NaN where there is nothing
     colours: str
-    scale: str = "linear"  # or "signed", "log"
+    scale: str = "linear"  # or "from zero", "signed", "log"
     extent: tuple[float, float, float, float] | None = None  # None for a view in space, which has no axes
     labels: str = ""
     light: np.ndarray | None = None  # [row, column], 0 to 1
@@ -117,4 +117,4 @@ def wall_maps(pieces: Iterable[Snapshot], plane: list[int]) -> list[Map]:
     if (images["oscillatory_shear_index"] > 0.01).any():  # or else the averages say little more
         shown.append(("Time-averaged wall shear stress", "time_averaged_wall_shear_stress", "turbo"))
         shown.append(("Oscillatory shear index", "oscillatory_shear_index", "plasma"))
-    return [Map(title, images[name], colours, light=light) for title, name, colours in shown]
+    return [Map(title, images[name], colours, "from zero", light=light) for title, name, colours in shown]

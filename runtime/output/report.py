@@ -113,21 +113,28 @@ def _as_text(name: str) -> str:
     return (shown if len(shown) <= 40 else f"{shown[:24]}…{shown[-15:]}").replace("$", r"\$")
 
 
+def _is_steady(history: dict[str, np.ndarray]) -> bool:
+    return bool((history["time"][-1:] == 0).any())
+
+
 def _heading(folder: Path, history: dict[str, np.ndarray], fields: Frame | None) -> tuple[str, str]:
     path = folder / "summary.json"
     summary = json.loads(path.read_bytes()) if path.exists() else {}
     status = summary.get("status", "interrupted").replace("interrupted", "unfinished")
-    facts = [status, f"{len(history['time']):,} steps"]
+    facts = [status, f"{len(history['time']):,} {'iterations' if _is_steady(history) else 'steps'}"]
     if summary:
         facts += [f"{summary['cells']:,} cells", f"{summary['dofs']:,} DoFs"]
-    facts.append(f"fields at t = {fields.time:.6g}" if fields else "no fields written yet")
+    if not fields:
+        facts.append("no fields written yet")
+    else:
+        facts.append("steady flow" if _is_steady(history) else f"fields at t = {fields.time:.6g}")
     return _as_text(summary.get("name", folder.resolve().name)), "   ·   ".join(facts)
 
 
 def _history_charts(history: dict[str, np.ndarray]) -> list[_Chart]:
     x, x_label = history["time"], "time"
-    if not (np.diff(x) > 0).all():  # the steps of a steady solve
-        x, x_label = np.arange(1, len(x) + 1), "step"
+    if _is_steady(history):
+        x, x_label = np.arange(1, len(x) + 1), "iteration"
     charts = []
     for title, pattern in _CHARTS.items():
         curves = {}
@@ -210,6 +217,8 @@ def _draw_map(item: Map, axes: Axes, bar_axes: Axes) -> None:
     if item.scale == "signed":
         high = np.percentile(np.abs(values), 99) if values.size else 1.0
         low = -high
+    elif item.scale == "from zero":
+        low = 0.0
     if high - low <= 1e-9 * abs(high):
         low, high = low - 0.05 * abs(low), (high + 0.05 * abs(high)) or 1.0
     colours = ScalarMappable((LogNorm if item.scale == "log" else Normalize)(low, high), item.colours)
