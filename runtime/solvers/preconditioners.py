@@ -25,7 +25,7 @@ LARGEST_DENSE_BLOCK = 125
 ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
-DENSE = Plan(Smoothing(degree=3, width=8), SHORT, BlockJacobi)
+DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
 
 
 class VCycle:
