@@ -225,7 +225,8 @@ class Method:
         u, gradient = faces(field)
         jump, t = u - self.u_plus(faces, u), nu_face * times(twice_strain(gradient), n)
         do_nothing = np.isin(faces.names, ["outflow", "stabilized"])
-        h = np.where(do_nothing, nu_face * times(transposed(gradient), n), self.given("traction", faces))
+        along = times(transposed(gradient), n) - trace(gradient) * n
+        h = np.where(do_nothing, nu_face * along, self.given("traction", faces))
         t_plus = faces.exterior(-t, t, 2 * h - t, -t + 2 * dot(t, n) * n)  # the neighbour's normal is -n
         return (t + t_plus) / 2 - nu_face * (self.k + 1) ** 2 * self.tau_e * (jump + dot(jump, n) * n)
 

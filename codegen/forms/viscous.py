@@ -4,7 +4,7 @@ import sympy as sp
 
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, DO_NOTHING, OPEN, SYMMETRY, given_traction, velocity_jump
-from rheodg.codegen.language import average, dot, grad, jump, normal, penalty
+from rheodg.codegen.language import average, div, dot, grad, jump, normal, penalty
 from rheodg.codegen.terminals import Space, Stored
 
 NU = Stored("nu", "cell")
@@ -20,7 +20,9 @@ def boundary_traction(u: sp.Matrix, nu: sp.Expr) -> sp.Matrix:
     """The mean of the viscous tractions inside and outside."""
     n = normal(u.rows)
     inside = twice_strain(u) * n
-    own = DIRICHLET * inside + SYMMETRY * dot(inside, n) * n + DO_NOTHING * grad(u).T * n
+    # Less div u, which is zero, only derivatives along the face are left. A normal one would cost an order.
+    transposed = grad(u).T * n - div(u) * n
+    own = DIRICHLET * inside + SYMMETRY * dot(inside, n) * n + DO_NOTHING * transposed
     return nu * own + OPEN * given_traction(u.rows)
 
 
