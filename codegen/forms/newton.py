@@ -35,7 +35,9 @@ def viscosity_jacobian(space: Space) -> Form:
     nu = SLOPE.value * squared, own * squared + other * plus(squared), own * squared
     jacobian = _linearized(stress(space, space.field("state"), *nu), space)
     whole = jacobian + viscous(space).without(given_velocity(space.dim))
-    values = {terminal: 0 for terminal in whole.terminals if terminal.is_test and not terminal.access.derivative}
+    values = {
+        terminal: 0 for terminal in whole.terminals if terminal.is_test and not terminal.access.derivative
+    }
     symmetry = Form(face=whole.face.xreplace(values), boundary=whole.boundary.xreplace(values))
     return jacobian + -sp.Symbol("caution", real=True) * symmetry
 

@@ -69,7 +69,7 @@ class Flow:
     def progress(self) -> float:
         if isinstance(self.scheme, Steady):
             goal = self.problem.solver.nonlinear_rtol
-            return math.log(min(1, max(self.scheme.change, goal)), goal)
+            return math.log(min(1, max(self.scheme.error, goal)), goal)
         return self.time / (self.problem.time.end or 1)
 
     @property
@@ -91,7 +91,7 @@ class Flow:
         try:
             with np.errstate(all="ignore"):
                 if isinstance(scheme, Steady):
-                    scheme.iterate(self._rate)
+                    scheme.iterate()
                 else:
                     scheme.take(Step(time, time - np.array(self._times[: settings.order])))
         except SolveFailed as error:

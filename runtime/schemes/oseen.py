@@ -25,7 +25,9 @@ class Oseen:
         self._convects = scheme.momentum.transports and scheme.problem.time.steady
         if self._convects:
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
-            self._convection = grid.operator(recipe(pressure_convection, scheme.space, kind="add"), coefficients)
+            self._convection = grid.operator(
+                recipe(pressure_convection, scheme.space, kind="add"), coefficients
+            )
 
     def refresh(self, cautious: bool = False) -> None:
         self._momentum.inverse.refresh(cautious)

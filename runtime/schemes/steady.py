@@ -1,4 +1,4 @@
-"""Steady flow: Newton's method on the coupled system, held back by a pseudo-time step only where it must be."""
+"""Steady flow: Newton's method on the coupled system, held back by a pseudo-time step where it must be."""
 
 import math
 from dataclasses import replace
@@ -16,16 +16,14 @@ from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.direct import Direct
 from rheodg.runtime.solvers.krylov import Krylov
 from rheodg.runtime.solvers.linear import ROUND_OFF, SolveFailed
-from rheodg.runtime.solvers.nonlinear import RISE, backtrack, forcing
+from rheodg.runtime.solvers.nonlinear import FIRST_RTOL, RISE, backtrack, forcing
 
-import os
-DEBUG = os.environ.get("NDEBUG")
 MAX_ITERATIONS = 200
-LONGEST_SOLVE = 200  # iterations
-RESTART = 100
-AIM, POWER, FIRST = 0.5, 1, 0.1
-DIRECT_COST = 300  # in iterations with multigrid: a factorization that is cheaper is used from the start
-LEAST_MASS = 1e-4  # in nu / length^2. It keeps the momentum of a flow that no wall holds.
+LEAST_INERTIA = 1e-4  # in nu / length^2. It keeps the momentum of a flow that no wall holds.
+# In Krylov iterations:
+RESTART, LONGEST_SOLVE = 100, 200
+STALE_AFTER = 15  # an old factorization is renewed for the next solve, and after twice as many at once
+CHEAP_FACTORIZATION = 200  # is used from the start; a dearer one only where multigrid fails
 
 
 def for_newton(problem: Problem) -> Problem:
@@ -36,67 +34,70 @@ def for_newton(problem: Problem) -> Problem:
 
 
 class Steady(Coupled):
-    """Each of its iterations is one of Newton's for an implicit Euler step of length 1 / `_inertia`."""
+    """An iteration is the first of Newton's for an implicit Euler step, of length 1 / `_inertia`."""
 
     def __init__(self, grid: Grid, problem: Problem, boundaries: Boundaries) -> None:
         super().__init__(grid, problem, boundaries)
+        spaces = self.space, self.pressure.space
         self._krylov = Krylov("coupled", grid.comm, len(self.x), self._weighted, self._precondition, False)
         self._krylov.ksp.setGMRESRestart(RESTART)
         self._krylov.ksp.setFromOptions()
-        self._direct = Direct(grid, (self.space, self.pressure.space), self.apply_local, boundaries.is_closed)
+        self._direct = Direct(grid, spaces, self.apply_local, boundaries.is_closed)
         self._may_factor = problem.solver.preconditioner == "auto" and self._direct.fits
-        self._is_direct = self._may_factor and self._direct.refresh_cost < DIRECT_COST
+        self._is_direct = self._may_factor and self._direct.refresh_cost < CHEAP_FACTORIZATION
         if self.momentum.transports:
             form = recipe(convection_jacobian, self.space, problem.method.skew_symmetric, kind="add")
             self._convect = grid.operator(form, boundaries.data())
+
         self._residual, self._step, self._work = (aligned_zeros(len(self.x)) for _ in range(3))
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (grid.mesh.slots, *grid.shape(self.space)))
-        self._signs = grid.to_batches(signs)
+        signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
+        self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
         volume = grid.comm.allreduce(grid.geometry.measures[0][grid.mesh.filled].sum())
         self._length = volume ** (1 / grid.dim)
-        self._inertia, self._weight, self._reduction, self._count = 0.0, 1.0, None, 0
+        self._count, self._inertia, self._weight, self._rtol = 0, 0.0, 1.0, FIRST_RTOL
         self._is_stale, self._is_cautious = True, False
-        self.change = 1.0  # of the velocity in the last iteration, relative to it
+        self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
 
-    def iterate(self, courant_rate: float) -> None:
+    def iterate(self) -> None:
         """Leaves the next iterate in x."""
-        grid, x, residual, step = self.grid, self.x, self._residual, self._step
         if self._count == MAX_ITERATIONS:
-            raise SolveFailed("steady", f"did not converge in {MAX_ITERATIONS} iterations", residual)
-        if not self._count:
-            self.momentum.begin(Step(0.0, np.ones(1)), self.u)  # for the viscosity
+            raise SolveFailed("steady", f"did not converge in {MAX_ITERATIONS} iterations", self._residual)
         self._count += 1
-        least = self._least_mass()
-        pseudo = Step(0.0, np.array([1 / max(self._inertia, least)]))
+        pseudo = Step(0.0, np.array([1 / (self._inertia + self._least_inertia())]))
         self.begin(pseudo)
         with self.timing("coupled"):
             self.set_rhs(pseudo)
-            self.residual(x, residual)
-            self.linearize(x, step, self._is_cautious)
-            floor = self._weigh_rows()
-            residual[self.split :] *= self._weight
-            before = grid.norm(residual)
-            if not math.isfinite(before):
-                raise SolveFailed("steady", "met values that are not finite", residual)
-            if before <= floor:
-                self.change = 0.0
-                return
-            is_solved = self._solve(before, max(min(1e-2, forcing(self._reduction)), floor / before / 2))
-            remainder = self._remainder() / before
-            length = min(1.0, 0.5 / remainder) if remainder > 1 else 1.0
-            after, length = backtrack(self._norm, x, step, length, RISE["primal-dual"] * before)
-            self.finish_pressure()
-        self.iteration.iterations, self._reduction = 1, after / before
-        self._is_cautious |= after > before
-        change = grid.norm(step[: self.split]) / (grid.norm(self.u) or 1)
-        forces = self.momentum.size_of_forces(self.u, self._work[: self.split])
-        self.change = max(change, after / (forces or before), 1e-2 * (self._inertia > 0))
-        if DEBUG and grid.comm.rank == 0:
-            print(f"{change:.0e}/{self.change:.0e}/{self.linear.iterations}",end=" ") if DEBUG=="2" else print(f"{self._count} r {before:.2e} -> {after/before:.2e} len {length:.2g} rem {remainder:.1e} change {change:.1e} mass {self._inertia:.2g} its {self.linear.iterations} {self._is_direct} w {self._weight:.2g}", flush=True)
-        if self.momentum.transports:
-            self._adapt_mass(remainder if is_solved else max(remainder, 2), courant_rate, least)
+            self._improve()
+        self.finish_pressure()
 
-    def _remainder(self) -> float:
+    def _improve(self) -> None:
+        grid, x, step, split = self.grid, self.x, self._step, self.split
+        self.residual(x, self._residual)
+        self.linearize(x, step, self._is_cautious)
+        floor = self._measure_terms()
+        before = self._weigh(self._residual)
+        if not math.isfinite(before):
+            raise SolveFailed("steady", "met values that are not finite", self._residual)
+        if before <= floor:
+            self.error = 0.0
+            return
+
+        is_solved = self._solve(before, max(self._rtol, floor / before / 2))
+        # Only convection's remainder calls for shorter steps: the viscosity's is cured by going on.
+        remainder = self._convection_remainder() / before
+        length = 1 / remainder if remainder > 2 else 1.0
+        after, _ = backtrack(self._norm, x, step, length, RISE["primal-dual"] * before)
+        self.iteration.iterations = 1
+        self._rtol = min(FIRST_RTOL, forcing(after / before))
+        self._is_cautious |= after > before
+
+        change = grid.norm(step[:split]) / (grid.norm(self.u) or 1)
+        imbalance = after / (self.momentum.size_of_forces(self.u, self._work[:split]) or before)
+        self.error = 1.0 if self._inertia else max(change, imbalance)
+        if self.momentum.transports:
+            self._adapt_inertia(remainder if is_solved else 4.0)
+
+    def _convection_remainder(self) -> float:
         """The size of C(step; step), which the linearization leaves out."""
         if not self.momentum.transports:
             return 0.0
@@ -105,43 +106,40 @@ class Steady(Coupled):
         self._convect(u=step, state=step, result=result)
         return self.grid.norm(result)
 
-    def _adapt_mass(self, remainder: float, courant_rate: float, least: float) -> None:
-        """Aims at a remainder of half the residual."""
+    def _adapt_inertia(self, remainder: float) -> None:
+        """Aims at a remainder as large as the residual."""
         turnover = self.grid.largest(np.abs(self.u)) / self._length
-        self._inertia *= np.clip((remainder / AIM) ** POWER, 0.01, 4)
-        if remainder > 1:
-            self._inertia = max(self._inertia, FIRST * turnover)
-        self._inertia *= self._inertia > 1e-3 * turnover
+        inertia = max(self._inertia * min(max(remainder, 0.01), 4), 0.1 * turnover * (remainder > 1))
+        self._inertia = inertia if inertia > 1e-3 * turnover else 0.0
 
-    def _least_mass(self) -> float:
+    def _least_inertia(self) -> float:
+        self.momentum.begin(Step(0.0, np.ones(1)), self.levels[0][: self.split])
         nu = self.grid.backend.read(self.momentum.coefficients["nu"])
-        fluidity = self.grid.largest(1 / nu[nu > 0])
-        return LEAST_MASS / (fluidity * self._length**2) if fluidity > 0 else 1e-100
+        return LEAST_INERTIA / (self.grid.largest(1 / nu[nu > 0]) or 1) / self._length**2
 
-    def _weigh_rows(self) -> float:
-        """Gives continuity the size of momentum, in any units. Returns the residual's round-off.
+    def _measure_terms(self) -> float:
+        """Weights continuity to the size of momentum, in any units. Returns the residual's round-off.
 
         With random signs the operator's terms do not cancel, and show their size.
         """
         probe, response, split, norm = self._step, self._work, self.split, self.grid.norm
-        probe[:split], probe[split:] = self._signs, 0
+        probe[:split], probe[split:] = self._signs[:split], 0
         self.apply_local(probe, response)
         self._weight = norm(response[:split]) / norm(response[split:])
-        probe[:split] *= self.u
-        self.apply_local(probe, response)
+        self.apply_local(np.multiply(self._signs, self.x, out=probe), response)
         return max(self.problem.solver.atol, ROUND_OFF * (norm(response[:split]) + norm(self.rhs)))
 
     def _solve(self, norm: float, rtol: float) -> bool:
-        """For the step. One that has not met the tolerance still lowers the residual."""
+        """For the step. Says whether that is of use, as it can be without meeting the tolerance."""
         self._residual /= norm
         while True:
             is_fresh = self._is_stale or not self._is_direct
             if is_fresh:
                 (self._direct if self._is_direct else self.linear.inverse).refresh()
-            limit = LONGEST_SOLVE if is_fresh else 30
+            limit = LONGEST_SOLVE if is_fresh else 2 * STALE_AFTER
             outcome = self._krylov.solve(self._residual, self._step, rtol, limit)
             self.linear.iterations += outcome.iterations
-            self._is_stale = not self._is_direct or outcome.iterations > 15
+            self._is_stale = outcome.iterations > STALE_AFTER
             if outcome.converged or (is_fresh and (self._is_direct or not self._may_factor)):
                 self._step *= norm
                 return outcome.reduction < 0.5
@@ -149,8 +147,11 @@ class Steady(Coupled):
 
     def _norm(self, x: np.ndarray) -> float:
         self.residual(x, self._residual)
-        self._residual[self.split :] *= self._weight
-        return self.grid.norm(self._residual)
+        return self._weigh(self._residual)
+
+    def _weigh(self, residual: np.ndarray) -> float:
+        residual[self.split :] *= self._weight
+        return self.grid.norm(residual)
 
     def _weighted(self, x: np.ndarray, result: np.ndarray) -> None:
         self.linear.apply(x, result)

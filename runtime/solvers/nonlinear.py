@@ -14,8 +14,6 @@ PICARD_RTOL = 1e-3
 FIRST_RTOL, LOOSEST_RTOL = 1e-2, 1e-1
 # What a step may do to the residual. An iteration on the viscosity often needs a rise to get anywhere.
 RISE = {"newton": 1.0, "picard": 2.0, "primal-dual": 10.0}
-import os
-DEBUG = os.environ.get("NDEBUG")
 RELAXATION_BOUNDS = (0.1, 2.5)
 SHORTEST_STEP = 1 / 64
 
@@ -30,9 +28,9 @@ class System(Protocol):
         """At the last residual's argument, which `step` led to. `cautious` gives up speed for safety."""
 
 
-def forcing(reduction: float | None) -> float:
+def forcing(reduction: float) -> float:
     """The tolerance of a linear solve, after Eisenstat and Walker, from what the last Newton step gained."""
-    return FIRST_RTOL if reduction is None else min(LOOSEST_RTOL, max(reduction**2, 1e-6))
+    return min(LOOSEST_RTOL, max(reduction**2, 1e-6))
 
 
 def backtrack(
@@ -77,7 +75,8 @@ class Iteration:
             x += step
             return
 
-        norm, relaxation, reduction = grid.norm(residual), 1.0, None
+        norm, relaxation = grid.norm(residual), 1.0
+        rtol = PICARD_RTOL if self.kind == "picard" else FIRST_RTOL
         goal = max(self.nonlinear_rtol * norm, floor)
         step[:], cautious = 0, False
         system.linearize(x, step, cautious)
@@ -87,18 +86,17 @@ class Iteration:
                 raise SolveFailed("nonlinear", cause, residual)
             self.iterations += 1
             earlier[:] = residual
-            linear.solve(residual, step, PICARD_RTOL if self.kind == "picard" else forcing(reduction), goal / 2)
+            linear.solve(residual, step, rtol, goal / 2)
             before = norm
             norm, length = backtrack(self._norm, x, step, relaxation, RISE[self.kind] * before)
-            reduction = norm / before
-            if DEBUG:
-                print(f"{self.iterations}:{reduction:.0e}/{length:.2g}/{linear.iterations}", end=" " if norm > goal else "\n")
             if self.kind == "picard":
                 product = grid.dot(earlier, residual)
                 change = norm**2 - 2 * product + before**2
                 relaxation = np.clip(length * (before**2 - product) / (change or 1), *RELAXATION_BOUNDS)
+            else:
+                rtol = forcing(norm / before)
             if not norm <= goal:
-                cautious = cautious or reduction > 1
+                cautious = cautious or norm > before
                 system.linearize(x, step, cautious)
             if norm > before / 2:  # perhaps for round-off
                 goal = max(goal, self._round_off(x))
