@@ -153,6 +153,11 @@ class Boundaries:
         return self.grid.to_boundary_rows(values)
 
     def _add_sources(self, condition: Boundary, faces: np.ndarray) -> None:
+        if (condition.inflow or condition.windkessel) and not self.grid.comm.allreduce(len(faces)):
+            raise InputError(
+                f"boundary.{condition.name}: the other tables take all faces, so no flow can pass this "
+                f"{condition.type} boundary. Narrow their `where`, or remove this table."
+            )
         if condition.inflow:
             walls = np.setdiff1d(np.flatnonzero(~self.is_kind["symmetry"]), faces)
             inlet, end = Inlet(self.grid, self._rule, faces, walls), self.problem.time.end or 0

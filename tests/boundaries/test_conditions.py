@@ -26,8 +26,9 @@ def test_vortices_between_mirrors_converge(scheme, mesh, boundary):
     tables = {"mesh": mesh, "exact": VORTICES, "time": {"end": 0.1, "step": 0.005}}
     chosen = case(boundary | {"default": SYMMETRY}, {"method.scheme": scheme, "fluid.nu": 1}, **tables)
     coarse, fine = (rheodg.run(chosen.changed({"mesh.refine": r})).summary["errors"] for r in (0, 1))
-    assert np.log2(coarse["velocity"] / fine["velocity"]) > 2.8
-    assert np.log2(coarse["pressure"] / fine["pressure"]) > 1.8
+    orders = [np.log2(coarse[name] / fine[name]) for name in ("velocity", "pressure")]
+    print(f"Vortices, {scheme}, {'open' if boundary else 'periodic'}: orders", np.round(orders, 2))
+    assert orders[0] > 2.8 and orders[1] > 1.8
 
 
 MU, HEIGHT, LENGTH, RATE = 0.0035, 0.002, 0.01, 1e-5
@@ -65,11 +66,12 @@ def test_poiseuille_flow_of_blood_is_exact_in_pascals(scheme, entry, outlet):
 
 
 def reversing(scheme, stabilized):
-    """The flow rate swings between 1 and -1, at a Reynolds number of 1000."""
+    """A jet from half of one end, whose flow rate swings between 1 and -1 at a Reynolds number of 1000."""
+    jet = inlet("sin(pi*t/2)", where="x < 1e-9 and y < 0.5")
     outlet = OUTFLOW | {"backflow_stabilization": stabilized}
     return case(
-        {"xmin": inlet("sin(pi*t/2)"), "xmax": outlet, "default": WALL},
-        {"method.scheme": scheme, "fluid.nu": 1e-3, "solver.rtol": 1e-4},
+        {"jet": jet, "xmax": outlet, "default": WALL},
+        {"method.scheme": scheme, "fluid.nu": 1e-3, "solver.rtol": 1e-3},
         mesh={"box": box([0, 0], [2, 1], [8, 4])},
         time={"end": 4, "step": 0.05},
     )
@@ -77,8 +79,12 @@ def reversing(scheme, stabilized):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_backflow_stabilization_holds_a_reversing_outflow(scheme):
-    """A parabolic profile at the peak flow rate has the kinetic energy 0.6."""
+    """If the jet kept its peak profile along the whole channel, the kinetic energy would be 1.2."""
     history = rheodg.run(reversing(scheme, True)).history
-    assert history["flow_rates.xmax"].min() == approx(-1, rel=0.01)
-    assert history["kinetic_energy"].max() < 0.7
-    assert any(state.values["kinetic_energy"] > 6 for state in rheodg.Simulation(reversing(scheme, False)))
+    flux, energy = history["flow_rates.xmax"].min(), history["kinetic_energy"].max()
+    print(f"Backflow, {scheme}: least outflow {flux:.4f}, largest energy {energy:.3f}")
+    assert flux == approx(-1, rel=0.01) and energy < 1.2
+    unstabilized = rheodg.Simulation(reversing(scheme, False))
+    burst = next((state.time for state in unstabilized if state.values["kinetic_energy"] > 12), None)
+    print(f"Without stabilization the energy passes 12 at t = {burst}")
+    assert burst

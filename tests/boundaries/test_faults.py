@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from boundaries.cases import OUTFLOW, WALL, boundaries_of, box, case, flow_of, inlet
+from boundaries.cases import OUTFLOW, WALL, boundaries_of, box, case, flow_of, inlet, windkessel
 
 import rheodg
 from rheodg.runtime.errors import Diverged
+from rheodg.runtime.schemes.faults import LEAK
 
 BRIEFLY = "(0.299 < t < 0.301)"  # at a step, but between the times that are sampled beforehand
 
@@ -29,12 +30,19 @@ def test_a_closed_domain_with_a_net_flux_is_refused_before_any_work(boundary, fl
 
 
 @pytest.mark.parametrize(
-    "velocity", [("exp(3*x)*cos(5*y)*5/3", "-exp(3*x)*sin(5*y)"), ("1 if y + 0.1*x < 0.4 else 0", "-0.1*(y + 0.1*x < 0.4)")]
+    "velocity",
+    [
+        ("exp(3*x)*cos(5*y)*5/3", "-exp(3*x)*sin(5*y)"),
+        ("1 if y + 0.1*x < 0.4 else 0", "-0.1*(y + 0.1*x < 0.4)"),
+    ],
 )
 def test_the_error_of_quadrature_on_one_cell_is_no_net_flux(velocity):
-    boundaries = boundaries_of(case({"default": moving(*velocity)}, mesh={"box": box([0, 0], [2, 1], [1, 1])}))
+    boundaries = boundaries_of(
+        case({"default": moving(*velocity)}, mesh={"box": box([0, 0], [2, 1], [1, 1])})
+    )
     outward = boundaries.values["speed"][:, 0] * boundaries.weights
-    assert abs(outward.sum()) > 0.01 * abs(outward).sum()
+    speed = np.linalg.norm(boundaries.values["velocity"], axis=1) * boundaries.weights
+    assert abs(outward.sum()) > LEAK * speed.sum()  # so the velocity's own rule would have refused it
 
 
 def test_round_off_at_a_moment_of_rest_is_no_net_flux():
@@ -67,3 +75,9 @@ def test_a_fault_between_the_samples_ends_the_run_at_the_last_good_step(speed, m
     with pytest.raises(Diverged, match=message):
         flow.advance()
     assert flow.steps == 2 and np.array_equal(flow.boundaries.values["velocity"], given)
+
+
+@pytest.mark.parametrize("condition", [inlet(1), inlet(1, profile="plug"), windkessel(1, 1, 1)])
+def test_an_inlet_or_a_windkessel_without_a_face_is_refused(condition):
+    with pytest.raises(rheodg.InputError, match=r"boundary\.xmin: the other tables take all faces"):
+        boundaries_of(case({"xmin": condition, "lid": WALL | {"where": "x < 1e-9"}, "default": OUTFLOW}))

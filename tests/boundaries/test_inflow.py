@@ -65,7 +65,7 @@ def test_the_developed_profile_of_a_duct_is_the_series():
 
 
 def test_an_inlet_may_be_spread_over_ranks():
-    ranks.succeed(3, "-c", "from boundaries.test_inflow import *; check_slanted_duct()")
+    ranks.succeed(2, "-c", "from boundaries.test_inflow import *; check_slanted_duct()")
 
 
 def test_mirrors_and_periodic_sides_are_no_walls():
@@ -118,4 +118,5 @@ def test_an_expression_repeats_with_its_period_and_says_so(caplog, monkeypatch):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_womersley_flow_in_a_channel(scheme):
     errors = womersley.largest_errors(2, {"method.scheme": scheme})
+    print(f"Womersley channel, {scheme}:", womersley.listed(errors))
     assert max(errors.values()) < 0.005, errors

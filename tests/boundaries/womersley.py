@@ -32,11 +32,10 @@ def exact(dim, time):
 
 def largest_errors(dim, changes):
     """Over a period, each as a share of the quantity's peak. The velocity is sampled across the middle."""
-    squared = "y^2" if dim == 2 else "(x^2 + y^2)"
+    squared = "(y^2)" if dim == 2 else "(x^2 + y^2)"
     start = " + ".join(f"({c:.17g})*{squared}^{n}" for n, c in enumerate(exact(dim, 0)[0].coef))
-    start = start.replace("y^2^", "(y^2)^")
     rate = " + ".join(f"{abs(a)}*cos({n * OMEGA}*t + {np.angle(a)})" for n, a in AMPLITUDES.items())
-    channel = {"box": {"lower": [0, -RADIUS], "upper": [3, RADIUS], "cells": [3, 6]}}
+    channel = {"box": {"lower": [0, -RADIUS], "upper": [3, RADIUS], "cells": [3, 12]}}
     pipe = {"file": str(files("rheodg.examples") / "pipe.msh")}
     inlet, outlet = ("xmin", "xmax") if dim == 2 else ("Inlet", "Outlet")
     tables = {
@@ -49,6 +48,8 @@ def largest_errors(dim, changes):
             "default": {"type": "wall"},
         },
         "time": {"end": 1.1, "step": 0.01, "order": 3},
+        "method": {"degree": 2 if dim == 2 else 3},
+        "solver": {"rtol": 1e-4},
         "output": {"wall_shear": ["default"]},
     }
     radii = np.linspace(0, 0.98 * RADIUS, 15)
@@ -66,6 +67,10 @@ def largest_errors(dim, changes):
     return {name: float(abs(ours - true).max() / abs(true).max()) for name, (ours, true) in found.items()}
 
 
+def listed(errors):
+    return ", ".join(f"{name} {error:.2%}" for name, error in errors.items())
+
+
 if __name__ == "__main__":
-    for name, error in largest_errors(3, {}).items():
-        print(f"{name}: {error:.3%}")
+    for scheme in ("splitting", "coupled"):
+        print(f"Womersley pipe, {scheme}:", listed(largest_errors(3, {"method.scheme": scheme})))
