@@ -52,7 +52,7 @@ install_petsc() {
     mkdir -p "$WHEELS"
     if ! "${from_cache[@]}" "$PETSC" 2>/dev/null; then
         command -v mpicc >/dev/null || fail "PETSc needs MPI and BLAS. Install ${MPI_PACKAGES[*]}, or load their modules."
-        say "Building PETSc, once, into $WHEELS. With petsc4py this takes about 8 minutes on two cores."
+        say "Building PETSc, once, into $WHEELS. With petsc4py this takes 8 to 16 minutes on two cores."
         PETSC_CONFIGURE_OPTIONS="--with-fc=0 --with-cxx=0 --with-x=0 --with-debugging=0 --with-memalign=64 COPTFLAGS=-O2" \
             "${build[@]}" "$PETSC"
         "${from_cache[@]}" "$PETSC"
@@ -64,6 +64,14 @@ install_petsc() {
         CFLAGS="-O0 -g0" env -u PETSC_DIR -u PETSC_ARCH "${build[@]}" --only-binary petsc --find-links "$WHEELS" "$PETSC4PY"
         "${from_cache[@]}" "$PETSC4PY"
     fi
+}
+
+requirements_but_petsc() {
+    .venv/bin/python -c '
+import tomllib
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+wanted = sum(project["optional-dependencies"].values(), project["dependencies"])
+print(*(name for name in wanted if name != "petsc4py"), sep="\n")'
 }
 
 if [[ ${1:-} == --petsc ]]; then
@@ -88,9 +96,13 @@ fi
 python=$(find_python) || fail "rheodg needs Python 3.11 or newer. Install one, then: make setup PYTHON=/path/to/python"
 
 .venv/bin/python -m pip --version >/dev/null 2>&1 || "$python" -m venv "${own_petsc[@]}" .venv
-((${#own_petsc[@]})) || install_petsc .venv
 say "Installing rheodg and its Python packages"
+# PETSc configures itself on one core, and these use the other. The last pip repeats whatever fails here.
+requirements_but_petsc | .venv/bin/python -m pip install -q -r /dev/stdin 2>/dev/null &
+((${#own_petsc[@]})) || install_petsc .venv
+wait
 .venv/bin/python -m pip install -q -e '.[meshes,opencl,dev]'
+.venv/bin/python -m compileall -q rheodg codegen runtime
 .venv/bin/python -c 'import rheodg.startup; rheodg.startup.start()'
 echo "$wanted" >.venv/.ready
 say "Ready: .venv/bin/rheodg"
