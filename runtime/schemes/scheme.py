@@ -114,13 +114,13 @@ class Scheme:
     def set_rhs(self, step: Step) -> float:
         """rhs = M known, with explicit convection taken from `known` first. Returns its norm."""
         if self.problem.method.convection == "explicit":
-            self.subtract_convection(step, self.rhs)
+            self.subtract_convection(step.beta, self.rhs)
         self._mass(u=self.known, result=self.rhs)
         return self.grid.norm(self.rhs)
 
-    def subtract_convection(self, step: Step, work: np.ndarray) -> None:
+    def subtract_convection(self, weights: np.ndarray, work: np.ndarray) -> None:
         if self.convected:
-            self.convected.combine(step.beta, work)
+            self.convected.combine(weights, work)
             self.known -= work
 
     def make_iteration(self, linear: LinearSolver, size: int) -> None:

@@ -77,9 +77,9 @@ class Splitting(Scheme):
     def _set_source(self, step: Step) -> None:
         """The right-hand side of the Poisson equation. Uses up `known`."""
         source, work, momentum = self._source, self.iteration.work, self.momentum
-        if momentum.transports:
-            self.subtract_convection(step, work)
         u, nu, weights = self.u, momentum.coefficients["nu"], extrapolation(step.ages[:PRESSURE_ORDER])
+        if momentum.transports:
+            self.subtract_convection(weights, work)
         is_lower = len(step.ages) > PRESSURE_ORDER
         if is_lower:
             u, nu = work, self._nu["nu"]
@@ -91,7 +91,7 @@ class Splitting(Scheme):
         self._vorticity(u=u, vorticity=self._omega)
         self._flux(u=u, nu_h=nu, vorticity=self._omega, mass=step.mass, result=source)
         self._backflow.add_pressure(u, self.levels[0][: self.split], step.mass, source)
-        if is_lower and self.convected:
+        if is_lower and self.problem.method.convection == "explicit":
             for age, weight in enumerate(step.beta - np.append(weights, 0)):
                 self._convective_flux(u=self.levels[age][: self.split], scale=weight, result=source)
 
