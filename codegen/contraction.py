@@ -25,8 +25,8 @@ def contract(program: Program, table: np.ndarray, lines: Sequence[Sequence[Expre
     """The table times the joined lines. Mirror symmetry halves the products (even-odd decomposition)."""
     blocks = np.split(table, np.cumsum([len(line) for line in lines])[:-1], axis=1)
     folded = np.hstack([_fold(block) for block in blocks])
-    if _cost(folded) + sum(len(line) // 2 * 2 for line in lines) >= _cost(table):
-        terms = [program.let("entry", entry) for line in lines for entry in line]
+    if _cost(folded) + sum(len(line) // 2 * 2 for line in lines) > _cost(table):
+        terms = [_named(program, "entry", entry) for line in lines for entry in line]
     else:
         table, terms = folded, [term for line in lines for term in _even_and_odd(program, line)]
     results: list[Expression] = [None] * len(table)
@@ -38,6 +38,10 @@ def contract(program: Program, table: np.ndarray, lines: Sequence[Sequence[Expre
         opposite = program.let("antisymmetric", combination((table[row] - table[partner]) / 2, terms))
         results[row], results[partner] = combination((1, 1), (same, opposite)), _minus(same, opposite)
     return results
+
+
+def _named(program: Program, name: str, value: Expression) -> Expression:
+    return value if isinstance(value, p.Variable) else program.let(name, value)
 
 
 def _minus(left: Expression, right: Expression) -> Expression:
@@ -53,7 +57,7 @@ def _fold(block: np.ndarray) -> np.ndarray:
 def _even_and_odd(program: Program, line: Sequence[Expression]) -> list[Expression]:
     half = len(line) // 2
     even = [program.let("even", p.Sum((line[i], line[-1 - i]))) for i in range(half)]
-    middle = [program.let("middle", entry) for entry in line[half : len(line) - half]]
+    middle = [_named(program, "middle", entry) for entry in line[half : len(line) - half]]
     return even + middle + [program.let("odd", _minus(line[i], line[-1 - i])) for i in range(half)]
 
 

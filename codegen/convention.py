@@ -1,8 +1,9 @@
 """The calling convention of every kernel.
 
-A kernel is `void name(int count, ...)`, followed by the arguments of its `Signature` in order. It works
-on `count` items, most often the batches of cells that the argument `batches` lists. A batch holds one
-cell per SIMD lane. Arrays are C-ordered, with as many rows as the caller has; their other axes are:
+A kernel is `void name(int count, ...)`, followed by the arguments of its `Signature`: by role, in the
+order of `Role`, and then by name. It works on `count` items, most often the batches of cells that the
+argument `batches` lists. A batch holds one cell per SIMD lane. Arrays are C-ordered and must not overlap one
+that is written. They have as many rows as the caller has; their other axes are:
 
     field, result       [batch][component][i][j][k][lane]     values at the basis's nodes
     stored in cells     [batch][component][i][j][k][lane]     values at Gauss points
@@ -18,10 +19,20 @@ zero volume and zero values.
 """
 
 from dataclasses import dataclass
+from math import prod
 from typing import Literal
 
 Precision = Literal["double", "float"]
 Role = Literal["parameter", "topology", "geometry", "field", "inbox", "stored", "result", "array"]
+# The words of C and OpenCL, and of the templates, which no argument can be named after.
+_WORDS = """
+    asm auto bool break case char const constant continue default do double else enum extern float for global
+    goto half if inline int kernel local long private register restrict return short signed sizeof static
+    struct switch typedef union unsigned void volatile while
+    batch broadcast cell_weights choose count expect_row face_weights fetch_lines fetched_rows fetcher
+    forget_rows item lane lane_indices lane_mask lanes LANES outward_signs permute real stored_lanes
+"""
+RESERVED = frozenset(_WORDS.split())
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,11 @@ class Argument:
     shape: tuple[int, ...] = ()  # of one row, without the lanes
     laned: bool = False
     written: bool = False
+
+    @property
+    def row_bytes(self) -> int:
+        """Of one lane."""
+        return (8 if self.type == "double" else 4) * prod(self.shape)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations_with_replacement
 from typing import Literal
 
 import sympy as sp
 
 from rheodg.codegen.form import Form
 from rheodg.codegen.language import IS_INTERIOR, normal
+from rheodg.codegen.normals import contract_with_normal
 from rheodg.codegen.symbols import COORDINATES
 from rheodg.codegen.terminals import (
     NORMAL,
@@ -41,7 +44,7 @@ class Flux:
     steps: tuple[tuple[sp.Symbol, sp.Expr], ...]
     results: dict[Terminal, sp.Expr]
 
-    @property
+    @cached_property
     def inputs(self) -> list[Terminal]:
         defined = {symbol for symbol, _ in self.steps}
         used = terminals(*(value for _, value in self.steps), *self.results.values())
@@ -90,6 +93,11 @@ class Frame:
         return values
 
     @property
+    def duals(self) -> sp.Matrix:
+        """The gradients, within a curved face, of its reference coordinates: one in each row."""
+        return _geometry("dual_tangents", "face", (self.dim - 1) * self.dim).reshape(self.dim - 1, self.dim)
+
+    @property
     def _inverse_size(self) -> sp.Matrix:
         return _geometry("inverse_size", "cell", self.dim, constant=True)
 
@@ -108,8 +116,7 @@ class Frame:
         if self.region == "cell":
             inverse = _geometry("inverse_jacobian", "cell", dim * dim)
             return {REFERENCE[a]: inverse[a * dim + j] for a in range(dim)}
-        duals = _geometry("dual_tangents", "face", (dim - 1) * dim)
-        return {tangent: duals[a * dim + j] for a, tangent in enumerate(tangents)} | {NORMAL: normal(dim)[j]}
+        return dict(zip(tangents, self.duals[:, j], strict=True)) | {NORMAL: normal(dim)[j]}
 
     def _cartesian_rule(self, direction: str, exterior: bool) -> dict[str, sp.Expr]:
         j = self.axis if direction == NORMAL else PHYSICAL.index(direction)
@@ -125,16 +132,40 @@ class Frame:
 
 def coefficients(expression: sp.Expr, unknowns: list[Terminal]) -> dict[Terminal, sp.Expr]:
     """The derivatives of an expression that is linear in the unknowns, without the zero ones."""
-    zeros = dict.fromkeys(unknowns, sp.S.Zero)
-    found = {unknown: expression.xreplace(zeros | {unknown: sp.S.One}) for unknown in unknowns}
-    return {unknown: value for unknown, value in found.items() if value != 0}
+    wanted = set(unknowns)
+
+    @cache
+    def split(node: sp.Expr) -> dict[Terminal, sp.Expr]:
+        if not node.args:
+            return {node: sp.S.One} if node in wanted else {}
+        parts = [split(argument) for argument in node.args]
+        held = [unknown for unknown in unknowns if any(unknown in part for part in parts)]
+        if node.is_Add:
+            return {u: sp.Add(*(part[u] for part in parts if u in part)) for u in held}
+        if node.is_Mul and sum(map(bool, parts)) == 1:
+            return {u: sp.Mul(*(part.get(u, a) for part, a in zip(parts, node.args))) for u in held}
+        zeros = dict.fromkeys(held, sp.S.Zero)
+        return {u: node.xreplace(zeros | {u: sp.S.One}) for u in held}
+
+    return {unknown: value for unknown, value in split(expression).items() if value != 0}
+
+
+def is_linear(expression: sp.Expr, unknowns: set[Terminal]) -> bool:
+    """Or affine, as it is written."""
+    holders = [argument for argument in expression.args if argument.free_symbols & unknowns]
+    is_allowed = not holders or expression.is_Add or (expression.is_Mul and len(holders) == 1)
+    return is_allowed and all(is_linear(holder, unknowns) for holder in holders)
 
 
 def lower(form: Form, frame: Frame) -> Flux:
     integrand = getattr(form, frame.region).xreplace(frame.known)
+    if frame.geometry == "curved" and frame.region != "cell":
+        integrand = contract_with_normal(integrand, frame.duals)
     tested = coefficients(integrand, [terminal for terminal in terminals(integrand) if terminal.is_test])
     steps: list[tuple[sp.Symbol, sp.Expr]] = []
-    results = _pull_back({test: frame.measure * flux for test, flux in tested.items()}, frame, steps)
+    results = _through_metric(tested, frame) or _pull_back(
+        {test: frame.measure * flux for test, flux in tested.items()}, frame, steps
+    )
     results |= {target: value.xreplace(frame.known) for target, value in form.stored_in(frame.region)}
 
     gradients: dict[Terminal, sp.Expr] = {}
@@ -151,6 +182,30 @@ def lower(form: Form, frame: Frame) -> Flux:
     if frame.geometry == "cartesian":  # the factors are constants, and merge with the other constants
         return Flux((), Flux((*gradients.items(), *steps), results).inlined())
     return Flux((*gradients.items(), *steps), results)
+
+
+def _through_metric(fluxes: dict[Terminal, sp.Expr], frame: Frame) -> dict[Terminal, sp.Expr]:
+    """Isotropic diffusion needs only J^-1 J^-T times the measure: in 3D, six numbers a point and not ten.
+
+    Empty for any other flux.
+    """
+    dim, results = frame.dim, {}
+    if (frame.geometry, frame.region) != ("curved", "cell"):
+        return {}
+    pairs = combinations_with_replacement(range(dim), 2)
+    metric = dict(zip(pairs, _geometry("weighted_metric", "cell", dim * (dim + 1) // 2), strict=True))
+    for test in dict.fromkeys(terminal.along("") for terminal in fluxes):
+        vector = [fluxes.get(test.along(direction), sp.S.Zero) for direction in PHYSICAL[:dim]]
+        slopes = [terminal for terminal in terminals(vector[0]) if terminal.access.derivative]
+        if test in fluxes or len(slopes) != 1:
+            return {}
+        factor, trial = vector[0].xreplace({slopes[0]: sp.S.One}), slopes[0]
+        if vector != [factor * trial.along(direction) for direction in PHYSICAL[:dim]]:
+            return {}
+        for a in range(dim):
+            terms = (metric[min(a, b), max(a, b)] * trial.along(REFERENCE[b]) for b in range(dim))
+            results[test.along(REFERENCE[a])] = factor * sp.Add(*terms)
+    return results
 
 
 def _pull_back(

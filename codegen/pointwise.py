@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import reduce
+from itertools import chain
 
 import pymbolic.primitives as p
 import sympy as sp
@@ -10,7 +11,7 @@ from rheodg.codegen.errors import FormError
 from rheodg.codegen.flux import WEIGHT, Flux
 from rheodg.codegen.language import Named
 from rheodg.codegen.program import Expression, Program
-from rheodg.codegen.terminals import Stored, Terminal
+from rheodg.codegen.terminals import Stored, Terminal, terminals
 
 FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor", "erf"),
@@ -18,6 +19,14 @@ FUNCTIONS = {
 }
 RENAMED = {"Abs": "fabs", "ceiling": "ceil"}
 Load = Callable[[sp.Symbol], Expression]
+
+
+class _Hoisted(sp.Symbol):
+    """Stands for a factor that a whole cell or face shares."""
+
+
+class _Shared(sp.Symbol):
+    """Stands for a part of the work at a point that is needed more than once."""
 
 
 class Pointwise:
@@ -31,7 +40,7 @@ class Pointwise:
         values = [
             self._hoist(_gather(value)) for value in (*dict(flux.steps).values(), *flux.results.values())
         ]
-        shared, values = sp.cse(values, sp.numbered_symbols("common_"), order="canonical")
+        shared, values = sp.cse(values, sp.numbered_symbols("shared:", _Shared), order="none")
         self._definitions = dict(shared) | dict(zip(dict(flux.steps), values, strict=False))
         self._results = values[len(flux.steps) :]
         self._known: dict[sp.Basic, Expression] = {}
@@ -42,34 +51,54 @@ class Pointwise:
             if value.is_Symbol:
                 self._known[symbol] = self._emit(value, load)
             else:
-                self._known[symbol] = self._program.let("factor", self._emit(value, load))
+                self._known[symbol] = self._program.let(_name_factor(value), self._emit(value, load))
 
-    def evaluate(self, load: Load, known: dict[sp.Basic, Expression]) -> dict[Terminal, Expression]:
-        """Writes the work at one point. Inputs are read once, and shared through `known`."""
-        self._known |= known
+    def evaluate(
+        self, load: Load, known: dict[sp.Basic, Expression] | None = None
+    ) -> dict[Terminal, Expression]:
+        """Writes the work at one point. Every input is read before this returns."""
+        prepared, self._known = self._known, self._known | (known or {})
         results = [self._emit(value, load) for value in self._results]
-        known |= {s: value for s, value in self._known.items() if isinstance(s, Terminal) and self._varies(s)}
+        self._known = prepared
         return dict(zip(self._targets, results, strict=True))
 
     def _varies(self, expression: sp.Basic) -> bool:
-        for symbol in expression.free_symbols:
-            source = symbol.access.source if isinstance(symbol, Terminal) else None
-            if symbol in self._varying or (source and not (isinstance(source, Stored) and source.constant)):
-                return True
-        return False
+        if isinstance(expression, Terminal):
+            source = expression.access.source
+            return not (isinstance(source, Stored) and source.constant)
+        return expression in self._varying or any(map(self._varies, expression.args))
 
     def _hoist(self, node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Expr) and not self._varies(node):
             if node.is_number:
                 return node
-            sign = -1 if node.could_extract_minus_sign() else 1
-            return sign * self._hoisted.setdefault(sign * node, sp.Symbol(f"factor:{len(self._hoisted)}"))
+            sign = -1 if _is_negated(node) else 1
+            return sign * self._hoisted.setdefault(sign * node, _Hoisted(f"factor:{len(self._hoisted)}"))
         if isinstance(node, sp.Add | sp.Mul):
             fixed = node.func(*(argument for argument in node.args if not self._varies(argument)))
             return node.func(self._hoist(fixed), *(self._hoist(a) for a in node.args if self._varies(a)))
         if isinstance(node, sp.Pow) and node.exp.is_Number:
             return self._hoist(node.base) ** node.exp
         return node.func(*map(self._hoist, node.args)) if node.args else node
+
+    def _name(self, value: sp.Expr) -> str:
+        """For a shared part: after the fields that it holds, or else the coefficients."""
+        leaves = self._leaves(value)
+        fields = [leaf for leaf in leaves if leaf.is_field]
+        if value.is_Add and len(value.args) == len(fields) == 2 and fields[1].name == f"{fields[0]}_plus":
+            return f"{fields[0]}_{'jump' if sum(map(_is_negated, value.args)) == 1 else 'sum'}"
+        if len(fields) == 1:
+            return f"{fields[0]}_term"
+        if fields:
+            kind = "slope" if any(field.access.derivative for field in fields) else "value"
+            kind = "normal" if any(leaf.access.source.name == "normal" for leaf in leaves) else kind
+            return f"{fields[0].access.source.name}_{kind}_term"
+        stored = [leaf for leaf in leaves if not getattr(leaf.access.source, "is_geometry", False)]
+        return f"scaled_{stored[0]}" if stored else "metric"
+
+    def _leaves(self, value: sp.Expr) -> list[Terminal]:
+        inner = (self._leaves(self._definitions[symbol]) for symbol in value.atoms(_Shared))
+        return terminals(value, *chain.from_iterable(inner))
 
     def _emit(self, node: sp.Basic, load: Load) -> Expression:
         if node in self._known:
@@ -80,12 +109,29 @@ class Pointwise:
                 return self._emit(definition, load)  # conditions are masks, and have no variables
             value = load(node) if definition is None else self._emit(definition, load)
             if not isinstance(value, p.Variable):
-                value = self._program.let("common" if node.name.startswith("common_") else node.name, value)
+                name = self._name(definition) if isinstance(node, _Shared) else node.name
+                value = self._program.let(name, value)
             self._known[node] = value
             return value
         if isinstance(node, Named):
             return self._program.let(type(node).__name__, self._emit(node.args[0], load))
         return _translate(node, lambda argument: self._emit(argument, load))
+
+
+def _name_factor(value: sp.Expr) -> str:
+    """After a symbol that not every factor holds."""
+    common = ("volume", "inverse_size", "is_interior", "outward_sign")
+    telling = sorted(symbol.name for symbol in value.free_symbols if not symbol.name.startswith(common))
+    return f"{telling[-1]}_factor" if telling else "metric_factor"
+
+
+def _is_negated(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
+
+
+def _steadiness(factor: sp.Expr) -> int:
+    """Factors that change least come first, so that the C compiler can share their product."""
+    return 0 if factor.is_Number else 1 if isinstance(factor, _Hoisted) else 2 if factor == WEIGHT else 3
 
 
 def _gather(expression: sp.Expr) -> sp.Expr:
@@ -122,9 +168,9 @@ def _translate(node: sp.Basic, emit: Callable[[sp.Basic], Expression]) -> Expres
     if isinstance(node, sp.Expr) and node.is_number:
         return float(node)
     if isinstance(node, sp.Add):
-        return p.Sum(tuple(map(emit, node.as_ordered_terms())))
+        return p.Sum(tuple(map(emit, sorted(node.args, key=_is_negated))))
     if isinstance(node, sp.Mul | sp.Pow):
-        factors = node.as_ordered_factors()
+        factors = sorted(sp.Mul.make_args(node), key=_steadiness)
         below = [factor for factor in factors if factor.is_Pow and factor.exp.is_Number and factor.exp < 0]
         above = _multiply(_power(*f.args, emit) if f.is_Pow else emit(f) for f in factors if f not in below)
         return p.Quotient(above, _multiply(_power(f.base, -f.exp, emit) for f in below)) if below else above

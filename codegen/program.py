@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
+from typing import Any, get_args
 
 import islpy as isl
 import loopy as lp
@@ -14,14 +14,16 @@ import pymbolic.primitives as p
 from loopy.kernel.data import Iname
 from loopy.schedule import CallKernel, EnterLoop, LeaveLoop, ReturnFromKernel, RunInstruction
 
-from rheodg.codegen.convention import Argument, Precision, Role
+from rheodg.codegen.convention import RESERVED, Argument, Precision, Role
+from rheodg.codegen.errors import FormError
 
 Expression = Any  # a pymbolic expression or a number
 DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ITEM, LANE = p.Variable("item"), p.Variable("lane")
 # loopy wants every name unique. What follows this mark is left out of the source, where scopes do that.
 UNIQUE = "__"
-LABEL, DECLARE = "label:", "declare:"
+LABEL, DECLARE, FORGET, EXPECT, FETCH = "label:", "declare:", "forget:", "expect:", "fetch:"
+FETCH_EVERY = 60  # operations
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Program:
     def __init__(self, name: str, precision: Precision, lanes: int) -> None:
         self.name, self.precision, self.lanes = name, precision, lanes
         self.arguments: dict[str, Argument] = {}
-        self._temporaries: dict[str, lp.TemporaryVariable] = {}
+        self.temporaries: dict[str, lp.TemporaryVariable] = {}
         self._instructions: list[lp.InstructionBase] = []
         self._domains = ["[count] -> {[item]: 0 <= item < count}"]
         self._inames = ["item"]
@@ -59,26 +61,35 @@ class Program:
         self._scopes: list[set[str]] = [{"count", *self._inames}]
         self._numbers = itertools.count()
         self._repeats = [1.0]
-        self.arithmetic: list[tuple[float, Expression]] = []  # how often each real value is computed
+        self.operations = 0.0  # on reals, for an item and lane
+        self._since_fetch = [0.0]  # operations in one turn of each scope
+        self.hints: dict[
+            str, Expression
+        ] = {}  # for an instruction: an expected row, or operations since a fetch
+        self.expected_bytes = 0.0
         self.usual_arrays: set[str] = set()  # arguments that are used outside rare branches
 
     def argument(
         self, name: str, role: Role, shape: Sequence[int] = (), type: Any = None, laned: bool | None = None
     ) -> Array:
         laned = bool(self.lanes) if laned is None else laned
-        self.arguments.setdefault(name, Argument(name, role, type or self.precision, tuple(shape), laned))
+        self._declare(Argument(name, role, type or self.precision, tuple(shape), laned))
         if all(self._repeats):
             self.usual_arrays.add(name)
         return Array(name, (None, *shape), laned)
 
+    @property
+    def ordered_arguments(self) -> list[Argument]:
+        return sorted(self.arguments.values(), key=lambda a: (get_args(Role).index(a.role), a.name))
+
     def parameter(self, name: str) -> Expression:
-        self.arguments.setdefault(name, Argument(name, "parameter", self.precision))
+        self._declare(Argument(name, "parameter", self.precision))
         return p.Variable(name)
 
     def table(self, name: str, values: np.ndarray) -> Array:
         """Constants that are the same in all lanes."""
         dtype = np.int32 if values.dtype.kind == "i" else DTYPES[self.precision]
-        self._temporaries[name] = lp.TemporaryVariable(
+        self.temporaries[name] = lp.TemporaryVariable(
             name,
             dtype,
             values.shape,
@@ -99,7 +110,7 @@ class Program:
         variable = p.Variable(self._temporary(name, np.int32 if integer else DTYPES[self.precision], ()))
         self._append(lp.Assignment, "let", assignee=variable, expression=value)
         if not integer:
-            self.arithmetic.append((prod(self._repeats), value))
+            self._count(value)
         return variable
 
     def store(self, target: Expression, value: Expression, add: bool = False) -> None:
@@ -108,10 +119,27 @@ class Program:
             self.arguments[name] = replace(self.arguments[name], written=True)
         value = p.Sum((target, value)) if add else value
         self._append(lp.Assignment, "store", assignee=target, expression=value)
-        self.arithmetic.append((prod(self._repeats), value))
+        self._count(value)
 
     def label(self, text: str) -> None:
         self._append(lp.NoOpInstruction, LABEL + text)
+
+    def expect(self, name: str, row: Expression) -> None:
+        """Announces that a row of an argument will be needed soon. It is fetched bit by bit, in all loops."""
+        self.hints[self._append(lp.NoOpInstruction, EXPECT)] = p.Subscript(p.Variable(name), (row,))
+        self.expected_bytes += prod(self._repeats) * self.arguments[name].row_bytes * self.lanes
+
+    @contextmanager
+    def looking_ahead(self, rows: Array | None = None) -> Iterator[Expression]:
+        """Ends an item. Expects the row of each array for the item after the next, and yields its number."""
+        self.label("What to fetch during the next item, for the one after it")
+        with self.when(ITEM + 2, "<", p.Variable("count")):
+            row = self.let("upcoming", rows.at(ITEM + 2) if rows else ITEM + 2, integer=True)
+            self.hints[self._append(lp.NoOpInstruction, FORGET)] = None
+            for argument in self.arguments.values():
+                if argument.laned and argument.name in self.usual_arrays:
+                    self.expect(argument.name, row)
+            yield row
 
     @contextmanager
     def loop(self, name: str, indices: range | tuple[Expression, Expression]) -> Iterator[Expression]:
@@ -127,6 +155,9 @@ class Program:
             self._inames.append(iname)
             self._order.append(EnterLoop(iname=iname))
             yield p.Variable(iname)
+            if self._since_fetch[-1] >= FETCH_EVERY and all(self._repeats):
+                self.hints[self._append(lp.NoOpInstruction, FETCH)] = self._since_fetch[-1]
+                self._since_fetch[-1] = 0
             self._order.append(LeaveLoop(iname=self._inames.pop()))
 
     @contextmanager
@@ -146,7 +177,7 @@ class Program:
     def kernel(self) -> lp.LoopKernel:
         """The kernel, already linearized: the order of writing is the schedule, so loopy need not search."""
         arguments = [lp.ValueArg("count", np.int32)]
-        for argument in self.arguments.values():
+        for argument in self.ordered_arguments:
             dtype = DTYPES[argument.type]
             if argument.role == "parameter":
                 arguments.append(lp.ValueArg(argument.name, dtype))
@@ -169,7 +200,7 @@ class Program:
             instructions=self._instructions,
             args=arguments,
             assumptions=isl.BasicSet("[count] -> {: count >= 1}"),
-            temporary_variables=self._temporaries,
+            temporary_variables=self.temporaries,
             inames={name: Iname(name, frozenset()) for name in inames},
             substitutions={},
             options=lp.Options(),
@@ -184,9 +215,24 @@ class Program:
     def _scope(self, repeats: float) -> Iterator[None]:
         self._scopes.append(set())
         self._repeats.append(repeats)
+        self._since_fetch.append(0)
         yield
-        self._repeats.pop()
+        left = self._repeats.pop() * self._since_fetch.pop()
+        self._since_fetch[-1] += left
         self._scopes.pop()
+
+    def _declare(self, argument: Argument) -> None:
+        if (
+            argument.name in RESERVED
+            or self.arguments.setdefault(argument.name, argument).role != argument.role
+        ):
+            raise FormError(
+                f"The generated code needs the name {argument.name!r} for itself: choose another."
+            )
+
+    def _count(self, value: Expression) -> None:
+        self.operations += prod(self._repeats) * (operations := _operations(value))
+        self._since_fetch[-1] += operations
 
     def _unique(self, name: str) -> str:
         first = f"{name}_here" if name in self.arguments else name
@@ -197,10 +243,10 @@ class Program:
 
     def _temporary(self, name: str, dtype: type, shape: tuple[int, ...]) -> str:
         name = self._unique(name)
-        self._temporaries[name] = lp.TemporaryVariable(name, dtype, shape, lp.AddressSpace.PRIVATE)
+        self.temporaries[name] = lp.TemporaryVariable(name, dtype, shape, lp.AddressSpace.PRIVATE)
         return name
 
-    def _append(self, kind: type, name: str, **fields: Expression) -> None:
+    def _append(self, kind: type, name: str, **fields: Expression) -> str:
         instruction = kind(
             id=f"{name}{UNIQUE}{next(self._numbers)}",
             happens_after=frozenset(previous.id for previous in self._instructions[-1:]),
@@ -210,3 +256,22 @@ class Program:
         )
         self._instructions.append(instruction)
         self._order.append(RunInstruction(insn_id=instruction.id))
+        return str(instruction.id)
+
+
+def _operations(node: Expression) -> int:
+    if isinstance(node, p.Sum | p.Product):
+        signs = sum(isinstance(child, int | float) and child == -1 for child in node.children)
+        return (
+            len(node.children)
+            - 1
+            - signs * isinstance(node, p.Product)
+            + sum(map(_operations, node.children))
+        )
+    if isinstance(node, p.Quotient):
+        return 1 + _operations(node.numerator) + _operations(node.denominator)
+    if isinstance(node, p.Call):
+        return 1 + sum(map(_operations, node.parameters))
+    if isinstance(node, p.If):
+        return _operations(node.then) + _operations(node.else_)
+    return 0

@@ -49,6 +49,13 @@ def slopes(basis: np.ndarray, points: np.ndarray) -> np.ndarray:
     return values(basis, points) @ at_nodes
 
 
+@cache
+def collocation_slopes(count: int) -> np.ndarray:
+    """[point, function]: at the Gauss points, the derivatives of their own Lagrange polynomials."""
+    return slopes(gauss(count)[0], gauss(count)[0])
+
+
+@cache
 def traces(count: int) -> np.ndarray:
     """[value or outward derivative, side, function] of the Lagrange polynomials on Gauss points."""
     basis, ends = gauss(count)[0], np.array([0.0, 1.0])

@@ -1,6 +1,7 @@
 """The leaves of a form: sympy symbols that know which array they come from."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import sympy as sp
@@ -71,21 +72,26 @@ class Access:
 
 
 class Terminal(sp.Symbol):
-    __slots__ = ("access",)
+    __slots__ = ("_identity", "access")
     access: Access
+    _identity: tuple[str, str]
 
     def __new__(cls, access: Access) -> "Terminal":
+        return _terminal(access)
+
+    @classmethod
+    def _make(cls, access: Access) -> "Terminal":
         name = access.source.name + (f"_{access.component}" if access.source.components > 1 else "")
         name = f"d{name}_d{access.derivative}" if access.derivative else name
         symbol: Terminal = sp.Symbol.__xnew__(cls, name + "_plus" * access.exterior, real=True)
-        symbol.access = access
+        symbol.access, symbol._identity = access, (symbol.name, repr(access.source))
         return symbol
 
     def __getnewargs_ex__(self) -> tuple[tuple[Access], dict[str, object]]:
         return (self.access,), {}
 
     def _hashable_content(self) -> tuple[str, str]:
-        return self.name, repr(self.access.source)
+        return self._identity
 
     def along(self, derivative: str) -> "Terminal":
         return Terminal(replace(self.access, derivative=derivative))
@@ -97,6 +103,9 @@ class Terminal(sp.Symbol):
     @property
     def is_test(self) -> bool:
         return isinstance(self.access.source, Field) and self.access.source.is_test
+
+
+_terminal = cache(Terminal._make)  # sympy works out the assumptions of each new symbol
 
 
 def _tensor(source: Field | Stored) -> Tensor:

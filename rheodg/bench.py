@@ -29,13 +29,17 @@ x, y, z = COORDINATES
 
 def bench(operator: str, geometry: str, degree: int, cells: int, precision: Precision) -> dict[str, Any]:
     backend = Backend()
+    return measure(Grid(cube(geometry, degree, cells, backend), backend, precision), operator, degree)
+
+
+def cube(geometry: str, degree: int, cells: int, backend: Backend) -> Geometry:
     boxes, refine = halve([Box((0, 0, 0), (1, 1, 1), (cells,) * 3)])
     bump = sp.sin(sp.pi * x) * sp.sin(sp.pi * y) * sp.sin(sp.pi * z) / 10
     move = Formulas([x + bump, y + bump, z + bump]) if geometry == "curved" else None
     mesh = LocalMesh(box_mesh(boxes), refine, degree, backend.lanes("float"), MPI.COMM_SELF, move)
     shapes = Geometry(mesh)
     shapes.penalty_scale = np.full(mesh.is_interior.shape, 3.0 * cells)
-    return measure(Grid(shapes, backend, precision), operator, degree)
+    return shapes
 
 
 def measure(

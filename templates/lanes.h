@@ -1,5 +1,11 @@
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
+
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
+#pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#endif
+
 #include <math.h>
 
 #define HELPER static inline __attribute__((always_inline, unused))
@@ -33,6 +39,31 @@ HELPER lanes permute(lanes value, lane_indices source)
 HELPER void scatter(real *target, const lane_indices *index, lanes value)
 {
   _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) target[(*index)[lane]] = value[lane];
+}
+
+/* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
+   Nothing here changes a result. */
+enum { MOST_ROWS = 64, CACHE_LINE = 64 };
+struct span { const char *start, *end; };
+struct fetcher { struct span *rows, *next, *last, current; };
+
+HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last = fetcher->rows; }
+
+HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
+{
+  if (fetcher->last < fetcher->rows + MOST_ROWS)
+    *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
+}
+
+HELPER void fetch_lines(struct fetcher *fetcher, int lines)
+{
+  if (fetcher->current.start >= fetcher->current.end) {
+    if (fetcher->next == fetcher->last) return;
+    fetcher->current = *fetcher->next++;
+  }
+  _Pragma("GCC unroll 32") for (int line = 0; line < lines; ++line)
+    __builtin_prefetch(fetcher->current.start + CACHE_LINE * line, 0, 2);
+  fetcher->current.start += CACHE_LINE * lines;
 }
 
 /* Each of these defines NAME_lanes. */

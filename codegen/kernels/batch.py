@@ -1,12 +1,13 @@
 """What kernels over batches of cells share: the batch, its faces, and the way to stored values."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pymbolic.primitives as p
 import sympy as sp
 
 from rheodg.codegen import tables
+from rheodg.codegen.convention import inbox_name
 from rheodg.codegen.flux import SIGN, WEIGHT, Flux, Frame, lower
 from rheodg.codegen.form import Form
 from rheodg.codegen.options import Options
@@ -33,6 +34,10 @@ class FaceGroup:
         return range(2 * self.axes.start, 2 * self.axes.stop)
 
     @property
+    def has_terms(self) -> bool:
+        return bool(self.interior.results or self.boundary.results)
+
+    @property
     def inputs(self) -> list[Terminal]:
         return list(dict.fromkeys(self.interior.inputs + self.boundary.inputs))
 
@@ -51,7 +56,7 @@ def lower_all(form: Form, options: Options) -> tuple[Flux, list[FaceGroup]]:
         for axes in ([range(axis, axis + 1) for axis in range(dim)] if cartesian else [range(dim)])
     ]
     cell = lower(form, Frame(dim, options.geometry, "cell"))
-    return cell, [group for group in groups if group.interior.results or group.boundary.results]
+    return cell, groups
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,9 @@ class Place:
     dim: int
     points: int
     batch: Expression
+    axis: Expression = None
     face: Expression = None
+    side: Expression = None
     boundary_row: Expression = None
     point: tuple[Expression, ...] = ()
 
@@ -70,18 +77,24 @@ class Place:
         table = self.program.argument(name, "topology", (2 * self.dim,), "int", laned)
         return table.at(self.batch, self.face)
 
-    def side(self) -> Expression:
-        return p.Remainder(self.face, 2)
+    def each_axis(self) -> Iterator[int]:
+        """The axis as a number: if it is a variable, in a branch for each of its values."""
+        if isinstance(self.axis, int):
+            yield self.axis
+            return
+        for axis in range(self.dim):
+            with self.program.when(self.axis, "==", axis, share=1 / self.dim):
+                yield axis
 
     def load(self, symbol: sp.Symbol) -> Expression:
         """Anything but a field."""
         if symbol == WEIGHT:
-            name = "cell_weights" if self.face is None else "face_weights"
+            name = "cell_weights" if len(self.point) == self.dim else "face_weights"
             return self.program.table(name, tables.gauss_weights(self.points, len(self.point))).at(
                 *self.point
             )
         if symbol == SIGN:
-            return self.program.table("outward_signs", np.array([-1.0, 1.0])).at(self.side())
+            return self.program.table("outward_signs", np.array([-1.0, 1.0])).at(self.side)
         if not isinstance(symbol, Terminal):
             return self.program.parameter(symbol.name)
         source = symbol.access.source
@@ -94,3 +107,21 @@ class Place:
         array = self.program.argument(source.name, "geometry" if source.is_geometry else "stored", shape)
         row = {"cell": (self.batch,), "face": (self.batch, self.face), "boundary": (self.boundary_row,)}
         return array.part(*row[source.region])
+
+
+def look_ahead(place: Place) -> None:
+    """Ends a batch by naming what a later one will read: its own rows, and those across its faces."""
+    program = place.program
+    fields = [name for name in program.arguments if inbox_name(name) in program.arguments]
+    with program.looking_ahead(Array("batches", (None,))) as batch:
+        if not fields:
+            return
+        with program.loop("face", range(2 * place.dim)) as face:
+            place = replace(place, batch=batch, face=face)
+            neighbour = program.let("other_batch", place.topology("neighbour"), integer=True)
+            with program.when(neighbour, ">=", 0):
+                for name in fields:
+                    program.expect(name, neighbour)
+            with program.when(neighbour, "<", 0, share=0):
+                for name in fields:
+                    program.expect(inbox_name(name), place.topology("inbox_row"))

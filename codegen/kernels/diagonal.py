@@ -46,7 +46,7 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
         pointwise = Pointwise(program, flux)
         pointwise.prepare(place.load)
         with program.loops("ijk", store.shape[2:]) as point:
-            values = pointwise.evaluate(replace(place, point=point).load, {})
+            values = pointwise.evaluate(replace(place, point=point).load)
             for key in values if add else [(orders, c) for orders in terms for c in range(space.components)]:
                 program.store(store.at(terms.index(key[0]), key[1], *point), values.get(key, 0.0), add)
 
@@ -59,7 +59,7 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
     with program.loops(("term", "c"), store.shape[:2]) as (term, c):
         _integrate(program, products, orders.part(term), store.part(term, c), result.part(c))
 
-    for group in groups:
+    for group in (group for group in groups if group.has_terms):
         program.label(f"Faces {group.faces.start} to {group.faces.stop - 1}")
         interior, boundary = (
             _pairs(f, (*TANGENTIAL[: dim - 1], OUTWARD)) for f in (group.interior, group.boundary)
@@ -67,7 +67,7 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
         terms = sorted({orders for orders, _ in interior.results | boundary.results})
         orders = program.table(f"face_orders_{group.faces.start}", np.array(terms))
         with program.loop("face", group.faces) as face:
-            place = replace(place, face=face)
+            place = replace(place, face=face, side=p.Remainder(face, 2))
             store = program.scratch(
                 "face_coefficients", (len(terms), space.components, *(points,) * (dim - 1))
             )
@@ -78,7 +78,7 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
             with program.loops(("term", "c"), store.shape[:2]) as (term, c):
                 on_face = program.scratch("on_face", (count,) * (dim - 1))
                 _integrate(program, products, orders.part(term), store.part(term, c), on_face, add=False)
-                across = program.table("end_products", outward).part(orders.at(term, dim - 1), place.side())
+                across = program.table("end_products", outward).part(orders.at(term, dim - 1), place.side)
                 for axis in group.axes:
                     along = program.when(p.FloorDiv(face, 2), "==", axis, share=1 / len(group.axes))
                     with along, program.loops("ijk", result.shape[1:]) as i:

@@ -5,7 +5,7 @@ from math import prod
 import pymbolic.primitives as p
 
 from rheodg.codegen.convention import Precision
-from rheodg.codegen.kernels.faces import one_trace
+from rheodg.codegen.kernels.faces import trace_weights, traces_of_line
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import ITEM, Expression, Program
 
@@ -28,13 +28,14 @@ def send_traces(options: Options, shape: tuple[int, ...]) -> Program:
     side = program.let("side", p.Remainder(face, 2), integer=True)
     field = program.argument("field", "array", (components, *grid, grid[0]))
     places = program.argument("places", "array", grid, "int")
+    weights = trace_weights(program, grid[0], side, range(kinds))
     for axis in range(len(grid) + 1):
         with (
             program.when(p.FloorDiv(face, 2), "==", axis, 1 / (len(grid) + 1)),
-            program.loop("c", range(components)) as c,program.loops("pq", grid) as point
+            program.loop("c", range(components)) as c,
+            program.loops("pq", grid) as point,
         ):
-            for kind in range(kinds):
-                value = one_trace(program, field.part(batch, c), axis, side, kind, point)
+            for kind, value in enumerate(traces_of_line(program, field.part(batch, c), axis, point, weights)):
                 _post(program, shape, kind, c, places.at(ITEM, *point), value)
     return program
 

@@ -10,13 +10,15 @@ import pymbolic.primitives as p
 from loopy.target.c import CASTBuilder
 
 from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import LANE, Expression, Program
+from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, Expression, Program
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.
 LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromkeys(
     ("expm1", "tanh"), "NEWER"
 )
+CACHE_LINE = 64
+FETCH_SURPLUS = 1.2  # fetching runs this much faster than the mean need, to be done in time
 
 
 class LanePrinter(Printer):
@@ -81,7 +83,8 @@ class LanePrinter(Printer):
         argument = self.program.arguments.get(target.aggregate.name)
         if argument is not None and not argument.laned:
             offset, index = target.index_tuple[0].children
-            return f"scatter({argument.name} + {self.show(offset, ATOM)}, &{self.show(index)}, {self._value(value)})"
+            start = f"{argument.name} + {self.show(offset, ATOM)}"
+            return f"scatter({start}, &{self.show(index)}, {self._value(value)})"
         if isinstance(value, p.Sum) and value.children[0] is target:
             return f"{self.show(target)} += {self._value(value.children[1])}"
         return f"{self.show(target)} = {self._value(value)}"
@@ -93,7 +96,22 @@ class LanePrinter(Printer):
 
     def scratch(self, variable: lp.TemporaryVariable) -> str:
         self._vectors.add(variable.name)
-        return f"lanes {plain(variable.name)}{axes(variable.shape)}"
+        shape = list(variable.shape)
+        if (
+            len(shape) > 2 and shape[-1] % 4 == 0
+        ):  # strides of 2^n would map all planes to one set of the cache
+            shape[-1] += 1
+        return f"lanes {plain(variable.name)}{axes(shape)}"
+
+    def hint(self, kind: str, value: Expression) -> list[str]:
+        program = self.program
+        if kind == FORGET:
+            return ["forget_rows(&fetcher);"]
+        if kind == EXPECT:
+            name = value.aggregate.name
+            return [f"expect_row(&fetcher, {name} + {self.show(value.index_tuple[0])}, sizeof *{name});"]
+        lines = round(FETCH_SURPLUS * value / program.operations * program.expected_bytes / CACHE_LINE)
+        return [f"fetch_lines(&fetcher, {lines});"] if lines else []
 
     def declaration(self) -> str:
         return _declaration(self.program)
@@ -112,7 +130,7 @@ def _declaration(program: Program) -> str:
         rows = "" if argument.role == "parameter" else "[restrict]" + axes(argument.shape)
         return f"{'' if argument.written else 'const '}{kind} {argument.name}{rows}"
 
-    arguments = ["const int count", *map(declare, program.arguments.values())]
+    arguments = ["const int count", *map(declare, program.ordered_arguments)]
     return f"void {program.name}(\n    " + ",\n    ".join(arguments) + ")"
 
 
@@ -122,7 +140,11 @@ class _Builder(ReadableBuilder, CASTBuilder):
     ) -> cgen.Generable:
         if iname == LANE.name:
             return named["inner"] if "inner" in named else loop[3]
-        return super().emit_sequential_loop(codegen_state, iname, *loop, **named)
+        code = super().emit_sequential_loop(codegen_state, iname, *loop, **named)
+        if iname == ITEM.name and self.target.printer.program.expected_bytes:
+            opening = "struct span fetched_rows[MOST_ROWS]", "struct fetcher fetcher = {.rows = fetched_rows}"
+            return cgen.Block([*map(cgen.Statement, opening), code])
+        return code
 
 
 class _Target(lp.CTarget):

@@ -16,7 +16,7 @@ class WorkItemPrinter(Printer):
     table_qualifier = "__constant"
 
     def declaration(self) -> str:
-        arguments = ["const int count", *map(self._declare, self.program.arguments.values())]
+        arguments = ["const int count", *map(self._declare, self.program.ordered_arguments)]
         return f"__kernel void {self.program.name}(\n    " + ",\n    ".join(arguments) + ")"
 
     def _declare(self, argument: Argument) -> str:

@@ -1,24 +1,28 @@
-"""What the C and OpenCL printers share: arrays keep their axes, and variables are declared where they arise."""
+"""What the printers share: arrays keep their axes, and variables are declared where they arise."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cgen
+import islpy as isl
 import loopy as lp
 import numpy as np
 import pymbolic.primitives as p
 from constantdict import constantdict
 from loopy.codegen import generate_code_for_a_single_kernel
+from loopy.schedule import EnterLoop, LeaveLoop, RunInstruction
 from loopy.target.c import FunctionDeclarationWrapper
 
 from rheodg.codegen.program import DECLARE, LABEL, UNIQUE, Expression, Program
 
 SUM, PRODUCT, ATOM = 1, 2, 3  # how tightly an expression binds
+_NUMBERS = re.compile(rf"({UNIQUE}\d+)+$")
 
 
 def plain(name: str) -> str:
-    return re.sub(rf"({UNIQUE}\d+)+$", "", name)
+    return _NUMBERS.sub("", name)
 
 
 def axes(shape: Sequence[Any]) -> str:
@@ -89,6 +93,23 @@ class Printer:
     def call(self, name: str, arguments: Sequence[Expression]) -> str:
         return f"{name}({', '.join(map(self.show, arguments))})"
 
+    def statement(self, instruction: lp.InstructionBase) -> list[str]:
+        program = self.program
+        if isinstance(instruction, lp.Assignment):
+            variable = program.temporaries.get(instruction.assignee_name)
+            integer = variable is not None and variable.dtype.is_integral()
+            return [self.assignment(instruction.assignee, instruction.expression, integer) + ";"]
+        text = instruction.id.rpartition(UNIQUE)[0]
+        if text.startswith(DECLARE):
+            return [self.scratch(program.temporaries[text.removeprefix(DECLARE)]) + ";"]
+        if text.startswith(LABEL):
+            return ["", f"/* {text.removeprefix(LABEL)} */"]
+        return self.hint(text, program.hints[instruction.id])
+
+    def hint(self, kind: str, value: Expression) -> list[str]:
+        """About memory that will be needed. A target may ignore it."""
+        return []
+
     def assignment(self, target: Expression, value: Expression, integer: bool) -> str:
         if isinstance(target, p.Variable):
             return f"const {'int' if integer else 'real'} {self.show(target)} = {self.show(value)}"
@@ -121,18 +142,12 @@ class ReadableBuilder:
         return printer
 
     def get_temporary_decls(self, codegen_state: Any, schedule_index: int) -> list[cgen.Generable]:
-        self.target.temporaries = codegen_state.kernel.temporary_variables
         return []
 
-    def emit_assignment(self, codegen_state: Any, insn: lp.Assignment) -> cgen.Generable:
-        integer = codegen_state.kernel.get_var_descriptor(insn.assignee_name).dtype.is_integral()
-        return cgen.Statement(self.target.printer.assignment(insn.assignee, insn.expression, integer))
-
     def emit_noop_with_comment(self, s: str) -> cgen.Generable:
-        text = s[s.index("=") + 1 : s.rindex(UNIQUE)]  # loopy passes "no-op (insn=ID)"
-        if text.startswith(DECLARE):
-            return cgen.Statement(self.target.printer.scratch(self.target.temporaries[text[len(DECLARE) :]]))
-        return cgen.Collection([cgen.Line(), cgen.Comment(text.removeprefix(LABEL))])
+        run = self.target.runs[s[s.index("=") + 1 : -1]]  # loopy passes "no-op (insn=ID)"
+        lines = [line for instruction in run for line in self.target.printer.statement(instruction)]
+        return cgen.Block(list(map(cgen.Line, lines)))
 
     def emit_sequential_loop(
         self,
@@ -161,7 +176,7 @@ class ReadableBuilder:
 
     def get_function_definition(self, codegen_state: Any, *parts: Any) -> cgen.Generable:
         printer, body = self.target.printer, parts[-1]
-        tables = [t for t in codegen_state.kernel.temporary_variables.values() if t.initializer is not None]
+        tables = [t for t in printer.program.temporaries.values() if t.initializer is not None]
         lines = [*(printer.table(table) + "\n" for table in tables), printer.declaration()]
         return cgen.Collection(
             [*map(cgen.Line, lines), body if isinstance(body, cgen.Block) else cgen.Block([body])]
@@ -171,9 +186,51 @@ class ReadableBuilder:
         return []
 
 
-def function_source(kernel: lp.LoopKernel, target: lp.TargetBase) -> str:
-    """Runs loopy's code generator on a linearized kernel."""
-    result = generate_code_for_a_single_kernel(
-        kernel.copy(target=target), constantdict(), target, is_entrypoint=True
-    )
+def function_source(kernel: lp.LoopKernel, target: Any) -> str:
+    """Runs loopy's code generator on a linearized kernel.
+
+    It takes milliseconds for each instruction, so one stands in for each straight run of them.
+    """
+    runs: dict[str, list[lp.InstructionBase]] = {}
+    order, run = [], []
+    for step in kernel.linearization:
+        if not isinstance(step, RunInstruction):
+            order.append(step)
+            run = []
+        elif run and kernel.id_to_insn[step.insn_id].predicates == run[0].predicates:
+            run.append(kernel.id_to_insn[step.insn_id])
+        else:
+            order.append(step)
+            run = runs[step.insn_id] = [kernel.id_to_insn[step.insn_id]]
+    stand_ins = [
+        lp.NoOpInstruction(id=first.id, within_inames=first.within_inames, predicates=first.predicates)
+        for first, *_ in runs.values()
+    ]
+    target.runs = runs
+    outline = kernel.copy(instructions=stand_ins, linearization=order, temporary_variables={}, target=target)
+    kernel = _share_loops(outline)
+    result = generate_code_for_a_single_kernel(kernel, constantdict(), target, is_entrypoint=True)
     return re.sub(r" +\n", "\n", str(result.device_programs[0].ast)) + "\n"
+
+
+def _share_loops(kernel: lp.LoopKernel) -> lp.LoopKernel:
+    """Loops that read alike get one domain: loopy's time for a loop grows with the square of their number."""
+    tested = " ".join({str(condition) for run in kernel.instructions for condition in run.predicates})
+    domains, shared = {}, {}
+    for domain in kernel.domains:
+        (iname,) = domain.get_var_names(isl.dim_type.set)
+        is_alone = iname in tested or domain.dim(isl.dim_type.param)
+        text = str(domain) if is_alone else str(domain).replace(iname, plain(iname))
+        shared[iname] = domains.setdefault(text, domain).get_var_names(isl.dim_type.set)[0]
+    return kernel.copy(
+        domains=list(domains.values()),
+        inames={iname: kernel.inames[iname] for iname in shared.values()},
+        instructions=[
+            run.copy(within_inames=frozenset(shared[iname] for iname in run.within_inames))
+            for run in kernel.instructions
+        ],
+        linearization=[
+            replace(step, iname=shared[step.iname]) if isinstance(step, EnterLoop | LeaveLoop) else step
+            for step in kernel.linearization
+        ],
+    )

@@ -1,0 +1,64 @@
+"""What kernels cost, by counting, and what loopy's own checks say of them."""
+
+import loopy as lp
+import pytest
+from loopy.check import check_bounds, check_variable_access_ordered
+
+from rheodg.codegen.compiler import write_program
+from rheodg.codegen.cost import bytes_moved, flops
+from rheodg.codegen.forms.laplace import laplace
+from rheodg.codegen.forms.viscous import viscous
+from rheodg.codegen.options import Options
+from rheodg.codegen.program import ITEM, Program
+from rheodg.codegen.recipe import recipe
+from rheodg.codegen.terminals import Space
+
+
+def program_of(form, dim, degree, geometry):
+    space = Space(dim, degree, dim if form is viscous else 1)
+    return write_program(recipe(form, space), Options(geometry))[0]
+
+
+@pytest.mark.parametrize(
+    ("form", "dim", "geometry"), [(laplace, 3, "cartesian"), (laplace, 3, "curved"), (viscous, 2, "curved")]
+)
+def test_the_flops_of_a_cell_grow_as_those_of_sum_factorization(form, dim, geometry):
+    """That is as (k+1)^(d+1) at most. With a cell's matrix they would grow as (k+1)^(2d)."""
+    low, middle, high = (flops(program_of(form, dim, k, geometry)) / (k + 1) ** (dim + 1) for k in (2, 5, 8))
+    sweeps = 2 * dim * (dim if form is viscous else 1)  # each takes at least one operation an entry
+    assert low > middle > high > sweeps
+
+
+def test_flops_and_bytes_of_a_kernel_that_is_counted_by_hand():
+    program = Program("axpy", "double", 8)
+    x, y = (program.argument(name, "array", (5,)) for name in "xy")
+    with program.loop("i", range(5)) as i:
+        program.store(y.at(ITEM, i), program.parameter("a") * x.at(ITEM, i), add=True)
+    assert (flops(program), bytes_moved(program)) == (2 * 5, 2 * 5 * 8)
+
+
+def test_isotropic_diffusion_reads_the_symmetric_metric_alone():
+    arguments = program_of(laplace, 3, 2, "curved").arguments
+    assert arguments["weighted_metric"].shape == (6, 3, 3, 3)
+    assert not {"inverse_jacobian", "volume_element"} & set(arguments)
+
+
+def check(program):
+    checks = lp.Options(enforce_variable_access_ordered=True, enforce_array_accesses_within_bounds=True)
+    kernel = program.kernel().copy(options=checks)
+    check_variable_access_ordered(kernel)
+    check_bounds(lp.make_program(kernel).with_entrypoints(kernel.name))
+
+
+@pytest.mark.parametrize("geometry", ["cartesian", "curved"])
+def test_loopy_finds_accesses_in_order_and_in_bounds(geometry):
+    check(program_of(laplace, 2, 1, geometry))
+
+
+def test_loopys_checks_would_notice_an_overrun():
+    program = Program("overrun", "double", 8)
+    work = program.scratch("work", (3,))
+    with program.loop("i", range(4)) as i:
+        program.store(work.at(i), 0.0)
+    with pytest.raises(lp.LoopyError, match="work"):
+        check(program)
