@@ -38,7 +38,7 @@ class Fields:
         dim = self.grid.dim
         entries = (gradient[:, i, j] for i, j in np.ndindex(dim, dim))
         with np.errstate(all="ignore"):  # both branches of a condition are evaluated
-            values = self._derived(*points.swapaxes(0, 1), np.float64(self.flow.time), *entries)
+            values = self._derived(*np.broadcast_arrays(*points.swapaxes(0, 1), self.flow.time), *entries)
         return np.stack(np.broadcast_arrays(*values), axis=1)
 
     def snapshot(self) -> Snapshot:
