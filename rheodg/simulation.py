@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import signal
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -20,6 +19,7 @@ from rheodg.progress import Progress
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.output.folder import ResultFolder, line_file
 from rheodg.runtime.output.record import Record
+from rheodg.stopping import StopRequest
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from rheodg.runtime.schemes.problem import Problem
 
 _HISTORY_DELAY = 1.0  # seconds that a row may wait before it goes to history.csv
+_CHECKPOINT_DELAY = 1800.0  # seconds of work that a kill may cost, whatever output.checkpoint_every is
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,14 @@ def run(
             folder = stack.enter_context(closing(ResultFolder(Path(output), case.output_plan().lines, comm)))
         job = _Run(case, folder, resume, overwrite, comm, started)
         if folder:
-            stack.enter_context(job.catching_signals())
+            stack.enter_context(job.stop.listening())
         try:
             status = job.take_steps()
-        except Diverged:
+        except Diverged as error:
+            # A flow that blows up may have been beyond saving for many steps.
+            if folder and (earlier := folder.keep_checkpoint()):
+                advice = f"--resume goes on from the last good step, or from further back if {earlier}"
+                error.args = (f"{error}\n{advice} is renamed to checkpoint.h5.",)
             job.finish("diverged")
             raise
         return job.finish(status)
@@ -121,7 +126,7 @@ class _Run:
         self.folder, self.comm, self.name, self.plan = folder, comm, case.name, case.output_plan()
         self.progress = Progress(speaks=comm.rank == 0)
         self.record = Record()
-        self.signalled = False
+        self.stop = StopRequest(insist=lambda: signal.default_int_handler(signal.SIGINT, None))
         self.seconds = {"setup": 0.0, "output": 0.0}
 
         saved = folder.inspect(resume, overwrite) if folder else None
@@ -155,21 +160,6 @@ class _Run:
                     self.write_frame(folder)
 
     @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        def note(*_: object) -> None:
-            self.signalled = True
-
-        may_catch = threading.current_thread() is threading.main_thread()
-        earlier = {
-            number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if may_catch
-        }
-        try:
-            yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-    @contextmanager
     def writing(self) -> Iterator[None]:
         """Time spent inside is output. All other time since the set-up is stepping."""
         started = perf_counter()
@@ -181,8 +171,8 @@ class _Run:
     def take_steps(self) -> str:
         flow, folder = self.flow, self.folder
         every = None if self.problem.time.steady else self.plan.every
-        votes, tally = np.zeros(2), np.zeros(2)
-        history_due_at = 0.0
+        votes, tally = np.zeros(3), np.zeros(3)
+        history_due_at, checkpoint_due_at = 0.0, self.lap + _CHECKPOINT_DELAY
         with self.progress.following(flow) as show_progress:
             while not flow.finished:
                 before = flow.time
@@ -192,18 +182,21 @@ class _Run:
                 if folder is None or flow.finished:
                     continue
                 # Signals and clocks differ between ranks: one small reduction makes them agree.
-                votes[:] = self.signalled, perf_counter() >= history_due_at
+                now = perf_counter()
+                votes[:] = bool(self.stop), now >= history_due_at, now >= checkpoint_due_at
                 self.comm.Allreduce(votes, tally)
-                stop, history_due = tally.tolist()
+                stop, history_due, overdue = tally.tolist()
                 frame_due = _passed_multiple(every, before, flow.time)
-                checkpoint_due = not stop and _passed_multiple(self.plan.checkpoint_every, before, flow.time)
+                scheduled = _passed_multiple(self.plan.checkpoint_every, before, flow.time)
+                checkpoint_due = not stop and (scheduled or overdue)
                 if history_due or frame_due or checkpoint_due:
                     with self.writing():
                         folder.write_history(self.record.history)
                         if frame_due:
                             self.write_frame(folder)
                         if checkpoint_due:
-                            self.write_checkpoint(folder)
+                            self.write_checkpoint(folder, "interrupted")
+                            checkpoint_due_at = perf_counter() + _CHECKPOINT_DELAY
                             folder.write_summary(self.summary("interrupted"))  # true if we are killed
                     history_due_at = self.lap + _HISTORY_DELAY
                 if stop:
@@ -214,8 +207,8 @@ class _Run:
         if self.flow.steps not in folder.frames:
             folder.write_frame(self.flow.steps, self.monitors.snapshot(), self.monitors.wall_snapshot())
 
-    def write_checkpoint(self, folder: ResultFolder) -> None:
-        facts = {"identity": self.identity, "time": float(self.flow.time)}
+    def write_checkpoint(self, folder: ResultFolder, status: str) -> None:
+        facts = {"identity": self.identity, "time": float(self.flow.time), "status": status}
         states = {"flow": self.flow.state(), "averages": self.monitors.state()}
         folder.write_checkpoint(facts, self.record, states, int(self.flow.cells))
 
@@ -233,7 +226,7 @@ class _Run:
                 # resumed run drops a frame that only shows where this one stopped.
                 if status == "completed":
                     self.write_frame(folder)
-                self.write_checkpoint(folder)
+                self.write_checkpoint(folder, status)
                 folder.write_history(self.record.history)
                 if status != "completed":
                     folder.write_summary(self.summary(status))

@@ -3,7 +3,8 @@
 import ctypes
 import functools
 import os
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
 from rheodg.runtime.errors import InputError
 
@@ -50,7 +51,24 @@ def world() -> "Intracomm":
             f"to the MPI that mpi4py uses ({_mpi_of(MPI.__file__)}).\n"
             "Use that MPI's own mpiexec, or `srun --mpi=pmix` (see `srun --mpi=list`)."
         )
+    if MPI.COMM_WORLD.size > 1:
+        _abort_on_uncaught_exceptions()
     return MPI.COMM_WORLD
+
+
+@functools.cache
+def _abort_on_uncaught_exceptions() -> None:
+    """Or the rank would wait in MPI_Finalize for the others, which wait for it in the solver."""
+    from mpi4py import MPI
+
+    def report_and_abort(*exception: Any) -> None:
+        try:
+            report(*exception)
+            sys.stdout.flush()
+        finally:
+            MPI.COMM_WORLD.Abort(1)
+
+    report, sys.excepthook = sys.excepthook, report_and_abort
 
 
 @functools.cache

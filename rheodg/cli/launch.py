@@ -6,8 +6,11 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
+from contextlib import suppress
 
 from rheodg.runtime.errors import InputError
+from rheodg.stopping import StopRequest
 
 # Open MPI 4 and 5 read these; any other MPI ignores them.
 OPEN_MPI_SETTINGS = {
@@ -17,6 +20,7 @@ OPEN_MPI_SETTINGS = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_orte_execute_quiet": "1",
 }
+_LAUNCHED = "RHEODG_LAUNCHED"
 _PR_SET_PDEATHSIG = 1
 
 
@@ -26,29 +30,46 @@ def launch(ranks: int) -> int:
     mpiexec = shutil.which("mpiexec", path=folders) or shutil.which("mpirun", path=folders)
     if mpiexec is None:
         raise InputError("--ranks needs mpiexec. Install MPI (Debian: openmpi-bin) or load its module.")
-    environment = {**OPEN_MPI_SETTINGS, **os.environ}
+    environment = {**OPEN_MPI_SETTINGS, **os.environ, _LAUNCHED: "1"}
     if sys.stderr.isatty():  # the ranks write to a pipe, and would draw no progress bar
         environment |= {"TTY_COMPATIBLE": "1", "COLUMNS": str(os.get_terminal_size(2).columns or 80)}
     child = subprocess.Popen(
         [mpiexec, "-n", str(ranks), sys.executable, "-P", "-m", "rheodg", *sys.argv[1:]],
         env=environment,
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,
+        bufsize=0,
         start_new_session=True,  # Ctrl-C must not reach mpiexec
         preexec_fn=_end_with_parent if sys.platform == "linux" else None,
     )
-    # On SIGTERM mpiexec gives the ranks a second to live, too little for a checkpoint. It only passes
-    # SIGUSR1 on, so the first request to stop travels as that.
-    requests = iter([signal.SIGUSR1])
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
-        signal.signal(number, lambda *_: child.send_signal(next(requests, signal.SIGTERM)))
-    status = child.wait()
-    if status not in (0, 1, 2):
+
+    # On SIGTERM mpiexec gives the ranks a second to live, too little for a checkpoint, and some builds pass
+    # no other signal on. All pass their input on to rank 0, so the request to stop travels as a line.
+    def ask() -> None:
+        with suppress(OSError):
+            assert child.stdin is not None
+            child.stdin.write(b"\n")
+
+    stop = StopRequest(ask=ask, insist=child.terminate)
+    with stop.listening((signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)):
+        status = child.wait()
+    if status not in (0, 1, 2) and stop:  # during the set-up, or by a second Ctrl-C
+        print("Interrupted.", file=sys.stderr)
+    elif status not in (0, 1, 2):
         print(
             f"Error: a rank was killed or crashed (mpiexec's status is {status}). If the system ran out of "
             "memory, lower mesh.refine or method.degree. --resume continues from the last checkpoint.",
             file=sys.stderr,
         )
     return status if status in (0, 2) else 1
+
+
+def listen_to_launcher() -> None:
+    def wait() -> None:
+        if os.read(0, 1):
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    if os.environ.pop(_LAUNCHED, None):
+        threading.Thread(target=wait, daemon=True).start()
 
 
 def stop_on_sigusr1() -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from rheodg.cli.arguments import CaseName, Settings, load_case
-from rheodg.cli.launch import launch, stop_on_sigusr1
+from rheodg.cli.launch import launch, listen_to_launcher, stop_on_sigusr1
 from rheodg.runtime.errors import InputError
 from rheodg.startup import launched_ranks
 
@@ -33,6 +33,7 @@ def run(
         if launched_ranks() > 1:
             raise InputError(f"--ranks {ranks} was given, but {launched_ranks()} ranks are running. Drop it.")
         raise typer.Exit(launch(ranks))
+    listen_to_launcher()
     case = load_case(name, settings)
 
     from rheodg import simulation

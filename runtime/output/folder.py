@@ -11,6 +11,7 @@ import functools
 import json
 import os
 import re
+import shutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,7 +22,7 @@ import numpy as np
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.output import checkpoint, vtu
-from rheodg.runtime.output.files import PARTIAL, as_file_name, together, write_text
+from rheodg.runtime.output.files import PARTIAL, as_file_name, replacing, together, write_text
 from rheodg.runtime.output.history import History, write_table
 from rheodg.runtime.output.plan import Line
 from rheodg.runtime.output.record import Record
@@ -32,10 +33,20 @@ if TYPE_CHECKING:
 
 LOCK_PATIENCE = 5.0  # seconds; the ranks of a killed run take a moment to go
 _CASE_HEADING = "# The case as rheodg ran it, with every default filled in.\n"
+_EARLIER = "checkpoint_earlier.h5"
 _SERIES = ("fields", "wall")
 _FRAME_FILE = re.compile(rf"(?:fields|wall)_(\d{{6,}})(?:\.pvtu|_\d{{4,}}\.vtu)({PARTIAL})?")
 # In the order of removal: cut short anywhere, what is left can be resumed or overwritten.
-_FILES = ("summary.json", "checkpoint.h5", "fields.pvd", "wall.pvd", "history.csv", "report.png", "case.toml")
+_FILES = (
+    "summary.json",
+    "checkpoint.h5",
+    _EARLIER,
+    "fields.pvd",
+    "wall.pvd",
+    "history.csv",
+    "report.png",
+    "case.toml",
+)
 
 
 def line_file(name: str) -> str:
@@ -49,6 +60,7 @@ class ResultFolder:
         self.path, self.lines, self.comm = path, lines, comm
         self.frames: dict[int, float] = {}  # step: time
         self._lock: int | None = None
+        self._is_sound = False  # there is a checkpoint, and no failure wrote it
 
     def close(self) -> None:
         if self._lock is not None:
@@ -115,7 +127,7 @@ class ResultFolder:
     def load(self, header: dict[str, Any], cell_ids: np.ndarray) -> tuple[Record, dict[str, State]]:
         states = checkpoint.read(self.path / "checkpoint.h5", header, cell_ids, self.comm)
         kept = {step: at for step, at in header["frames"] if self._frame("fields", step).exists()}
-        self.frames = self.comm.bcast(kept)
+        self.frames, self._is_sound = self.comm.bcast(kept), header.get("status") != "diverged"
         history = History(header["columns"], states.pop("history").scalars["table"])
         return Record(history, header["values"], header["stepping_seconds"], header["rank_seconds"]), states
 
@@ -203,6 +215,18 @@ class ResultFolder:
         checkpoint.write(
             self.path / "checkpoint.h5", header, {**states, "history": history}, cells, self.comm
         )
+        self._is_sound = facts["status"] != "diverged"
+
+    def keep_checkpoint(self) -> Path | None:
+        """Copy the checkpoint aside before a failure replaces it. Return the copy's path, if there is one."""
+
+        def copy(path: Path) -> None:
+            with replacing(path) as partial:
+                shutil.copyfile(self.path / "checkpoint.h5", partial)
+
+        if self._is_sound:
+            self._write(_EARLIER, copy)
+        return self.path / _EARLIER if self.comm.bcast((self.path / _EARLIER).exists()) else None
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         text = json.dumps(summary, indent=2, allow_nan=False) + "\n"

@@ -37,8 +37,9 @@ class Pressure:
 
     def make_compatible(self, residual: np.ndarray) -> None:
         """In a closed domain the equation holds up to a uniform source, the discrete net inflow."""
-        if self.is_closed:
-            residual -= self.grid.dot(residual, self._ones) * self._weights
+        # A NaN stays in its cell, for the error message to find.
+        if self.is_closed and np.isfinite(total := self.grid.dot(residual, self._ones)):
+            residual -= total * self._weights
 
     def level(self, p: np.ndarray) -> None:
         if self.is_closed:

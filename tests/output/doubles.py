@@ -1,18 +1,14 @@
 """Stand-ins for the solver, with answers known in closed form, and cells to put fields on."""
 
-import os
 import resource
-import subprocess
-import sys
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from textwrap import dedent
 
 import numpy as np
+from ranks import succeed
 
 from rheodg import simulation
-from rheodg.cli.launch import OPEN_MPI_SETTINGS
 from rheodg.runtime.errors import Diverged
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.schemes.problem import Method, Problem, Time
@@ -153,23 +149,8 @@ def install(set_attribute=setattr):
 
 def on_ranks(ranks, code, *arguments):
     """Run code in which `comm` is the world and this module can be imported."""
-    opening = (
-        f"import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})\n"
-        "from rheodg.simulation import _world; comm = _world()\n"
-    )
-    command = [
-        "mpiexec",
-        "-n",
-        str(ranks),
-        sys.executable,
-        "-c",
-        opening + dedent(code),
-        *map(str, arguments),
-    ]
-    environment = {**OPEN_MPI_SETTINGS, **os.environ}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300, check=False)
-    assert done.returncode == 0, done.stderr
-    return done
+    opening = "import sys; from rheodg.simulation import _world; comm = _world()\n"
+    return succeed(ranks, "-c", opening + dedent(code), *arguments)
 
 
 @contextmanager
@@ -181,13 +162,3 @@ def file_size_limit(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, earlier)
-
-
-class OneRank:
-    """A communicator for processes that are to be killed, where MPI would leave its files behind."""
-
-    rank, size = 0, 1
-    bcast = allreduce = staticmethod(lambda value: value)
-    gather = allgather = staticmethod(lambda value: [value])
-    scatter = staticmethod(lambda values: values[0])
-    Allreduce = staticmethod(lambda values, into: np.copyto(into, values))

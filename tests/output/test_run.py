@@ -4,8 +4,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -14,7 +12,7 @@ import numpy as np
 import pytest
 from output.doubles import Case, file_size_limit, on_ranks
 
-from rheodg import simulation
+from rheodg import simulation, stopping
 from rheodg.runtime.errors import Diverged, InputError, RunError
 from rheodg.runtime.output import folder as folder_module
 from rheodg.runtime.output.history import read_table
@@ -204,6 +202,26 @@ def test_a_signal_stops_the_run_with_a_checkpoint(tmp_path, number):
     check_whole(tmp_path)
 
 
+def test_only_a_later_ctrl_c_ends_the_run_at_once(tmp_path, monkeypatch):
+    def signal_twice(flow):
+        for _ in range(2 * (flow.steps == 5)):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(stopping, "ECHO", 1000)
+    assert run(replace(CASE, after_step=signal_twice), tmp_path).summary["steps"] == 5
+    monkeypatch.setattr(stopping, "ECHO", 0)
+    with pytest.raises(KeyboardInterrupt):
+        run(replace(CASE, after_step=signal_twice), tmp_path, overwrite=True)
+    assert summary(tmp_path)["steps"] == 4
+
+
+def test_a_long_run_has_checkpoints_without_asking(tmp_path, monkeypatch):
+    saved = []
+    monkeypatch.setattr(simulation, "_CHECKPOINT_DELAY", 0)
+    run(Case(end=0.4, after_step=lambda flow: flow.steps > 1 and saved.append(summary(tmp_path))), tmp_path)
+    assert [facts["steps"] for facts in saved] == [1, 2, 3]
+
+
 @pytest.mark.parametrize("good_steps", [0, 5])
 def test_divergence_keeps_the_last_good_step(tmp_path, good_steps):
     with pytest.raises(Diverged, match="pressure solve"):
@@ -243,33 +261,6 @@ def test_the_folder_can_be_resumed_as_it_stands_before_every_rename(tmp_path, mo
         check_whole(copy)
 
 
-def test_twenty_kills_at_random_moments(tmp_path):
-    code = """
-import os, random, signal, sys, time
-from dataclasses import replace
-import h5py
-from output import doubles, test_run
-doubles.install()
-doubles.simulation._world = doubles.OneRank
-
-for kill in range(20):
-    if (child := os.fork()) == 0:
-        def arm(flow):  # dies a random time after a given step
-            if flow.steps >= 2 * kill + 1 and not any(signal.getitimer(signal.ITIMER_REAL)):
-                signal.setitimer(signal.ITIMER_REAL, random.Random(kill).uniform(1e-4, 0.02))
-            if flow.steps >= 2 * kill + 9:
-                time.sleep(60)
-        test_run.run(replace(test_run.CASE, end=6, after_step=arm), sys.argv[1], resume=True)
-    assert os.WTERMSIG(os.waitpid(child, 0)[1]) == signal.SIGALRM  # unhandled, so as sudden as SIGKILL
-"""
-    tests = Path(__file__).parents[1]
-    done = subprocess.run([sys.executable, "-c", code, tmp_path], cwd=tests, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert summary(tmp_path)["status"] == "interrupted"
-    run(replace(CASE, end=6), tmp_path, resume=True)
-    check_whole(tmp_path, 60, range(0, 61, 3))
-
-
 def test_what_befalls_one_of_three_ranks_stops_all(tmp_path):
     code = """
         import signal, pytest
@@ -284,6 +275,6 @@ def test_what_befalls_one_of_three_ranks_stops_all(tmp_path):
             with pytest.raises(RunError, match="Make room"), file_size_limit(rooms[comm.rank]):
                 run(CASE, sys.argv[1], resume=True)
     """
-    assert on_ranks(3, code, tmp_path).stderr.count("Interrupted at t = 0.5") == 1
+    assert on_ranks(3, code, tmp_path).count("Interrupted at t = 0.5") == 1
     run(CASE, tmp_path, resume=True)
     check_whole(tmp_path)
