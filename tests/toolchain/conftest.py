@@ -1,0 +1,1 @@
+from input.test_commands import rheodg  # noqa: F401
