@@ -44,7 +44,8 @@ class Profile:
     def __init__(self, name: str, inflow: Inflow, inlet: Inlet, law: Law, end: float) -> None:
         self._inlet, self._rate, self._key = inlet, FlowRate(inflow), f"boundary.{name}"
         self.is_steady = self._rate.is_steady
-        self._frequencies, self._amplitudes = np.zeros(0), np.zeros(0)
+        self._frequencies: np.ndarray = np.zeros(0)
+        self._amplitudes: np.ndarray = np.zeros(0)
         if inflow.period and not isinstance(inflow.flow_rate, Waveform):
             self._mention_repetition(end)
         if inflow.profile == "plug":
