@@ -31,7 +31,8 @@ def run(case: str, settings: Mapping[str, object], ranks: int = 1) -> dict[str, 
 
 def _against_paper(name: str, summary: dict[str, Any]) -> Iterator[str]:
     throughput, dofs = summary["throughput"], summary["dofs"]
-    yield f"{dofs:,} DoFs, {summary['steps']} steps, {summary['peak_memory_mb'] * 2**20 / dofs:.0f} bytes a DoF"
+    memory = summary["peak_memory_mb"] * 2**20 / dofs
+    yield f"{dofs:,} DoFs, {summary['steps']} steps, {memory:.0f} bytes a DoF"
     yield f"{throughput:.3g} DoFs x steps / s / core, {throughput / PUBLISHED[name]:.2f} times the published"
 
 

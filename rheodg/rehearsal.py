@@ -19,7 +19,7 @@ def kernels_of(case: Case, processor: Processor | None) -> list[Request]:
     backend = Backend(processor if processor in toolchain.runnable() else None)
     flow = _coarsest_flow(case, backend)
     flow.scheme.pressure.inverse_laplacian.refresh()
-    for inverse in (flow.scheme.momentum.inverse, flow.scheme.penalty.linear.inverse):
+    for inverse in (flow.scheme.momentum.inverse, flow.scheme.penalty.inverse):
         inverse.refresh(cautious=True)  # before the first step, this sets up the whole V-cycle
         inverse.declare()
     for operator in (*flow.grid.operators, *flow.grid.single.operators):

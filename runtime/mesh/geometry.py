@@ -64,7 +64,7 @@ class Geometry:
         return np.concatenate(pairs, axis=1)
 
     def face_frames(self, cells: Cells, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Normals times the surface element, and the gradients of the face's coordinates and the outward one."""
+        """Normals times the surface element, and gradients of the face's coordinates and the outward one."""
         areas, gradients = [], []
         for axis in range(self.dim):
             scaled, determinant = cofactors(self.tangents(cells, self._pair(axis, points)))
@@ -131,7 +131,7 @@ class Geometry:
         return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
 
     def check(self, degree: int) -> None:
-        """Refuses, on all ranks together, cells that are inside out at the quadrature points of this degree."""
+        """Refuses, on all ranks together, cells that are inside out at this degree's quadrature points."""
         mesh, found = self.mesh, []
         grid = [tables.gauss(degree + 1)[0]] * self.dim
         for cells in [] if mesh.is_cartesian else self.runs(mesh.slots):

@@ -100,7 +100,7 @@ class Nodes:
         is_owned = np.ones(self.count, bool)
         for rank, nodes in self.shared.items():
             is_owned[nodes] &= rank > self.comm.rank
-        start = self.comm.exscan(int(is_owned.sum())) or 0
+        start = self.comm.exscan(int(is_owned.sum())) or 0  # type: ignore[attr-defined]
         numbers = np.where(is_owned, start + np.cumsum(is_owned) - 1, 0)
         self.add_shared(numbers)
         return numbers, is_owned

@@ -57,7 +57,7 @@ class Flow:
         self.cell_ids = grid.mesh.cells[grid.mesh.filled]
         self.seconds = self.scheme.seconds
         self.iterations: dict[str, int] = {}
-        self.steps, self.dt, self.courant = 0, 0.0, 0.0
+        self.steps, self.dt, self.courant, self._rate = 0, 0.0, 0.0, 0.0
         self._times, self._longest_step = [0.0], 0.0  # of the levels, the newest first
         self._start()
 
@@ -159,8 +159,8 @@ class Flow:
     def _start(self) -> None:
         """From the initial velocity, or with the whole history of an exact solution."""
         problem, scheme, exact = self.problem, self.scheme, self.problem.exact
-        velocity = problem.initial_velocity or (exact and exact.velocity)
-        given = [(velocity, scheme.u), (exact and (exact.pressure,), scheme.p)]
+        velocity, pressure = (exact.velocity, (exact.pressure,)) if exact else ((), ())
+        given = [(problem.initial_velocity or velocity, scheme.u), (pressure, scheme.p)]
         fields = [
             (Formulas(f), vector, space) for (f, vector), space in zip(given, self.spaces.values()) if f
         ]

@@ -31,9 +31,12 @@ class Penalty:
         is_closed = ~boundaries.is_kind["open"][:, None]
         across = np.abs(boundaries.normals).max(axis=tuple(range(2, grid.dim + 1))) > 1e-3
         elliptic = Elliptic("penalty", form, self.coefficients, boundaries.homogeneous, is_closed & across)
-        inverse = velocity_preconditioner(grid, elliptic, settings.preconditioner)
-        self.linear = LinearSolver("penalty", grid, grid.size(space), self._apply, inverse, symmetric=True)
-        self._recalling = Recalling(self.linear, grid.size(space))
+        self.inverse, size = (
+            velocity_preconditioner(grid, elliptic, settings.preconditioner),
+            grid.size(space),
+        )
+        self.linear = LinearSolver("penalty", grid, size, self._apply, self.inverse, symmetric=True)
+        self._recalling = Recalling(self.linear, size)
 
     def begin(self, dt: float, u: np.ndarray) -> None:
         """Takes the parameters from the extrapolated velocity."""

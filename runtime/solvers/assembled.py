@@ -128,7 +128,7 @@ class AssembledLevel:
         ksp.setFromOptions()
 
     def _allocate(self, mesh: _Mesh) -> PETSc.Mat:
-        """Entries come in the order of the kernel's results, then those that keep fixed unknowns a diagonal."""
+        """Entries come in the order of the kernel's results, then the diagonal of the fixed unknowns."""
         grid, size = self.grid, self.space.components * self._corners
         unknowns = np.full((grid.mesh.slots, size), -1, PETSc.IntType)  # PETSc skips negative ones
         free = np.where(mesh.is_fixed[mesh.corners], -1, mesh.unknowns(mesh.corners))

@@ -39,7 +39,7 @@ class Krylov:
     """Conjugate gradients if `symmetric`, else flexible GMRES. PETSC_OPTIONS reach it under `name`_."""
 
     def __init__(self, name: str, comm: Comm, size: int, apply: Apply, precondition: Apply, symmetric: bool):
-        # The garbage collector cannot see PETSc's references, so strong ones would keep a whole flow for good.
+        # The garbage collector cannot see PETSc's references: strong ones would keep a whole flow for good.
         self._functions = apply, precondition
         self._shells = [_Shell(weakref.proxy(function)) for function in self._functions]
         self._comm, sizes = comm, (size, PETSc.DETERMINE)
