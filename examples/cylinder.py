@@ -6,7 +6,8 @@ from pathlib import Path
 import gmsh
 
 CENTRE, RADIUS, HEIGHT, LENGTH = 0.2, 0.05, 0.41, 2.2
-AROUND, OUTWARD, ALONG = 4, 4, 12  # cells: on a quarter of the circle, from it to the walls, in the wake
+AROUND, OUTWARD = 4, 6  # cells on a quarter of the circle, and from it to the walls
+ACROSS, ALONG = 8, 12  # cells in the wake
 
 
 def main() -> None:
@@ -23,7 +24,8 @@ def main() -> None:
     spokes = [geo.addLine(start, end) for start, end in zip(inner, outer)]
     wake = [geo.addLine(start, end) for start, end in zip(outer[1:], ends)]
     outlet = geo.addLine(*ends)
-    grading = [([*arcs, *sides, outlet], AROUND, 1), (spokes, OUTWARD, 1.9), (wake, ALONG, 1.09)]
+    grading = [(arcs + sides, AROUND, 1), (spokes, OUTWARD, 1.3)]
+    grading += [([arcs[2], sides[2], outlet], ACROSS, 1), (wake, ALONG, 1.19)]
     for curves, cells, growth in grading:
         for curve in curves:
             geo.mesh.setTransfiniteCurve(curve, cells + 1, coef=growth)

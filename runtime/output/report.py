@@ -160,6 +160,8 @@ def _wall_chart(walls: Frame, axis: int) -> _Chart:
 
     x = broken([wall.points[:, axis].copy() for wall in walls])
     names = {"last frame": "wall_shear_stress", "time average": "time_averaged_wall_shear_stress"}
+    if not walls.time:  # a steady flow, or the initial one
+        del names["time average"]
     curves = {
         label: (x, broken([np.linalg.norm(wall.fields[name], axis=1) for wall in walls]))
         for label, name in names.items()
