@@ -5,8 +5,9 @@ from dataclasses import replace
 import sympy as sp
 
 from rheodg.codegen.form import Form
-from rheodg.codegen.forms.boundary import given_velocity
+from rheodg.codegen.forms.boundary import given_traction, given_velocity
 from rheodg.codegen.forms.convection import transported_by
+from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.viscosity import AT_REST, harmonic_mean, law_at
 from rheodg.codegen.forms.viscous import stress, twice_strain, viscous
 from rheodg.codegen.language import IS_INTERIOR, dot, if_positive, plus
@@ -17,6 +18,14 @@ from rheodg.codegen.terminals import Space, Stored, Terminal
 SLOPE, SLOPE_FACE = Stored("slope", "cell"), Stored("slope_face", "face", 2)
 TRUST, TRUST_FACE = Stored("trust", "cell"), Stored("trust_face", "face", 2)
 _SCALAR = Space(1, 0).field("scalar")
+
+
+def linearization(space: Space, transports: bool, skew: bool, in_transport: bool, in_viscosity: bool) -> Form:
+    """The homogeneous operator, and its change with the coefficients that are iterated, in one kernel."""
+    form = momentum(space, skew, in_transport) if transports else viscous(space)
+    form = form.without(given_velocity(space.dim), given_traction(space.dim))
+    form = form + convection_jacobian(space, skew) if in_transport else form
+    return form + viscosity_jacobian(space) if in_viscosity else form
 
 
 def convection_jacobian(space: Space, skew: bool) -> Form:

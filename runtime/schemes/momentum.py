@@ -52,21 +52,21 @@ class Momentum:
         self._state: np.ndarray | None = None
         self._caution = 0.0
         self._slopes: Operator | None = None
-        jacobians, slopes = [], {}
-        if self._iterates_transport:
-            jacobians.append(recipe(newton.convection_jacobian, space, method.skew_symmetric, kind="add"))
+        slopes = {}
         if self._iterates_viscosity and method.viscosity == "newton":
-            jacobians.append(recipe(newton.viscosity_jacobian, space, kind="add"))
             for name in ("slope", "trust"):
                 slopes[name] = grid.zeros(1, *in_cells)
                 slopes[f"{name}_face"] = grid.zeros(2 * grid.dim, 2, *on_faces[2:])
             self._slopes = grid.operator(recipe(newton.viscosity_slopes, space, formula), slopes)
-        self._jacobians = [grid.operator(jacobian, with_data | slopes) for jacobian in jacobians]
-        self.iteration = "newton" if jacobians else "linear"
+        self._linearization, iterated = self._homogeneous, (self._iterates_transport, bool(slopes))
+        if any(iterated):
+            form = recipe(newton.linearization, space, self.transports, method.skew_symmetric, *iterated)
+            self._linearization = grid.operator(form, with_data | slopes)
+        self.iteration = "newton" if any(iterated) else "linear"
         if self._iterates_viscosity:
             self.iteration = "primal-dual" if slopes else "picard"
         do_nothing = grid.comm.allreduce(int(boundaries.is_kind["do_nothing"].sum()))
-        self.is_symmetric = not (self.transports or jacobians or do_nothing)
+        self.is_symmetric = not (self.transports or slopes or do_nothing)
 
         fixed = boundaries.fixed_components()
         elliptic = Elliptic("viscous", approximation, self.coefficients, boundaries.homogeneous, fixed)
@@ -99,9 +99,9 @@ class Momentum:
             self._slopes(u=u, step=step, **self.law)
 
     def apply(self, du: np.ndarray, result: np.ndarray) -> None:
-        self._homogeneous(u=du, result=result, **self.coefficients)
-        for jacobian in self._jacobians:
-            jacobian(u=du, state=self._state, result=result, caution=self._caution, **self.coefficients)
+        """The linearization."""
+        point = {"state": self._state, "caution": self._caution}
+        self._linearization(u=du, result=result, **point, **self.coefficients)
 
     def size_of_forces(self, u: np.ndarray, work: np.ndarray) -> float:
         """Without the viscous fluxes through its faces, the stresses on a cell do not cancel."""

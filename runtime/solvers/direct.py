@@ -86,7 +86,7 @@ class Direct:
         result[self._entries] = comm.scatter(solutions)
 
     def _probe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """This rank's block rows, compressed: starts, columns, and values [column in block, block, row in it]."""
+        """This rank's block rows: starts, columns, and values [column in block, block, row in it]."""
         mesh, entries, colours = self.grid.mesh, self._entries, self._colours
         cells = mesh.cells[mesh.filled]
         graph = self._graph[cells]
@@ -122,7 +122,7 @@ class Direct:
 
     @cached_property
     def _elimination(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's place in a minimum degree order, and the number of blocks in each column of a factor."""
+        """Each cell's place in a minimum degree order, and the blocks in each column of a factor."""
         dominant = self._graph + 10 * sparse.eye_array(self._cells)
         factors = splu(dominant.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         return factors.perm_c.astype(PETSc.IntType), np.diff(factors.L.indptr).astype(float)
