@@ -26,9 +26,13 @@ def contract(program: Program, table: np.ndarray, lines: Sequence[Sequence[Expre
     blocks = np.split(table, np.cumsum([len(line) for line in lines])[:-1], axis=1)
     folded = np.hstack([_fold(block) for block in blocks])
     if _cost(folded) + sum(len(line) // 2 * 2 for line in lines) > _cost(table):
-        terms = [_named(program, "entry", entry) for line in lines for entry in line]
+        columns = [("entry", entry) for line in lines for entry in line]
     else:
-        table, terms = folded, [term for line in lines for term in _even_and_odd(program, line)]
+        table, columns = folded, [column for line in lines for column in _even_and_odd(line)]
+    terms = [
+        program.let(name, value) if is_used and not isinstance(value, p.Variable) else value
+        for (name, value), is_used in zip(columns, (np.abs(table) > NEGLIGIBLE).any(axis=0), strict=True)
+    ]
     results: list[Expression] = [None] * len(table)
     for row, partner in _pairs(table):
         if partner is None:
@@ -38,10 +42,6 @@ def contract(program: Program, table: np.ndarray, lines: Sequence[Sequence[Expre
         opposite = program.let("antisymmetric", combination((table[row] - table[partner]) / 2, terms))
         results[row], results[partner] = combination((1, 1), (same, opposite)), _minus(same, opposite)
     return results
-
-
-def _named(program: Program, name: str, value: Expression) -> Expression:
-    return value if isinstance(value, p.Variable) else program.let(name, value)
 
 
 def _minus(left: Expression, right: Expression) -> Expression:
@@ -54,11 +54,11 @@ def _fold(block: np.ndarray) -> np.ndarray:
     return np.hstack([(left + right) / 2, block[:, half : block.shape[1] - half], (left - right) / 2])
 
 
-def _even_and_odd(program: Program, line: Sequence[Expression]) -> list[Expression]:
+def _even_and_odd(line: Sequence[Expression]) -> list[tuple[str, Expression]]:
     half = len(line) // 2
-    even = [program.let("even", p.Sum((line[i], line[-1 - i]))) for i in range(half)]
-    middle = [_named(program, "middle", entry) for entry in line[half : len(line) - half]]
-    return even + middle + [program.let("odd", _minus(line[i], line[-1 - i])) for i in range(half)]
+    even = [("even", p.Sum((line[i], line[-1 - i]))) for i in range(half)]
+    middle = [("middle", entry) for entry in line[half : len(line) - half]]
+    return even + middle + [("odd", _minus(line[i], line[-1 - i])) for i in range(half)]
 
 
 def _pairs(table: np.ndarray) -> Iterator[tuple[int, int | None]]:

@@ -29,8 +29,9 @@ _WORDS = """
     asm auto bool break case char const constant continue default do double else enum extern float for global
     goto half if inline int kernel local long private register restrict return short signed sizeof static
     struct switch typedef union unsigned void volatile while
-    batch broadcast cell_weights choose count expect_row face_weights fetch_lines fetched_rows fetcher
-    forget_rows item lane lane_indices lane_mask lanes LANES outward_signs permute real stored_lanes
+    batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetched_rows
+    fetcher flush_subnormals forget_rows item lane lane_indices lane_mask lanes LANES outward_signs permute
+    real restore_mode stored_lanes
 """
 RESERVED = frozenset(_WORDS.split())
 

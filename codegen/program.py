@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any, get_args
 
@@ -23,7 +23,6 @@ ITEM, LANE = p.Variable("item"), p.Variable("lane")
 # loopy wants every name unique. What follows this mark is left out of the source, where scopes do that.
 UNIQUE = "__"
 LABEL, DECLARE, FORGET, EXPECT, FETCH = "label:", "declare:", "forget:", "expect:", "fetch:"
-FETCH_EVERY = 60  # operations
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,14 @@ class Array:
     def at(self, *indices: Expression, lane: Expression = LANE) -> Expression:
         assert len(indices) == len(self.shape), f"{self.name} has {len(self.shape)} axes"
         return p.Subscript(p.Variable(self.name), self.prefix + indices + (lane,) * self.laned)
+
+
+@dataclass
+class Work:
+    """What one turn of a loop or branch computes, itself and in those inside it."""
+
+    operations: float = 0
+    inner: list[tuple[float, "Work"]] = field(default_factory=list)  # with their numbers of turns
 
 
 class Program:
@@ -62,10 +69,8 @@ class Program:
         self._numbers = itertools.count()
         self._repeats = [1.0]
         self.operations = 0.0  # on reals, for an item and lane
-        self._since_fetch = [0.0]  # operations in one turn of each scope
-        self.hints: dict[
-            str, Expression
-        ] = {}  # for an instruction: an expected row, or operations since a fetch
+        self._work = [Work()]
+        self.hints: dict[str, Any] = {}  # by instruction: the row to expect, or the work to fetch for
         self.expected_bytes = 0.0
         self.usual_arrays: set[str] = set()  # arguments that are used outside rare branches
 
@@ -155,9 +160,8 @@ class Program:
             self._inames.append(iname)
             self._order.append(EnterLoop(iname=iname))
             yield p.Variable(iname)
-            if self._since_fetch[-1] >= FETCH_EVERY and all(self._repeats):
-                self.hints[self._append(lp.NoOpInstruction, FETCH)] = self._since_fetch[-1]
-                self._since_fetch[-1] = 0
+            if all(self._repeats):
+                self.hints[self._append(lp.NoOpInstruction, FETCH)] = self._work[-1]
             self._order.append(LeaveLoop(iname=self._inames.pop()))
 
     @contextmanager
@@ -215,10 +219,11 @@ class Program:
     def _scope(self, repeats: float) -> Iterator[None]:
         self._scopes.append(set())
         self._repeats.append(repeats)
-        self._since_fetch.append(0)
+        self._work[-1].inner.append((repeats, work := Work()))
+        self._work.append(work)
         yield
-        left = self._repeats.pop() * self._since_fetch.pop()
-        self._since_fetch[-1] += left
+        self._work.pop()
+        self._repeats.pop()
         self._scopes.pop()
 
     def _declare(self, argument: Argument) -> None:
@@ -232,7 +237,7 @@ class Program:
 
     def _count(self, value: Expression) -> None:
         self.operations += prod(self._repeats) * (operations := _operations(value))
-        self._since_fetch[-1] += operations
+        self._work[-1].operations += operations
 
     def _unique(self, name: str) -> str:
         first = f"{name}_here" if name in self.arguments else name

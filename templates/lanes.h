@@ -36,18 +36,21 @@ HELPER lanes permute(lanes value, lane_indices source)
 #endif
 }
 
-HELPER void scatter(real *target, const lane_indices *index, lanes value)
+/* Stores that miss the cache wait for each other, so this fetches the places of a later call. */
+HELPER void scatter(real *target, const lane_indices *index, int later, lanes value)
 {
+  _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane)
+    __builtin_prefetch(target + index[later][lane], 1, 3);
   _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) target[(*index)[lane]] = value[lane];
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Nothing here changes a result. */
-enum { MOST_ROWS = 64, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
+enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
-struct fetcher { struct span *rows, *next, *last, current; };
+struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
-HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last = fetcher->rows; }
+HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last = fetcher->rows + STREAMS; }
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
@@ -57,14 +60,31 @@ HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 
 HELPER void fetch_lines(struct fetcher *fetcher, int lines)
 {
-  if (fetcher->current.start >= fetcher->current.end) {
+  struct span *stream = fetcher->rows + fetcher->turn++ % STREAMS;
+  if (stream->start >= stream->end) {
     if (fetcher->next == fetcher->last) return;
-    fetcher->current = *fetcher->next++;
+    *stream = *fetcher->next++;
   }
-  _Pragma("GCC unroll 32") for (int line = 0; line < lines; ++line)
-    __builtin_prefetch(fetcher->current.start + CACHE_LINE * line, 0, 2);
-  fetcher->current.start += CACHE_LINE * lines;
+  const char *start = stream->start;
+  stream->start += CACHE_LINE * lines;
+  _Pragma("GCC unroll 16") for (int line = 0; line < lines; ++line)
+    __builtin_prefetch(start + CACHE_LINE * line, 0, 2);
 }
+
+/* In single precision, products of round-off are subnormal, and x86 takes a hundred cycles for each.
+   A kernel counts them as zero while it runs, and then restores its caller's mode. */
+#if defined(__SSE__)
+HELPER unsigned flush_subnormals(void)
+{
+  const unsigned mode = __builtin_ia32_stmxcsr();
+  __builtin_ia32_ldmxcsr(mode | 0x8040);
+  return mode;
+}
+HELPER void restore_mode(unsigned mode) { __builtin_ia32_ldmxcsr(mode); }
+#else
+HELPER unsigned flush_subnormals(void) { return 0; }
+HELPER void restore_mode(unsigned mode) { (void)mode; }
+#endif
 
 /* Each of these defines NAME_lanes. */
 #if REAL_BYTES == 4

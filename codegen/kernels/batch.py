@@ -112,6 +112,8 @@ class Place:
 def look_ahead(place: Place) -> None:
     """Ends a batch by naming what a later one will read: its own rows, and those across its faces."""
     program = place.program
+    if not any(program.arguments[name].laned for name in program.usual_arrays):
+        return
     fields = [name for name in program.arguments if inbox_name(name) in program.arguments]
     with program.looking_ahead(Array("batches", (None,))) as batch:
         if not fields:

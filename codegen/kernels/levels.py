@@ -14,6 +14,13 @@ def _shape(space: Space) -> tuple[int, ...]:
     return space.components, *(space.degree + 1,) * space.dim
 
 
+def _looking_ahead(program: Program, options: Options) -> Program:
+    if options.target == "c":
+        with program.looking_ahead():
+            pass
+    return program
+
+
 def _transfer(
     name: str, options: Options, table: np.ndarray, source: Space, target: Space, add: bool
 ) -> Program:
@@ -22,7 +29,7 @@ def _transfer(
     result = program.argument("result", "result", _shape(target)).part(ITEM)
     with program.loop("c", range(source.components)) as c:
         transform(program, table, values.part(c), result.part(c), add)
-    return program
+    return _looking_ahead(program, options)
 
 
 def _embedding(coarse: Space, fine: Space) -> np.ndarray:
@@ -148,4 +155,4 @@ def modal_update(options: Options, space: Space, first: bool) -> Program:
         with lines_along(program, grid, last) as others:
             for i, step in enumerate(contract(program, modes, [line(work, last, others)])):
                 update.finish(rescaled(step, c, *others, i), c, *others, i)
-    return program
+    return _looking_ahead(program, options)

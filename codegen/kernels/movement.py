@@ -56,7 +56,7 @@ def convert(options: Options, entries: int, parts: int, to: Precision) -> Progra
     program = Program(f"convert_to_{to}", "double", 0)
     single = program.argument("single", "array", (entries, parts, options.lanes), "float")
     double = program.argument("wide", "array", (parts, entries, options.lanes), "double")
-    with program.loops(("entry", "part", "cell"), single.shape[1:]) as (entry, part, cell):
+    with program.loops(("entry", "part", "cell"), (entries, parts, options.lanes)) as (entry, part, cell):
         ends = [single.at(ITEM, entry, part, cell), double.at(ITEM, part, entry, cell)]
         program.store(*(ends if to == "float" else ends[::-1]))
     return program

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from importlib.resources import files
+from math import prod
 from typing import Any
 
 import cgen
@@ -10,7 +11,7 @@ import pymbolic.primitives as p
 from loopy.target.c import CASTBuilder
 
 from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, Expression, Program
+from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, Expression, Program, Work
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.
@@ -18,6 +19,8 @@ LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromk
     ("expm1", "tanh"), "NEWER"
 )
 CACHE_LINE = 64
+SCATTER_LEAD = 4  # points
+BURST = 4  # cache lines that are fetched from one row at a time
 FETCH_SURPLUS = 1.2  # fetching runs this much faster than the mean need, to be done in time
 
 
@@ -25,6 +28,7 @@ class LanePrinter(Printer):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         self._vectors = {LANE.name}  # variables that differ between lanes
+        self._paced: set[int] = set()  # loops that fetch ahead
         self._source_lanes: list[Expression] = []  # of the reads in the statement at hand
 
     def _varies(self, node: Expression) -> bool:
@@ -84,7 +88,9 @@ class LanePrinter(Printer):
         if argument is not None and not argument.laned:
             offset, index = target.index_tuple[0].children
             start = f"{argument.name} + {self.show(offset, ATOM)}"
-            return f"scatter({start}, &{self.show(index)}, {self._value(value)})"
+            later = min(SCATTER_LEAD, prod(self.program.arguments[index.aggregate.name].shape))
+            places = f"&{self.show(index)}, item + 1 < count ? {later} : 0"
+            return f"scatter({start}, {places}, {self._value(value)})"
         if isinstance(value, p.Sum) and value.children[0] is target:
             return f"{self.show(target)} += {self._value(value.children[1])}"
         return f"{self.show(target)} = {self._value(value)}"
@@ -110,8 +116,19 @@ class LanePrinter(Printer):
         if kind == EXPECT:
             name = value.aggregate.name
             return [f"expect_row(&fetcher, {name} + {self.show(value.index_tuple[0])}, sizeof *{name});"]
-        lines = round(FETCH_SURPLUS * value / program.operations * program.expected_bytes / CACHE_LINE)
-        return [f"fetch_lines(&fetcher, {lines});"] if lines else []
+        # Each loop fetches for the work that the loops inside it, which are already printed, have left over.
+        rate = FETCH_SURPLUS * program.expected_bytes / CACHE_LINE / max(1, program.operations)
+        due = rate * self._unpaced(value)
+        if due < 0.6 * BURST:
+            return []
+        self._paced.add(id(value))
+        turns = max(1, round(due / BURST))
+        call = f"fetch_lines(&fetcher, {round(due / turns)});"
+        return [call if turns == 1 else f"for (int turn = 0; turn < {turns}; ++turn) {call}"]
+
+    def _unpaced(self, work: Work) -> float:
+        inner = (turns * self._unpaced(part) for turns, part in work.inner if id(part) not in self._paced)
+        return work.operations + sum(inner)
 
     def declaration(self) -> str:
         return _declaration(self.program)
@@ -141,10 +158,16 @@ class _Builder(ReadableBuilder, CASTBuilder):
         if iname == LANE.name:
             return named["inner"] if "inner" in named else loop[3]
         code = super().emit_sequential_loop(codegen_state, iname, *loop, **named)
-        if iname == ITEM.name and self.target.printer.program.expected_bytes:
-            opening = "struct span fetched_rows[MOST_ROWS]", "struct fetcher fetcher = {.rows = fetched_rows}"
-            return cgen.Block([*map(cgen.Statement, opening), code])
-        return code
+        program, before, after = self.target.printer.program, [], []
+        if iname != ITEM.name or not program.lanes:
+            return code
+        if program.precision == "float":
+            before.append("const unsigned callers_mode = flush_subnormals()")
+            after.append("restore_mode(callers_mode)")
+        if program.expected_bytes:
+            before.append("struct span fetched_rows[MOST_ROWS] = {{0}}")
+            before.append("struct fetcher fetcher = {.rows = fetched_rows}")
+        return cgen.Block([*map(cgen.Statement, before), code, *map(cgen.Statement, after)])
 
 
 class _Target(lp.CTarget):

@@ -1,17 +1,19 @@
 """Forms that use every feature of the language, against dense linear algebra on random batches."""
 
 import os
+import platform
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import sample_forms
-from plain_kernels import errors, options
+from plain_kernels import call, errors, load, options
 
 from rheodg.codegen import library, toolchain
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import recipe
+from rheodg.codegen.recipe import ProgramRecipe, recipe
 from rheodg.codegen.terminals import Space
 
 # Cartesian cells have two schedules, and curved ones a third.
@@ -55,3 +57,12 @@ print(compiler.generate(recipe.recipe(viscous, Space(2, 3, 2)), options)[0], end
     again = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True)
     assert again.stdout == viscous_source().read_bytes()
     assert b"cell=nu * dot(grad(v), twice_strain(u))" in again.stdout.partition(b"*/")[0]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="subnormal numbers are slow only on x86")
+def test_single_precision_flushes_subnormals_and_restores_the_mode():
+    single = options(precision="float")
+    tiny = np.full((1, single.lanes), 1e-30, np.float32)
+    values = {"first": tiny, "second": 0 * tiny, "result": tiny, "first_weight": 1e-10, "second_weight": 0}
+    assert not call(load(ProgramRecipe("levels.combine"), single), 1, values)["result"].any()
+    assert (tiny * np.float32(1e-10)).view(np.int32).all()
