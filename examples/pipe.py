@@ -35,7 +35,7 @@ def add_tetrahedra() -> None:
     gmsh.model.occ.addCylinder(0, 0, 0, 0, 0, LENGTH, RADIUS)
     gmsh.model.occ.synchronize()
     for bound in ("Min", "Max"):
-        gmsh.option.setNumber(f"Mesh.MeshSize{bound}", 0.9 * RADIUS)
+        gmsh.option.setNumber(f"Mesh.MeshSize{bound}", RADIUS)
 
 
 def main(tetrahedra: str | None = None) -> None:
@@ -50,6 +50,8 @@ def main(tetrahedra: str | None = None) -> None:
         gmsh.model.addPhysicalGroup(2, surfaces, name=name)
     gmsh.model.addPhysicalGroup(3, [volume for _, volume in volumes], name="fluid")
     gmsh.model.mesh.generate(3)
+    if tetrahedra:
+        gmsh.model.mesh.optimize("Netgen")  # removes slivers at the wall
     gmsh.model.mesh.setOrder(2)
     gmsh.write(tetrahedra or str(Path(__file__).with_suffix(".msh")))
     gmsh.finalize()
