@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from math import prod
 from typing import Literal, get_args
 
 import sympy as sp
@@ -55,8 +54,7 @@ def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
         rows.append(f"{name:8}{total / dofs:10.1f}{total:12}")
     rows.append(f"\n{'argument':28}{'role':11}{'type':8}{'bytes a row and lane':>20}  row")
     for a in signature.arguments:
-        size = prod(a.shape) * (8 if a.type == "double" else 4)
-        rows.append(f"{a.name:28}{a.role:11}{a.type:8}{size:20}  {list(a.shape) or ''}".rstrip())
+        rows.append(f"{a.name:28}{a.role:11}{a.type:8}{a.row_bytes:20}  {list(a.shape) or ''}".rstrip())
     return "\n".join(rows)
 
 

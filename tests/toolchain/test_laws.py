@@ -88,7 +88,7 @@ def kernels_of_a_step(fluid):
     ("fluid", "changes"),
     [
         (CARREAU, {"nu_0": 2.5, "lambda": 1, "n": 0.5, "density": 3}),
-        ({"law": "expression", "nu": OWN_CARREAU}, {"nu": "0.4 + 2 * (1 + (1*shear_rate)^2)^-0.5"}),
+        ({"law": "expression", "nu": OWN_CARREAU}, {"nu": "0.4 + 2.0 * (1 + (1.0*shear_rate)^2)^-0.5"}),
     ],
 )
 def test_changing_a_parameter_compiles_nothing(fluid, changes, monkeypatch):
