@@ -1,5 +1,6 @@
 """The CASE argument and the --set option, which several commands share."""
 
+import gc
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -36,7 +37,10 @@ def load_case(name: str, settings: list[str] | None) -> "Case":
         known = [*map(str, sorted(path.parent.glob("*.toml"))), *examples]
         raise InputError(f"{name}: there is no such case file or bundled example; {suggest(name, known)}")
 
+    gc.disable()  # sympy's import makes no garbage, but much for each collection to go through
     from rheodg.case.model import Case
     from rheodg.case.overrides import parse_setting
 
+    gc.freeze()
+    gc.enable()
     return Case.load(path, dict(map(parse_setting, settings or [])))
