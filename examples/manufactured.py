@@ -65,7 +65,7 @@ def variants(full: bool) -> Iterator[Curve]:
 
 
 def contrast(full: bool) -> Iterator[Curve]:
-    steps = (16, 32, 64, 128, 256, 512, 1024, 2048) if full else (32, 64, 128)
+    steps = (16, 32, 64, 128, 256, 512, 1024, 2048) if full else (32, 128)
     sweep = itertools.product(("uncorrected", "splitting"), (5e-2, 5e-3, 5e-4, 5e-5))
     for scheme, difference in (("coupled", 5e-2), *sweep):
         changes = SCHEMES[scheme] | {"constants.contrast": difference, "method.convection": "none"}
