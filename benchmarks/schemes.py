@@ -69,13 +69,13 @@ def until_settled() -> Callable[[Any], bool]:
 
 
 def steady(options: argparse.Namespace) -> None:
-    cases = {  # with the scheme that steps there sooner
-        "cylinder": (rheodg.Case.load(EXAMPLES / "cylinder.toml", {"method.degree": 3}), "splitting"),
-        "Bingham channel": (rheodg.Case.from_dict(BINGHAM_CHANNEL), "coupled"),
+    cases = {
+        "cylinder": rheodg.Case.load(EXAMPLES / "cylinder.toml", {"method.degree": 3}),
+        "Bingham channel": rheodg.Case.from_dict(BINGHAM_CHANNEL),
     }
-    for name, (case, scheme) in cases.items():
+    for name, case in cases.items():
         steps = {"time.end": 1000, "time.courant": options.courant, "time.max_step": 0.5}
-        in_time = case.changed(steps | {"method.scheme": scheme})
+        in_time = case.changed(steps | {"method.scheme": options.scheme})
         cost(case)  # builds the kernels
         cost(in_time, lambda step: step.number == 10)
         solved, stepped = cost(case), cost(in_time, until_settled())
@@ -132,7 +132,9 @@ def main() -> None:
         command.set_defaults(study=study)
         return command.add_argument
 
-    add(steady, "time.steady against stepping")("--courant", type=float, default=4)
+    option = add(steady, "time.steady against stepping")
+    option("--courant", type=float, default=4)
+    option("--scheme", default="splitting", help="of the steps")
     add(errors, "error against time")("--picture", default="error-against-time.png")
     option = add(newton, "Newton against Picard in the cavity")
     option("--scheme", nargs="+", default=["splitting", "coupled"])

@@ -55,7 +55,7 @@ class Steady(Coupled):
         volume = grid.comm.allreduce(grid.geometry.measures[0][grid.mesh.filled].sum())
         self._length = volume ** (1 / grid.dim)
         self._count, self._inertia, self._weight, self._rtol = 0, 0.0, 1.0, FIRST_RTOL
-        self._is_stale, self._is_cautious = True, False
+        self._is_stale, self._is_cautious, self._first = True, False, math.inf
         self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
 
     def iterate(self) -> None:
@@ -78,6 +78,8 @@ class Steady(Coupled):
         before = self._weigh(self._residual)
         if not math.isfinite(before):
             raise SolveFailed("steady", "met values that are not finite", self._residual)
+        # A flow that runs away drowns any residual in round-off.
+        floor, self._first = min(floor, self._first / 2), before if self._count == 1 else self._first
         if before <= floor:
             self.error = 0.0
             return

@@ -6,6 +6,7 @@ import rheodg
 from rheodg.cli.arguments import bundled_examples
 
 BINGHAM = {"law": "bingham", "nu": 0.1, "yield_stress": 0.25, "regularization": 1000}
+PLUG_ERROR = 2e-3  # of the discretization, whose polynomials cannot follow the law at the yield surface
 WALL = {"type": "wall"}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from boundaries.cases import flow_of
-from nonlinear.flows import BINGHAM, cavity, developed_speed, last_step
+from nonlinear.flows import BINGHAM, PLUG_ERROR, cavity, developed_speed, last_step
 from nonlinear.flows import channel as periodic_channel
 
 import rheodg
@@ -70,9 +70,7 @@ def test_newton_takes_long_steps_through_a_yield_stress():
     changes = {"method.scheme": "coupled", "method.viscosity": "newton", "time.order": 1}
     last = last_step(periodic_channel(BINGHAM, changes | {"time.end": 300, "time.step": 100}))
     expected = developed_speed(lambda rate: 0.1 * rate - 0.25 * np.expm1(-1000 * rate), 0.1)
-    assert last.velocity_at([0.3, 0.1])[0] == pytest.approx(
-        expected, rel=2e-3
-    )  # the yield layer is unresolved
+    assert last.velocity_at([0.3, 0.1])[0] == pytest.approx(expected, rel=PLUG_ERROR)
 
 
 def test_implicit_convection_starts_a_cavity_with_a_long_step():

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import ranks
-from nonlinear.flows import BINGHAM, cavity, channel, developed_speed, example, last_step
+from nonlinear.flows import BINGHAM, PLUG_ERROR, cavity, channel, developed_speed, example, last_step
 
 import rheodg
 
@@ -54,7 +54,9 @@ def test_developed_flow(law, changes):
     fluid, stress = LAWS[law]
     last, heights = last_step(channel(fluid, changes)), (0.1, 0.4, 0.8)
     speeds = last.velocity_at([[0.3, y] for y in heights])[:, 0]
-    assert speeds == pytest.approx([developed_speed(stress, y) for y in heights], rel=1e-3)
+    expected = [developed_speed(stress, y) for y in heights]
+    assert speeds[0] == pytest.approx(expected[0], rel=PLUG_ERROR)
+    assert speeds[1:] == pytest.approx(expected[1:], rel=1e-3)
     assert last.number <= 25
 
 
