@@ -30,13 +30,13 @@ def table(case, direction, levels, folder):
 
 
 def test_the_command_prints_and_draws_the_orders(tmp_path):
-    command = "converge manufactured --in space --levels 2 --set time.step=1e-5 --set time.end=5e-5"
+    command = "converge manufactured --in space --levels 2 --set time.step=4e-3 --set method.scheme=coupled"
     done = subprocess.run(
         [sys.executable, "-P", "-m", "rheodg", *command.split()], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     cells, _, steps, _, velocity_order, _, pressure_order = map(float, done.stdout.splitlines()[-1].split())
-    assert (cells, steps) == (16, 5)
+    assert (cells, steps) == (16, 25)
     assert (velocity_order, pressure_order) == pytest.approx((4, 3), abs=0.3)
     assert (tmp_path / "results/manufactured/convergence_in_space.png").read_bytes().startswith(b"\x89PNG")
 
