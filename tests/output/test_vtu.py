@@ -1,5 +1,7 @@
 """VTK itself reads our files, and interpolates inside their cells."""
 
+import json
+
 import numpy as np
 import pytest
 from output.doubles import grid_points, on_ranks
@@ -7,6 +9,8 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
+import rheodg
+from rheodg.cli.arguments import bundled_examples
 from rheodg.runtime.output import vtu
 from rheodg.runtime.schemes.state import Snapshot
 
@@ -34,21 +38,26 @@ def read(reader, path):
     return reader.GetOutput()
 
 
+def interpolate(grid, number, local):
+    """The position and the fields at a cell's reference point."""
+    cell, data = grid.GetCell(number), grid.GetPointData()
+    nodes = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
+    place, weights = [0.0] * 3, [0.0] * len(nodes)
+    cell.EvaluateLocation(reference(0), local, place, weights)
+    return place, *(weights @ vtk_to_numpy(data.GetArray(name))[nodes] for name in ("velocity", "pressure"))
+
+
 def check_inside_cells(grid, counts, space):
     dim, random = len(counts), np.random.default_rng(1)
-    velocity, pressure = (vtk_to_numpy(grid.GetPointData().GetArray(n)) for n in ("velocity", "pressure"))
     assert grid.GetNumberOfCells() == np.prod(counts)
     for number, corner in enumerate(np.ndindex(*counts)):
-        cell = grid.GetCell(number)
-        nodes = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
         for local in random.random((5, 3)) * (np.arange(3) < dim):
-            place, weights = [0.0] * 3, [0.0] * len(nodes)
-            cell.EvaluateLocation(reference(0), local, place, weights)
+            place, velocity, pressure = interpolate(grid, number, local)
             exact = ((corner + local[:dim]) / counts)[None]
             value = polynomial(exact)[0]
             assert place == pytest.approx([*bend(exact, space)[0], 0][:3], abs=1e-12)
-            assert weights @ pressure[nodes] == pytest.approx(-value, abs=1e-12)
-            assert weights @ velocity[nodes] == pytest.approx(value * np.array([1, 2, 3 * (space == 3)]))
+            assert pressure == pytest.approx(-value, abs=1e-12)
+            assert velocity == pytest.approx(value * np.array([1, 2, 3 * (space == 3)]))
 
 
 @pytest.mark.parametrize("degree", [3, 4, 8])
@@ -77,3 +86,22 @@ def test_three_ranks_of_which_the_first_has_no_cells(tmp_path):
         assert [(piece.time, len(piece.points)) for piece in pieces] == [(0.5, 2), (0.5, 4)]
         velocity = np.concatenate([piece.fields["velocity"][:, : len(counts)] for piece in pieces])
         assert np.array_equal(velocity, snapshot(counts, 3, len(counts)).fields["velocity"])
+
+
+@pytest.mark.parametrize(("name", "dim", "cells"), [("blood-step", 2, 52), ("pipe", 3, 120)])
+def test_vtk_reads_from_two_ranks_the_flow_that_one_rank_computes(tmp_path, name, dim, cells):
+    changes = {"mesh.refine": 0, "time.step": 0.025, "time.end": 0.05, "solver.rtol": 1e-9}
+    code = """
+        import json, rheodg.simulation
+        rheodg.simulation.ResultFolder.write_report = lambda _: None  # the picture is slow
+        rheodg.run(rheodg.Case.load(sys.argv[1], json.loads(sys.argv[2])), sys.argv[3])
+    """
+    on_ranks(2, code, bundled_examples()[name], json.dumps(changes), tmp_path)
+    grid = read(vtkXMLPUnstructuredGridReader(), tmp_path / "fields" / "fields_000002.pvtu")
+    assert (grid.GetNumberOfCells(), grid.GetNumberOfPoints()) == (cells, cells * 4**dim)
+    inside = np.random.default_rng(1).random((cells, 3)) * (np.arange(3) < dim)
+    places, velocity, pressure = map(np.array, zip(*(interpolate(grid, *pair) for pair in enumerate(inside))))
+
+    *_, state = rheodg.Simulation(rheodg.Case.load(bundled_examples()[name], changes))
+    assert velocity[:, :dim] == pytest.approx(state.velocity_at(places[:, :dim]), abs=1e-6 * velocity.max())
+    assert pressure == pytest.approx(state.pressure_at(places[:, :dim]), abs=1e-6 * pressure.max())
