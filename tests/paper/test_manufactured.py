@@ -62,12 +62,19 @@ def test_bdf2_has_second_order(scheme, convection, viscosity):
 @pytest.mark.parametrize(("scheme", "refine", "courant"), [("splitting", 1, 0.25), ("coupled", 0, 0.5)])
 def test_bdf3_has_third_order_on_variable_steps(scheme, refine, courant):
     changes = EXACT_IN_SPACE | {"method.scheme": scheme, "mesh.refine": refine, "time.order": 3}
-    coarse, fine = (
-        rheodg.run(CASE.changed(changes | {"time.end": 1, "time.courant": number, "time.max_step": 1}))
-        for number in (courant, courant / 2)
-    )
-    assert fine.history["dt"].max() > 1.5 * fine.history["dt"].min()
-    assert np.log2(coarse.summary["errors"]["velocity"] / fine.summary["errors"]["velocity"]) > 2.7
+
+    def error_at_one(courant):
+        """Before the end, whose evened-out steps do not halve with the Courant number."""
+        times = [0]
+        settings = {"time.end": 1.5, "time.courant": courant, "time.max_step": 1}
+        for step in rheodg.Simulation(CASE.changed(changes | settings)):
+            times.append(step.time)
+            if step.time >= 1:
+                assert np.diff(times).max() > 1.5 * np.diff(times).min()
+                return step.values["errors"]["velocity"]
+
+    order = np.log2(error_at_one(courant) / error_at_one(courant / 2))
+    assert order > 2.7
 
 
 def test_the_correction_removes_an_error_in_proportion_to_the_contrast():
