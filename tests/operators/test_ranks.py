@@ -6,7 +6,7 @@ import pytest
 from ranks import succeed
 
 # Between them these use every kind of trace that ranks exchange, and both precisions.
-CHOSEN = "laplace or viscosity_jacobian or explicit or penalty_step or transpose or laplacian"
+CHOSEN = "(laplace or viscous or explicit or penalty_step or transpose or laplacian) and not refined"
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

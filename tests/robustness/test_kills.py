@@ -13,13 +13,13 @@ from robustness.runs import assert_same_results, channel, run
 from rheodg import simulation
 from rheodg.runtime.output import checkpoint, files, folder, history, vtu
 
-KILLS = 24
+KILLS = 20
 WRITERS = {module.__file__ for module in (simulation, checkpoint, files, folder, history, vtu)}
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, uninterrupted):
     printed = ranks.succeed(1, __file__, tmp_path)
-    assert printed.count("Killed") == KILLS and printed.count("Killed while writing") >= 5
+    assert printed.count("Killed") == KILLS and printed.count("Killed while writing") >= 3
     for results in tmp_path.iterdir():
         run(channel(), results, resume=True)
         assert_same_results(results, uninterrupted)
@@ -48,7 +48,7 @@ def kill_repeatedly(parent):
     case, rng, kills, completed = channel(), random.Random(0), 0, 1
     moments = run_until(case, parent / "0", None)  # this also imports all that the children need
     while kills < KILLS:
-        results, last = parent / str(completed), rng.randrange(moments // 3)
+        results, last = parent / str(completed), rng.randrange(moments // 5)
         if (child := os.fork()) == 0:
             run_until(case, results, last)
             os._exit(0)

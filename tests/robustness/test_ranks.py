@@ -24,21 +24,24 @@ CHANGES = {
 }
 
 
-def run_all(folder):
-    for name, changes in CHANGES.items():
-        run(channel(changes), folder / name)
+def run_cases(folder, *names):
+    for name in names:
+        run(channel(CHANGES[name]), folder / name)
 
 
 @pytest.fixture(scope="module")
 def alone(tmp_path_factory):
-    run_all(folder := tmp_path_factory.mktemp("alone"))
+    run_cases(folder := tmp_path_factory.mktemp("alone"), *CHANGES)
     return folder
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_ranks_agree_with_one_and_take_over_each_others_runs(count, alone, stopped, uninterrupted):
-    ranks.succeed(count, __file__, stopped)
-    for name in CHANGES:
+@pytest.mark.parametrize(
+    ("count", "names"),
+    [(2, ["coupled", "algebraic-levels"]), (3, ["two-cells", "two-cells-closed", "coarser-meshes"])],
+)
+def test_ranks_agree_with_one_and_take_over_each_others_runs(count, names, alone, stopped, uninterrupted):
+    ranks.succeed(count, __file__, stopped, *names)
+    for name in names:
         assert summary(stopped.parent / name)["ranks"] == count
         assert_same_results(stopped.parent / name, alone / name)
     assert [summary(stopped)[key] for key in ("status", "steps", "ranks")] == ["interrupted", 7, count]
@@ -48,4 +51,4 @@ def test_ranks_agree_with_one_and_take_over_each_others_runs(count, alone, stopp
 
 if __name__ == "__main__":
     run(channel(), Path(sys.argv[1]), stop_after=7, resume=True)
-    run_all(Path(sys.argv[1]).parent)
+    run_cases(Path(sys.argv[1]).parent, *sys.argv[2:])

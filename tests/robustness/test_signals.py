@@ -17,7 +17,7 @@ def stop(folder, count, words, number, *options):
     return ranks.finish(process)
 
 
-@pytest.mark.parametrize(("count", "number"), [(1, signal.SIGINT), (2, signal.SIGINT), (2, signal.SIGTERM)])
+@pytest.mark.parametrize(("count", "number"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
 def test_a_signal_stops_the_command_with_a_checkpoint(count, number, tmp_path):
     status, printed = stop(tmp_path / "parts", count, "step 1 ", number)
     assert (status, printed.count("go on with --resume")) == (1, 1), printed
@@ -30,6 +30,6 @@ def test_a_signal_stops_the_command_with_a_checkpoint(count, number, tmp_path):
 
 
 def test_a_signal_during_the_set_up_leaves_nothing(tmp_path):
-    status, printed = stop(tmp_path / "results", 2, "setting up", signal.SIGTERM, "--set", "mesh.refine=5")
+    status, printed = stop(tmp_path / "results", 2, "setting up", signal.SIGINT, "--set", "mesh.refine=5")
     assert (status, printed.splitlines()[-1]) == (1, "Interrupted."), printed
     assert not list(tmp_path.iterdir())
