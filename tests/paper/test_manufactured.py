@@ -58,10 +58,10 @@ def test_bdf2_has_second_order(scheme, convection, viscosity):
     assert all(orders(EXACT_IN_SPACE | method | {"time.end": 0.25}, "time.step", 1 / 32, 1 / 64) > 1.8)
 
 
-# The splitting scheme reaches its order late, at errors that one cell cannot show.
-@pytest.mark.parametrize(("scheme", "refine", "courant"), [("splitting", 1, 0.25), ("coupled", 0, 0.5)])
-def test_bdf3_has_third_order_on_variable_steps(scheme, refine, courant):
-    changes = EXACT_IN_SPACE | {"method.scheme": scheme, "mesh.refine": refine, "time.order": 3}
+# The splitting scheme reaches its order late; the coupled one's small errors need a tight solve.
+@pytest.mark.parametrize(("scheme", "courant", "rtol"), [("splitting", 0.25, 1e-4), ("coupled", 1.0, 1e-8)])
+def test_bdf3_has_third_order_on_variable_steps(scheme, courant, rtol):
+    changes = {"method.scheme": scheme, "method.degree": 8, "time.order": 3, "solver.rtol": rtol}
 
     def error_at_one(courant):
         """Before the end, whose evened-out steps do not halve with the Courant number."""
