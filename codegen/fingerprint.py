@@ -91,7 +91,7 @@ def _spell(value: object) -> str:
     if not isinstance(value, sp.Basic | sp.MatrixBase):
         return repr(value)
     sources = {repr(terminal.access) for terminal in value.atoms(Terminal)}
-    functions = {_code_of(type(call)) for call in value.atoms(sp.Function)}
+    functions = {_code_of(call.func) for call in value.atoms(sp.Function)}
     return repr([sp.srepr(value), sorted(sources), sorted(functions)])
 
 

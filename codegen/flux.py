@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations_with_replacement
-from typing import Literal
+from typing import Any, Literal
 
 import sympy as sp
 
@@ -42,7 +42,7 @@ class Flux:
     """`steps` define symbols in order; `results` are keyed by a test function's terminal, or one to store."""
 
     steps: tuple[tuple[sp.Symbol, sp.Expr], ...]
-    results: dict[Terminal, sp.Expr]
+    results: dict[Any, sp.Expr]
 
     @cached_property
     def inputs(self) -> list[Terminal]:

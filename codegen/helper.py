@@ -43,7 +43,7 @@ def _serve() -> None:
     from rheodg.codegen.compiler import generate
 
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         pickle.dump(generate(*pickle.load(sys.stdin.buffer)), replies)
         replies.flush()
 

@@ -42,7 +42,8 @@ def _products(term: sp.Expr, dim: int) -> Products:
 
 def _contract(terms: list[Products], duals: sp.Matrix) -> sp.Expr | None:
     """None unless the terms add up to whole products of the two kinds."""
-    dim, left = duals.cols, defaultdict(lambda: sp.S.Zero)
+    dim = duals.cols
+    left: Products = defaultdict(lambda: sp.S.Zero)
     for products in terms:
         for key, weight in products.items():
             left[key] += weight

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import reduce
 from itertools import chain
+from typing import Any
 
 import pymbolic.primitives as p
 import sympy as sp
@@ -53,9 +54,7 @@ class Pointwise:
             else:
                 self._known[symbol] = self._program.let(_name_factor(value), self._emit(value, load))
 
-    def evaluate(
-        self, load: Load, known: dict[sp.Basic, Expression] | None = None
-    ) -> dict[Terminal, Expression]:
+    def evaluate(self, load: Load, known: dict[sp.Basic, Expression] | None = None) -> dict[Any, Expression]:
         """Writes the work at one point. Every input is read before this returns."""
         prepared, self._known = self._known, self._known | (known or {})
         results = [self._emit(value, load) for value in self._results]
@@ -172,7 +171,9 @@ def _translate(node: sp.Basic, emit: Callable[[sp.Basic], Expression]) -> Expres
     if isinstance(node, sp.Mul | sp.Pow):
         factors = sorted(sp.Mul.make_args(node), key=_steadiness)
         below = [factor for factor in factors if factor.is_Pow and factor.exp.is_Number and factor.exp < 0]
-        above = _multiply(_power(*f.args, emit) if f.is_Pow else emit(f) for f in factors if f not in below)
+        above = _multiply(
+            _power(f.base, f.exp, emit) if f.is_Pow else emit(f) for f in factors if f not in below
+        )
         return p.Quotient(above, _multiply(_power(f.base, -f.exp, emit) for f in below)) if below else above
     if isinstance(node, sp.Piecewise):
         result: Expression = 0.0
@@ -180,9 +181,11 @@ def _translate(node: sp.Basic, emit: Callable[[sp.Basic], Expression]) -> Expres
             result = emit(value) if condition is sp.true else p.If(emit(condition), emit(value), result)
         return result
     if isinstance(node, sp.Heaviside | sp.sign):
-        below, at_zero = (-1.0, 0.0) if isinstance(node, sp.sign) else (0.0, emit(node.args[1]))
+        negative, at_zero = (-1.0, 0.0) if isinstance(node, sp.sign) else (0.0, emit(node.args[1]))
         value = emit(node.args[0])
-        return p.If(p.Comparison(value, ">", 0.0), 1.0, p.If(p.Comparison(value, "<", 0.0), below, at_zero))
+        return p.If(
+            p.Comparison(value, ">", 0.0), 1.0, p.If(p.Comparison(value, "<", 0.0), negative, at_zero)
+        )
     if isinstance(node, sp.ITE):
         return emit(node.to_nnf())
     arguments = [emit(argument) for argument in node.args]

@@ -30,7 +30,7 @@ class Array:
     """An array, or a part of one whose first indices are fixed. A full index gives an expression."""
 
     name: str
-    shape: tuple[int | None, ...]
+    shape: tuple[Any, ...]  # integers, and None for the number of rows
     laned: bool = False
     prefix: tuple[Expression, ...] = ()
 

@@ -1,7 +1,7 @@
 """A kernel as text, at each stage of the compiler."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
 import sympy as sp
@@ -76,7 +76,7 @@ def _mathematics(form: Form) -> Iterator[str]:
             yield from _typeset(stores)
 
 
-def _typeset(lines: list[tuple[Terminal | None, sp.Expr]]) -> Iterator[str]:
+def _typeset(lines: Sequence[tuple[Terminal | None, sp.Expr]]) -> Iterator[str]:
     """Terms of a sum, or equations. Long ones get names for the parts that they share."""
     values = sp.Tuple(*(value for _, value in lines))
     values = values.xreplace({terminal: _symbol(terminal) for terminal in values.atoms(Terminal)})

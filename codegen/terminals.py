@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import sympy as sp
 
@@ -10,7 +10,7 @@ from rheodg.codegen.errors import FormError
 from rheodg.codegen.symbols import COORDINATES
 
 Region = Literal["cell", "face", "boundary"]
-Tensor = sp.Expr | sp.Matrix
+Tensor: TypeAlias = sp.Expr | sp.Matrix
 
 # Derivatives are named by their direction.
 PHYSICAL = ("x", "y", "z")

@@ -35,7 +35,7 @@ IN_TIME = {"coupled": (2.15e-5, 3.69e-8, 3.69e-11), "uncorrected": (2.66e-5, 1.1
 
 def space(full: bool) -> Iterator[Curve]:
     for scheme, degree in itertools.product(("coupled", "splitting"), (2, 3, 4) if full else (2, 3)):
-        runs = []
+        runs: list[Run] = []
         for refine in range(5):
             step = 1e-5 if full else 4e-3 / 2**refine
             changes = {"method.degree": degree, "mesh.refine": refine, "time.step": step}
@@ -108,7 +108,7 @@ def study(name: str, curves: list[Curve]) -> None:
         panel.set(xlabel=unit, ylabel=f"relative L2 error of the {field}")
         panel.set_xscale("log", base=2)
         panel.xaxis.set_major_formatter("{x:.0f}")
-    figure.legend(handles=panels[0].lines, loc="outside right")
+    figure.legend(handles=panels[0].lines, loc="outside right center")
     figure.savefig(f"manufactured_{name}.png", dpi=80)
 
 

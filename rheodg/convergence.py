@@ -40,7 +40,8 @@ def report(case: Case, direction: Direction, count: int, folder: Path) -> None:
     with together(comm, folder):
         if comm.rank == 0:
             _prepare(folder)
-    levels, failure = [], None
+    levels: list[_Level] = []
+    failure = None
     try:
         levels.extend(_run(problems, progress))
     except Diverged as error:

@@ -52,7 +52,8 @@ class _Action:
         self.place, self.grid = Place(program, dim, form.quadrature, batch), (form.quadrature,) * dim
         cell, groups = lower_all(form, options)
 
-        own = [t for part in (cell, *groups) for t in part.inputs if t.is_field and not t.access.exterior]
+        inputs = cell.inputs + [terminal for group in groups for terminal in group.inputs]
+        own = [terminal for terminal in inputs if terminal.is_field and not terminal.access.exterior]
         self.values: dict[Field, Array] = {}
         for field in form.fields:
             if used := {terminal.access.component for terminal in own if terminal.access.source == field}:
@@ -76,8 +77,9 @@ class _Action:
 
     def _nodal(self, field: Field) -> Array:
         shape = (field.components, *(field.space.degree + 1,) * self.place.dim)
-        name, role = ("result", "result") if field.is_test else (field.name, "field")
-        return self.program.argument(name, role, shape).part(self.place.batch)
+        if field.is_test:
+            return self.program.argument("result", "result", shape).part(self.place.batch)
+        return self.program.argument(field.name, "field", shape).part(self.place.batch)
 
     def _interpolation(self, field: Field) -> np.ndarray | None:
         space, points = field.space, self.place.points
@@ -110,9 +112,8 @@ class _Action:
         """Fluxes overwrite a field's traces if those fit, which halves the working set."""
         self.traces: dict[Field, Array] = {}
         terminals = [terminal for group in groups for terminal in (*group.inputs, *group.tests)]
-        self.inbox_kinds: dict[object, int] = defaultdict(
-            int
-        )  # the axes share an inbox, so it holds what any reads
+        # The axes share an inbox, so it holds what any of them reads.
+        self.inbox_kinds: dict[object, int] = defaultdict(int)
         for terminal in (terminal for terminal in terminals if terminal.access.exterior):
             source = terminal.access.source
             self.inbox_kinds[source] = max(self.inbox_kinds[source], 1 + trace_kind(terminal))
@@ -150,7 +151,7 @@ class _Action:
             for run, kinds in _alike(_trace_kinds(field, group.inputs)):
                 program.label(f"Axis {axis}: the traces of {field.name}")
                 with program.loop("c", run) as c, lines_along(program, self.grid, axis) as others:
-                    rows = np.vstack(table[list(kinds)])
+                    rows = np.vstack([table[kind] for kind in kinds])
                     traces = contract(program, rows, [line(values.part(c), axis, others)])
                     targets = [entry for ends in self._ends(field, kinds, c, others) for entry in ends]
                     for target, trace in zip(targets, traces, strict=True):

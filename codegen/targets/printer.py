@@ -192,7 +192,8 @@ def function_source(kernel: lp.LoopKernel, target: Any) -> str:
     It takes milliseconds for each instruction, so one stands in for each straight run of them.
     """
     runs: dict[str, list[lp.InstructionBase]] = {}
-    order, run = [], []
+    run: list[lp.InstructionBase] = []
+    order = []
     for step in kernel.linearization:
         if not isinstance(step, RunInstruction):
             order.append(step)
@@ -216,7 +217,8 @@ def function_source(kernel: lp.LoopKernel, target: Any) -> str:
 def _share_loops(kernel: lp.LoopKernel) -> lp.LoopKernel:
     """Loops that read alike get one domain: loopy's time for a loop grows with the square of their number."""
     tested = " ".join({str(condition) for run in kernel.instructions for condition in run.predicates})
-    domains, shared = {}, {}
+    domains: dict[str, isl.BasicSet] = {}
+    shared = {}
     for domain in kernel.domains:
         (iname,) = domain.get_var_names(isl.dim_type.set)
         is_alone = iname in tested or domain.dim(isl.dim_type.param)

@@ -1,4 +1,4 @@
-"""The command line. Each command is a module, which imports what is slow only when it runs."""
+"""The command line. Each command is a module of its name, which imports what is slow only when it runs."""
 
 import logging
 import sys
@@ -14,10 +14,8 @@ from rheodg.startup import use_one_thread
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run.run, check.check, examples.examples, plot.plot, bench.bench):
-    app.command()(command)
-for command in (converge.converge, generate.generate, inspect.inspect, devices.devices):
-    app.command()(command)
+for module in (run, check, examples, plot, converge, bench, generate, inspect, devices):
+    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 
 def _show_version(asked: bool) -> None:

@@ -27,7 +27,7 @@ class Topology:
         batch = across.max(axis=2) // lanes
         astray = interior & (to_batches(turned, lanes) | (across // lanes != batch[..., None]))
         waits = astray.any(axis=2)
-        on_boundary = to_batches(links.boundary >= 0, lanes).any(axis=2)
+        on_boundary = np.asarray(to_batches(links.boundary >= 0, lanes).any(axis=2))
         own = np.arange(len(batch))
         self.tables = {
             "neighbour": np.where(waits, -1, np.where(batch < 0, own[:, None], batch)),

@@ -42,10 +42,10 @@ def _of_box(block: np.ndarray, width: int) -> np.ndarray:
             break
         splits[even.argmax()] *= 2
     shape = block.shape // splits
-    parts = block.reshape(np.column_stack([splits, shape]).ravel())
+    parts: np.ndarray = block.reshape(np.column_stack([splits, shape]).ravel())
     parts = parts.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2)).reshape(splits.prod(), -1)
     if len(parts) == width:
-        parts = parts[:, z_order(np.indices(shape).reshape(dim, -1).T)]
+        parts = parts[:, z_order(np.indices(shape.tolist()).reshape(dim, -1).T)]
     # Parts with odd sides are cut into runs of equal length, in which neighbours keep their distance.
     runs = np.pad(parts, [(0, 0), (0, -parts.shape[1] % (width // len(parts)))], constant_values=EMPTY)
     # With every other run in a half, the neighbours of a half lie in one half too.

@@ -256,7 +256,7 @@ def _draw_streamlines(velocity: np.ndarray, extent: tuple[float, float, float, f
     top = speed[np.isfinite(speed)].max(initial=0)
     # Lines through fluid that hardly moves would show only its noise.
     direction = np.where((speed > 1e-4 * top)[..., None], velocity / speed[..., None], np.nan)
-    inches = axes.get_window_extent().size / axes.figure.dpi
+    inches = np.array(axes.get_window_extent().size) / axes.figure.dpi
     density = np.maximum(inches / _STREAMLINE_GAP, 3) / 30  # matplotlib's unit is 30 lines across
     u, v = np.moveaxis(direction, 2, 0)
     axes.streamplot(x, y, u, v, density=tuple(density), color=(1, 1, 1, 0.6), linewidth=0.5, arrowsize=0.5)

@@ -70,9 +70,8 @@ class WallShear:
     def restore(self, state: State, load: np.ndarray) -> None:
         flow, (is_wall, places) = self.flow, self._by_cell()
         self._latest, self._time = self._at_nodes(self._tangential(load)), flow.time
-        fits = np.array_equal(state.fields.get("is_wall", ()), is_wall) and np.array_equal(
-            *(np.minimum(window, flow.time) for window in (state.scalars["window"], self._window))
-        )
+        saved, wanted = (np.minimum(window, flow.time) for window in (state.scalars["window"], self._window))
+        fits = np.array_equal(state.fields.get("is_wall", ()), is_wall) and np.array_equal(saved, wanted)
         if flow.comm.allreduce(fits, MPI.LAND):
             self._integral = state.fields["integral"][places]
             self._duration = float(state.scalars["duration"])
