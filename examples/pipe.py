@@ -50,8 +50,6 @@ def main(tetrahedra: str | None = None) -> None:
         gmsh.model.addPhysicalGroup(2, surfaces, name=name)
     gmsh.model.addPhysicalGroup(3, [volume for _, volume in volumes], name="fluid")
     gmsh.model.mesh.generate(3)
-    if tetrahedra:
-        gmsh.model.mesh.optimize("Netgen")  # removes slivers at the wall
     gmsh.model.mesh.setOrder(2)
     gmsh.write(tetrahedra or str(Path(__file__).with_suffix(".msh")))
     gmsh.finalize()

@@ -282,9 +282,8 @@ class Method:
 
     def pressure_flux(self, field, nu, vorticity, mass, corrected):
         faces = self.faces
-        flux = -mass * self.given("velocity", faces) - faces(nu)[0] * curl(faces(vorticity)[1])
-        flux += times(twice_strain(faces(field)[1]), faces(nu)[1][0])
-        return self._through_closed_faces(flux - corrected * self.stress_correction(faces, field, nu))
+        flux = -mass * self.given("velocity", faces) - curl(faces(vorticity, lobatto)[1])
+        return self._through_closed_faces(flux + (not corrected) * self.stress_correction(faces, field, nu))
 
     def convective_pressure_flux(self, field):
         u, gradient = self.faces(field)

@@ -5,7 +5,7 @@ import sympy as sp
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, OPEN, given_velocity
 from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
-from rheodg.codegen.forms.viscous import MASS, twice_strain
+from rheodg.codegen.forms.viscous import MASS
 from rheodg.codegen.language import dot, grad, normal
 from rheodg.codegen.terminals import Space, Stored, Tensor
 
@@ -21,7 +21,7 @@ def curl(value: Tensor) -> Tensor:
 
 
 def vorticity_space(space: Space) -> Space:
-    return Space(space.dim, space.degree, 1 if space.dim == 2 else 3)
+    return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto")
 
 
 def _projected_viscosity(space: Space) -> sp.Expr:
@@ -33,9 +33,10 @@ def _correction(space: Space) -> sp.Matrix:
     return 2 * grad(space.field("u")).T * grad(_projected_viscosity(space))
 
 
-def vorticity(space: Space) -> Form:
+def viscous_vorticity(space: Space) -> Form:
+    """nu curl u"""
     target = Stored("vorticity", "cell", vorticity_space(space).components)
-    return Form(stores=((target, curl(space.field("u"))),))
+    return Form(stores=((target, _projected_viscosity(space) * curl(space.field("u"))),))
 
 
 def stress_correction(space: Space) -> Form:
@@ -46,11 +47,10 @@ def stress_correction(space: Space) -> Form:
 
 def pressure_flux(space: Space, corrected: bool) -> Form:
     """The normal component of the momentum equation, where the pressure is not given."""
-    q, u, nu = pressure_space(space).test("q"), space.field("u"), _projected_viscosity(space)
-    omega = vorticity_space(space).field("vorticity")
-    flux = -MASS * DIRICHLET * given_velocity(space.dim) - nu * curl(omega) + twice_strain(u) * grad(nu)
-    if corrected:
-        flux -= _correction(space)
+    q, nu_omega = pressure_space(space).test("q"), vorticity_space(space).field("vorticity")
+    flux = -MASS * DIRICHLET * given_velocity(space.dim) - curl(nu_omega)
+    if not corrected:  # or else the acceleration holds it
+        flux += _correction(space)
     return Form(boundary=(1 - OPEN) * q * dot(normal(space.dim), flux))
 
 

@@ -9,7 +9,7 @@ from rheodg.runtime.discretization.topology import to_batches
 from rheodg.runtime.mesh.numbering import Nodes
 
 
-def _mark_faces(shape: tuple[int, ...], slots: np.ndarray, faces: np.ndarray) -> np.ndarray:
+def mark_faces(shape: tuple[int, ...], slots: np.ndarray, faces: np.ndarray) -> np.ndarray:
     marks = np.zeros(shape, bool)
     for face in np.unique(faces):
         marks[(slots[faces == face], *[slice(None)] * (face // 2), -(face % 2))] = True
@@ -24,7 +24,7 @@ class Continuous:
         self.grid, self._components = grid, components
         keys = grid.node_keys(mesh.refined, mesh.cells, space.degree)
         filled = to_batches(np.broadcast_to(mesh.is_filled.reshape(-1, *(1,) * mesh.dim), keys.shape), lanes)
-        at_seam = to_batches(_mark_faces(keys.shape, *np.nonzero(mesh.is_remote)), lanes)
+        at_seam = to_batches(mark_faces(keys.shape, *np.nonzero(mesh.is_remote)), lanes)
         self.nodes = Nodes(to_batches(keys, lanes)[filled], grid.comm, at_seam[filled])
         self.unknowns = self.nodes.count * components
         self.size = (self.unknowns + components + lanes) // lanes * lanes
@@ -45,7 +45,7 @@ class Continuous:
         slots, faces = mesh.boundary_faces
         marks = np.zeros((self.nodes.count, components))
         for c, chosen in enumerate(fixed.T):
-            marks[self.node_of[_mark_faces(keys.shape, slots[chosen], faces[chosen])], c] = 1
+            marks[self.node_of[mark_faces(keys.shape, slots[chosen], faces[chosen])], c] = 1
         self.nodes.add_shared(marks)
         self.is_fixed = marks > 0
 

@@ -20,9 +20,9 @@ def constant(geometry: Geometry, name: str) -> np.ndarray | None:
         case "penalty_scale":
             return geometry.penalty_scale
         case "volume":
-            return geometry.measures[0][slots] * mesh.is_filled
+            return geometry.measures.volumes[slots] * mesh.is_filled
         case "cell_size":
-            return geometry.measures[0][slots] ** (1 / mesh.dim)
+            return geometry.measures.volumes[slots] ** (1 / mesh.dim)
         case "inverse_size":
             return 1 / geometry.sizes[slots]
         case "exterior_inverse_size":

@@ -5,6 +5,7 @@ Arrays are [cell, component..., point...], or [cell, face, component..., point..
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from rheodg.runtime.mesh.local import LocalMesh
 
 Cells = np.ndarray | slice
 ENDS = np.array([0.0, 1.0])
+HARMLESS_PINCH = 3.0  # about that of the quarters of a tetrahedron
+
+
+class Measures(NamedTuple):
+    """Of each slot or ghost."""
+
+    volumes: np.ndarray
+    areas: np.ndarray  # of each face
+    pinch: np.ndarray  # the cell's mean height over a face, divided by its least: 1 for a parallelepiped
 
 
 def along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
@@ -106,29 +116,29 @@ class Geometry:
         return nodes[..., -1] - nodes[..., 0]
 
     @cached_property
-    def measures(self) -> tuple[np.ndarray, np.ndarray]:
-        """Volumes [slot or ghost] and areas [slot or ghost, face]."""
+    def measures(self) -> Measures:
         if self.mesh.is_cartesian:
             volumes = self.sizes.prod(axis=1)
-            return volumes, np.repeat(volumes[:, None] / self.sizes, 2, axis=1)
-        points, weights = tables.gauss(self.mesh.degree + 1)
-        volume_parts, area_parts = [], []
-        for cells in self.runs(len(self.mesh.nodes)):
-            determinant = cofactors(self.tangents(cells, [points] * self.dim))[1]
-            volume_parts.append(along_axes(determinant, [weights[None]] * self.dim).ravel())
-            elements = np.linalg.norm(self.face_frames(cells, points)[0], axis=2)
-            area_parts.append(
-                along_axes(elements, [weights[None]] * (self.dim - 1)).reshape(-1, 2 * self.dim)
-            )
-        return np.concatenate(volume_parts), np.concatenate(area_parts)
+            areas = np.repeat(volumes[:, None] / self.sizes, 2, axis=1)
+            return Measures(volumes, areas, np.ones(len(volumes)))
+        parts = [self._measure(cells) for cells in self.runs(len(self.mesh.nodes))]
+        return Measures(*map(np.concatenate, zip(*parts)))
 
     @cached_property
     def penalty_scale(self) -> np.ndarray:
         """[slot, face]: the larger of the two cells' (interior area / 2 + boundary area) / volume."""
-        mesh, (volumes, areas) = self.mesh, self.measures
+        mesh, (volumes, areas, pinch) = self.mesh, self.measures
         interior = np.concatenate([mesh.is_interior, mesh.refined.links(mesh.ghosts).neighbour >= 0])
         own = (areas * np.where(interior, 0.5, 1)).sum(axis=1) / volumes
+        # Derivatives grow in a pinched cell. The factor is fitted to the trace inequality on slivers.
+        own *= 1 + 3 * np.maximum(pinch - HARMLESS_PINCH, 0)
         return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
+
+    def scaled_jacobians(self, cells: np.ndarray) -> np.ndarray:
+        """The least det J over the lengths of J's columns: 1 for right angles, 0 for a flat corner."""
+        tangents = self.tangents(cells, [np.linspace(0, 1, 3)] * self.dim)
+        lengths = np.linalg.norm(tangents, axis=2).prod(axis=1)
+        return (cofactors(tangents)[1] / lengths).min(axis=tuple(range(1, self.dim + 1)))
 
     def check(self, degree: int) -> None:
         """Refuses, on all ranks together, cells that are inside out at this degree's quadrature points."""
@@ -148,6 +158,16 @@ class Geometry:
         """Whole batches, few enough at a time that their arrays stay in the cache."""
         length = self.mesh.width * max(1, 2**15 // (self.mesh.degree + 2) ** self.dim // self.mesh.width)
         return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+    def _measure(self, cells: slice) -> Measures:
+        (points, weights), dim = tables.gauss(self.mesh.degree + 1), self.dim
+        determinant = cofactors(self.tangents(cells, [points] * dim))[1]
+        volumes = along_axes(determinant, [weights[None]] * dim).ravel()
+        elements = np.linalg.norm(self.face_frames(cells, points)[0], axis=2)
+        areas = along_axes(elements, [weights[None]] * (dim - 1)).reshape(-1, 2 * dim)
+        gradients = self.face_frames(cells, tables.gauss(self.mesh.solution_degree + 1)[0][[0, -1]])[1]
+        inverse_heights = np.linalg.norm(gradients[:, :, -1], axis=2).reshape(*areas.shape, -1).max(axis=2)
+        return Measures(volumes, areas, (inverse_heights / areas).max(axis=1) * volumes)
 
     def _pair(self, axis: int, points: np.ndarray) -> list[np.ndarray]:
         return [ENDS if a == axis else points for a in range(self.dim)]

@@ -29,7 +29,7 @@ class LocalMesh:
         self.refined, self.comm, self.dim, self.width = Refined(coarse, refine), comm, coarse.dim, width
         self.is_cartesian = coarse.box is not None and move is None
         self.degree = degree if move else min(degree, coarse.degree)
-        self._move = move
+        self.solution_degree, self._move = degree, move
 
         pieces, owners = partition(self.refined, comm.size)
         cells = arrange(self.refined, pieces, np.flatnonzero(owners == comm.rank), width).ravel()

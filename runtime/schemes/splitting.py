@@ -11,6 +11,7 @@ from rheodg.runtime.schemes.bdf import Step, extrapolation
 from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.schemes.scheme import Scheme
+from rheodg.runtime.schemes.vorticity import BoundaryVorticity
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver
 
 PRESSURE_ORDER = 2  # of the extrapolation in the pressure equation; a higher one is only conditionally stable
@@ -22,8 +23,7 @@ class Splitting(Scheme):
         space, pressure, momentum = self.space, self.pressure, self.momentum
         corrected = problem.method.stress_correction and problem.law.formula.has(SHEAR_RATE, *COORDINATES)
         self._correction = grid.operator(recipe(forms.stress_correction, space)) if corrected else None
-        self._omega = grid.zeros(*grid.shape(forms.vorticity_space(space)))
-        self._vorticity = grid.operator(recipe(forms.vorticity, space), batches="boundary")
+        self._vorticity = BoundaryVorticity(grid, space)
         flux = recipe(forms.pressure_flux, space, corrected, kind="add")
         self._flux = grid.operator(flux, boundaries.data("velocity"))
         self._backflow = Backflow(boundaries, space)
@@ -88,8 +88,7 @@ class Splitting(Scheme):
         if self._correction:
             self._correction(u=u, nu_h=nu, acceleration=self.known)
         self.pressure.homogeneous_divergence(u=self.known, result=source, scale=-1.0)
-        self._vorticity(u=u, vorticity=self._omega)
-        self._flux(u=u, nu_h=nu, vorticity=self._omega, mass=step.mass, result=source)
+        self._flux(u=u, nu_h=nu, vorticity=self._vorticity(u, nu), mass=step.mass, result=source)
         self._backflow.add_pressure(u, self.levels[0][: self.split], step.mass, source)
         if is_lower and self.problem.method.convection == "explicit":
             for age, weight in enumerate(step.beta - np.append(weights, 0)):

@@ -51,6 +51,7 @@ def test_a_carreau_fluid_develops_in_a_curved_pipe(tmp_path, monkeypatch):
 
 
 def test_a_pipe_of_tetrahedra_has_the_exact_pressure_drop(tmp_path):
+    """As Gmsh makes it by default, with slivers at the wall."""
     succeed(1, ROOT / "examples" / "pipe.py", tmp_path / "tetrahedra.msh")
     found = errors("pipe", {"mesh.file": str(tmp_path / "tetrahedra.msh"), "time.end": 0.2})
     assert found["pressure gradient"] < 0.015  # so within 2% of the hexahedra's

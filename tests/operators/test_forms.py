@@ -142,9 +142,10 @@ def test_penalty_step(s):
     s.compare(recipe(penalty.penalty_step, s.space), expected, u=s.u, mass=7.0, **penalties(s))
 
 
-def test_vorticity(s):
-    expected = reference.curl(s.method.cells(s.u)[1])
-    s.compare(recipe(splitting.vorticity, s.space), {"vorticity": expected}, u=s.u)
+def test_viscous_vorticity(s):
+    nu = s.noise(s.scalars)
+    expected = nu * reference.curl(s.method.cells(s.u)[1])
+    s.compare(recipe(splitting.viscous_vorticity, s.space), {"vorticity": expected}, u=s.u, nu_h=nu)
 
 
 def test_stress_correction(s):

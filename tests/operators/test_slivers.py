@@ -1,0 +1,59 @@
+"""A square that is bent into a disk, so that its four corner cells are pinched and nearly flat."""
+
+import numpy as np
+import pytest
+from ranks import succeed
+
+import rheodg
+from rheodg.codegen import tables
+
+
+def disk(cells, degree):
+    box = {"lower": [-0.999, -0.999], "upper": [0.999, 0.999], "cells": [cells, cells]}
+    case = {
+        "mesh": {"box": box, "map": ["x*sqrt(1 - y^2/2)", "y*sqrt(1 - x^2/2)"]},
+        "fluid": {"law": "newtonian", "nu": 1},
+        "boundary": {"default": {"type": "wall"}},
+        "method": {"degree": degree, "convection": "none"},
+        "time": {"end": 1, "step": 1},
+    }
+    (_,) = simulation = rheodg.Simulation(rheodg.Case.from_dict(case))
+    return simulation._flow.scheme
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_the_viscous_operator_is_positive_definite(degree):
+    scheme = disk(2, degree)
+    grid, columns = scheme.grid, []
+    scheme.momentum.coefficients["mass"] = 0.0
+    unknowns = np.flatnonzero(grid.to_batches(np.ones((grid.mesh.slots, *grid.shape(scheme.space)))))
+    for unknown in unknowns:
+        unit, image = grid.vector(scheme.space), grid.vector(scheme.space)
+        unit[unknown] = 1
+        scheme.momentum.apply(unit, image)
+        columns.append(image[unknowns])
+    assert np.linalg.eigvalsh(columns).min() > 0
+
+
+def check_the_viscous_pressure_flux():
+    scheme = disk(6, 3)
+    grid, nu = scheme.grid, scheme.momentum.coefficients["nu"]
+    noise = np.random.default_rng(grid.comm.rank).normal(size=(grid.mesh.slots, *grid.shape(scheme.space)))
+
+    def source(u):
+        result, vorticity = grid.vector(scheme.pressure.space), scheme._vorticity(grid.to_batches(u), nu)
+        scheme._flux(u=grid.to_batches(u), nu_h=nu, vorticity=vorticity, mass=0.0, result=result)
+        return result
+
+    # No net flux of a curl leaves a closed curve.
+    assert abs(grid.comm.allreduce(source(noise).sum())) < 1e-12 * grid.norm(source(noise))
+    # A rotation has a uniform vorticity, and what happens in the slivers does not count.
+    x, y = grid.geometry.positions(slice(grid.mesh.slots), [tables.gauss(4)[0]] * 2).swapaxes(0, 1)
+    is_corner = (abs(grid.mesh.refined.centres(grid.mesh.cells)) > 0.8).all(axis=1)
+    rotation = np.stack([-y, x], axis=1) + is_corner[:, None, None, None] * noise
+    assert grid.norm(source(rotation)) < 1e-10
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_viscous_pressure_flux_has_no_net_source_and_leaves_slivers_out(ranks):
+    succeed(ranks, "-c", "from operators import test_slivers; test_slivers.check_the_viscous_pressure_flux()")
