@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MPIEXEC_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+_LONE_MARKS = ("OMPI_MCA_ess", "OMPI_MCA_pmix", "ORTE_SCHIZO_DETECTION")
 _REBUILD = (
     "Build both with one MPI: load it, then `pip install --force-reinstall --no-binary mpi4py mpi4py`.\n"
     "For another PETSc, delete .venv and ~/.cache/rheodg/wheels and run `make setup`."
@@ -53,6 +54,9 @@ def world() -> "Intracomm":
         )
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exceptions()
+    # Open MPI leaves these in a lone process, and an mpiexec that inherits them fails without a word.
+    for name in set(_LONE_MARKS) - set(os.environ):
+        os.unsetenv(name)
     return MPI.COMM_WORLD
 
 

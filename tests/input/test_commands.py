@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from input.cases import CHANNEL
 
-from rheodg import Case, Diverged, cli
+from rheodg import Case, Diverged, cli, startup
 from rheodg.cli.arguments import bundled_examples
 from rheodg.codegen.errors import CompilerError
 
@@ -185,6 +185,7 @@ def test_the_copy_of_a_bundled_example_opens(name, rheodg):
 
 
 def test_two_ranks_report_bad_input_once(tmp_path):
+    startup.start()  # a script that has run a case itself can still launch ranks
     command = [sys.executable, "-m", "rheodg", "run", "absent.toml", "--ranks", "2"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stderr.count("no such case file")) == (2, 1)

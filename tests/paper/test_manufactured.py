@@ -55,7 +55,8 @@ def test_splitting_without_the_correction_has_the_published_error():
 @pytest.mark.parametrize("viscosity", ["implicit", "linearized"])
 def test_bdf2_has_second_order(scheme, convection, viscosity):
     method = {"method.scheme": scheme, "method.convection": convection, "method.viscosity": viscosity}
-    assert all(orders(EXACT_IN_SPACE | method | {"time.end": 0.25}, "time.step", 1 / 32, 1 / 64) > 1.8)
+    changes = EXACT_IN_SPACE | method | {"time.end": 0.25, "solver.rtol": 1e-7}
+    assert all(orders(changes, "time.step", 1 / 32, 1 / 64) > 1.8)
 
 
 # The splitting scheme reaches its order late; the coupled one's small errors need a tight solve.

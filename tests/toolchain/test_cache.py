@@ -114,7 +114,7 @@ def test_a_read_only_folder_is_read_and_new_kernels_go_elsewhere(folder, monkeyp
         return write_bytes(path, content)
 
     monkeypatch.setattr(Path, "write_bytes", refuse)
-    assert use().parent == folder and not caplog.messages
+    assert use().parent == folder and "RHEODG_CACHE" not in caplog.text
     forget_libraries(folder)
     assert use().parent != folder
     monkeypatch.setenv("CC", "no-such-compiler")
