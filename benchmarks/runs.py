@@ -1,6 +1,8 @@
 """Whole runs through the command line, with default settings. Each prints its time by sub-step.
 
 python benchmarks/runs.py [cavity coupled step ranks cells start]
+
+Kernels that are not in the cache are built inside the timed steps, so run it twice after a change.
 """
 
 import argparse
@@ -10,12 +12,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import mean, median
 from time import perf_counter
 from typing import Any
 
-# Schussnig et al., in DoFs x steps / s / core, on a full node of 48 Zen 4 cores
+# Schussnig et al., in DoFs x steps / s / core, on a full node of 48 cores
 PUBLISHED = {"cavity": 2.08e5, "coupled": 1.28e5, "step": 1.95e5}
+ROUNDS = 5
 
 
 def command(case: str, settings: Mapping[str, object], output: str) -> list[str]:
@@ -49,10 +54,17 @@ def step() -> Iterator[str]:
 
 
 def ranks() -> Iterator[str]:
-    settings = {"mesh.refine": 4, "method.degree": 3, "time.end": 0.1}
-    one, two = (run("cavity", settings, count) for count in (1, 2))
-    gain = one["seconds"]["stepping"] / two["seconds"]["stepping"]
-    yield f"{one['dofs']:,} DoFs: two ranks are {gain:.2f} times as fast as one"
+    """Two separate runs at once show what the cores lose by sharing their memory and cache."""
+    settings = {"mesh.refine": 4, "method.degree": 3}
+
+    def seconds(count: int) -> float:
+        return run("cavity", settings, count)["seconds"]["stepping"]
+
+    with ThreadPoolExecutor(2) as pool:
+        rounds = [(seconds(2), seconds(1), mean(pool.map(seconds, (1, 1)))) for _ in range(ROUNDS)]
+    for column, what in ((1, "one on an idle machine"), (2, "one beside another such run")):
+        gains = sorted(times[column] / times[0] for times in rounds)
+        yield f"two ranks are {median(gains):.2f} ({gains[0]:.2f} to {gains[-1]:.2f}) times as fast as {what}"
 
 
 def cells() -> Iterator[str]:

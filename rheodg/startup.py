@@ -21,7 +21,11 @@ _REBUILD = (
 
 
 def use_one_thread() -> None:
-    """The ranks fill the cores. A BLAS reads these as it is loaded."""
+    """The ranks fill the cores. A BLAS reads the variables as it is loaded, which a script may have done."""
+    if "numpy" in sys.modules and not any(name in os.environ for name in _THREAD_COUNTS):
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1, "blas")
     for name in _THREAD_COUNTS:
         os.environ.setdefault(name, "1")
 

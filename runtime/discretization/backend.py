@@ -1,8 +1,10 @@
 """Where kernels run. This file has the processor's back end, and what every back end offers."""
 
 import ctypes
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ Array = Any  # in a back end's memory. Kernels take numpy arrays as well.
 Launch = Callable[[int, Mapping[str, Any]], None]  # takes the count, and the arguments that are not bound
 DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ALIGNMENT = 64
+_addresses: dict[tuple[int, type], tuple[int, weakref.ref]] = {}
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
@@ -25,6 +28,15 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.n
     memory = np.zeros(size + ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def _address(array: np.ndarray, dtype: type) -> int:
+    """Remembered while the array lives: asking numpy takes longer than a small kernel."""
+    key = id(array), dtype
+    if key not in _addresses:
+        assert array.dtype == dtype and array.flags.c_contiguous
+        _addresses[key] = array.ctypes.data, weakref.ref(array, partial(_addresses.pop, key))
+    return _addresses[key][0]
 
 
 class Kernel:
@@ -110,11 +122,7 @@ class Backend:
         types = [scalars[a.type] if a.role == "parameter" else ctypes.c_void_p for a in arguments]
         function.argtypes, function.restype = [ctypes.c_int, *types], None
 
-        def address(array: np.ndarray, dtype: type) -> int:
-            assert array.dtype == dtype and array.flags.c_contiguous, entry.signature.name
-            return array.ctypes.data
-
-        values = [address(bound[a.name], DTYPES[a.type]) if a.name in bound else None for a in arguments]
+        values = [_address(bound[a.name], DTYPES[a.type]) if a.name in bound else None for a in arguments]
         free = [
             (i, a.name, None if a.role == "parameter" else DTYPES[a.type])
             for i, a in enumerate(arguments)
@@ -123,7 +131,7 @@ class Backend:
 
         def launch(count: int, given: Mapping[str, Any], _alive: object = dict(bound)) -> None:
             for i, name, dtype in free:
-                values[i] = given[name] if dtype is None else address(given[name], dtype)
+                values[i] = given[name] if dtype is None else _address(given[name], dtype)
             if count:
                 function(count, *values)
 

@@ -40,3 +40,15 @@ def test_a_launcher_of_another_mpi_is_refused():
     done = python(BENCH, PMI_SIZE="4")
     assert done.returncode == 2
     assert "4 ranks were started, but each sees only itself" in done.stderr
+
+
+def test_a_blas_that_is_loaded_already_gets_one_thread():
+    script = """
+import numpy, threadpoolctl
+from rheodg import startup
+threadpoolctl.threadpool_limits(2)
+startup.world()
+assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+"""
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
