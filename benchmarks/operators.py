@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -32,6 +33,7 @@ from rheodg.runtime.mesh.local import LocalMesh  # noqa: E402
 OPERATORS = ("laplace", "viscous")
 CELLS = {2: [32], 3: [24, 22], 4: [20], 5: [16]}  # along the cube's edge: about a million DoFs a component
 PEER = Path(__file__).parents[2] / "shared" / "peer" / "run"
+ROUNDS = 5
 STREAM_BYTES = 2**29  # far more than any cache holds
 
 
@@ -46,7 +48,7 @@ class Row:
     flops: float  # per DoF
     bytes: float
     energy: float
-    peer_rate: float | None = None
+    peer_rate: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -78,12 +80,11 @@ def measure_roofline(processor: toolchain.Processor) -> Roofline:
     return Roofline(best_rate("multiply_add", 10**6), best_rate("read_memory", STREAM_BYTES))
 
 
-def ours(shapes: Geometry, backend: Backend, mesh: str, degree: int, cells: str) -> Iterator[Row]:
-    for operator in OPERATORS:
-        double, single = (measure(Grid(shapes, backend, p), operator, degree) for p in ("double", "float"))
-        rates = double["dofs_per_s"], single["dofs_per_s"]
-        costs = double["flops_per_dof"], double["bytes_per_dof"]
-        yield Row(operator, mesh, degree, cells, *rates, *costs, double["energy"])
+def ours(grid: Grid, operator: str, mesh: str, degree: int, cells: str) -> Row:
+    double, single = (measure(each, operator, degree) for each in (grid, grid.single))
+    rates = double["dofs_per_s"], single["dofs_per_s"]
+    costs = double["flops_per_dof"], double["bytes_per_dof"]
+    return Row(operator, mesh, degree, cells, *rates, *costs, double["energy"])
 
 
 def with_peer(row: Row, peer: Path, cells: int) -> Row:
@@ -115,17 +116,25 @@ def pipe() -> CoarseMesh:
         return read_mesh(Path(path)).mesh
 
 
-def measure_all(degrees: list[int], peer: Path | None, unstructured: CoarseMesh) -> Iterator[Row]:
+def measure_degree(degree: int, peer: Path | None, unstructured: CoarseMesh) -> Iterator[Row]:
+    """All contenders take turns, and each keeps its best: a shared machine's speed changes by the second."""
     backend = Backend()
-    for degree in degrees:
-        for geometry in ("cartesian", "curved"):
-            for cells in CELLS[degree]:
-                shapes = cube(geometry, degree, cells, backend)
-                for row in ours(shapes, backend, geometry, degree, f"{cells}³"):
-                    yield with_peer(row, peer, cells) if peer else row
-        if degree == 3:
-            shapes = Geometry(LocalMesh(unstructured, 0, degree, backend.lanes("float"), COMM))
-            yield from ours(shapes, backend, "unstructured", degree, str(unstructured.cells))
+    cubes = product(("cartesian", "curved"), CELLS[degree])
+    grids = {(mesh, cells): Grid(cube(mesh, degree, cells, backend), backend) for mesh, cells in cubes}
+    if degree == 3:
+        shapes = Geometry(LocalMesh(unstructured, 0, degree, backend.lanes("float"), COMM))
+        grids["unstructured", unstructured.cells] = Grid(shapes, backend)
+
+    def turn(operator: str) -> Iterator[Row]:
+        for (mesh, cells), grid in grids.items():
+            is_cube = mesh != "unstructured"
+            row = ours(grid, operator, mesh, degree, f"{cells}{'³' * is_cube}")
+            yield with_peer(row, peer, cells) if peer and is_cube else row
+
+    for operator in OPERATORS:
+        for rows in zip(*(list(turn(operator)) for _ in range(ROUNDS))):
+            rates = ("rate", "single_rate", "peer_rate")
+            yield replace(rows[0], **{name: max(getattr(row, name) for row in rows) for name in rates})
 
 
 def table(rows: list[Row], roofline: Roofline) -> Iterator[str]:
@@ -197,7 +206,7 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
 
     roofline, rows = measure_roofline(toolchain.host()), []
-    for row in measure_all(options.degree, peer, unstructured):
+    for row in (row for degree in options.degree for row in measure_degree(degree, peer, unstructured)):
         print(f"{row.operator}, {row.mesh}, k = {row.degree}: {row.rate / 1e6:.1f} MDoF/s", flush=True)
         rows.append(row)
     text = "\n".join(table(rows, roofline)) + "\n"
