@@ -6,8 +6,10 @@ from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, OPEN, given_velocity
 from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
 from rheodg.codegen.forms.viscous import MASS
-from rheodg.codegen.language import dot, grad, normal
+from rheodg.codegen.language import dot, grad, if_positive, normal
 from rheodg.codegen.terminals import Space, Stored, Tensor
+
+STABLE_STIFFNESS = sp.Rational(1, 2)
 
 
 def curl(value: Tensor) -> Tensor:
@@ -40,9 +42,14 @@ def viscous_vorticity(space: Space) -> Form:
 
 
 def stress_correction(space: Space) -> Form:
-    """Adds Q to the acceleration whose divergence drives the pressure."""
-    acceleration = Stored("acceleration", "cell", space.dim)
-    return Form(stores=((acceleration, acceleration.value + _correction(space)),))
+    """Adds Q to the acceleration whose divergence drives the pressure.
+
+    Q is explicit. It fades where momentum diffuses, in one step, across the length over which nu changes.
+    """
+    acceleration, nu = Stored("acceleration", "cell", space.dim), _projected_viscosity(space)
+    steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * nu
+    share = if_positive(steepness - allowed, allowed / steepness, 1)
+    return Form(stores=((acceleration, acceleration.value + share * _correction(space)),))
 
 
 def pressure_flux(space: Space, corrected: bool) -> Form:

@@ -86,7 +86,7 @@ class Splitting(Scheme):
             self.levels.combine(weights, u)
             momentum.viscosity(u=u, **self._nu)
         if self._correction:
-            self._correction(u=u, nu_h=nu, acceleration=self.known)
+            self._correction(u=u, nu_h=nu, mass=step.mass, acceleration=self.known)
         self.pressure.homogeneous_divergence(u=self.known, result=source, scale=-1.0)
         self._flux(u=u, nu_h=nu, vorticity=self._vorticity(u, nu), mass=step.mass, result=source)
         self._backflow.add_pressure(u, self.levels[0][: self.split], step.mass, source)

@@ -149,9 +149,12 @@ def test_viscous_vorticity(s):
 
 
 def test_stress_correction(s):
-    nu = s.noise(s.scalars)
-    expected = {"acceleration": s.w + s.method.stress_correction(s.method.cells, s.u, nu)}
-    s.compare(recipe(splitting.stress_correction, s.space), expected, u=s.u, nu_h=nu, acceleration=s.w)
+    nu = np.exp(s.noise(s.scalars))
+    stiffness = (s.method.cells(nu)[1] ** 2).sum(axis=1) / nu
+    mass = 2 * np.median(stiffness)
+    correction = np.minimum(1, mass / 2 / stiffness) * s.method.stress_correction(s.method.cells, s.u, nu)
+    form, expected = recipe(splitting.stress_correction, s.space), {"acceleration": s.w + correction}
+    s.compare(form, expected, u=s.u, nu_h=nu, mass=mass, acceleration=s.w)
 
 
 @pytest.mark.parametrize("corrected", [False, True])
