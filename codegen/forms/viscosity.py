@@ -4,12 +4,13 @@ import sympy as sp
 
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.viscous import NU, NU_FACE, twice_strain
-from rheodg.codegen.language import IS_INTERIOR, Named, dot, if_positive, plus
+from rheodg.codegen.language import IS_INTERIOR, Named, dot, if_positive, normal_derivative, penalty, plus
 from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.terminals import Space, Stored
 
 PARAMETER_PREFIX = "law_"  # keeps a law's parameters apart from a kernel's other arguments
 AT_REST = sp.Float(1e-100)  # under the root, so that derivatives are finite at rest
+STIFFEST_FACE = 6  # times the viscosity beside it
 
 
 class shear_rate_squared(Named):
@@ -34,3 +35,24 @@ def viscosity(space: Space, formula: sp.Expr) -> Form:
     nu = law_at(formula, space.field("u"))
     on_face = if_positive(IS_INTERIOR, harmonic_mean(nu), nu)
     return Form(stores=((NU, nu), (NU_FACE, on_face)), points=space.degree + 1, dim=space.dim)
+
+
+def fluidity(space: Space) -> Form:
+    """1 / nu"""
+    return Form(stores=((Stored("fluidity", "cell"), 1 / NU.value),), points=space.degree + 1, dim=space.dim)
+
+
+def bounded_face_viscosity(space: Space) -> Form:
+    """Bounds a face's viscosity by that at about the nearest points inside its cells.
+
+    Where the shear rate passes through zero on a face, it could be so much larger that V is indefinite.
+    """
+    value = Space(space.dim, space.degree).field("fluidity")
+    change = 4 * normal_derivative(value) / penalty(space.degree)
+    inside = _larger(value, -value) + _larger(change, -change)
+    bound = STIFFEST_FACE / if_positive(IS_INTERIOR, _larger(inside, plus(inside)), inside)
+    return Form(stores=((NU_FACE, if_positive(NU_FACE.value - bound, bound, NU_FACE.value)),))
+
+
+def _larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return if_positive(a - b, a, b)

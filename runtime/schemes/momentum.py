@@ -8,7 +8,7 @@ import numpy as np
 from rheodg.codegen.forms import momentum as forms
 from rheodg.codegen.forms import newton, preconditioning
 from rheodg.codegen.forms.convection import face_speed
-from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX, viscosity
+from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX, bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.symbols import SHEAR_RATE, TIME
@@ -35,6 +35,11 @@ class Momentum:
         self.transports = method.convection in ("linearized", "implicit")
         self._iterates_transport = method.convection == "implicit"
         self._iterates_viscosity = method.viscosity != "linearized" and formula.has(SHEAR_RATE)
+        # Newton's Jacobian would not be exact for the bound, and Picard's method must give Newton's answer.
+        is_bounded = formula.has(SHEAR_RATE) and not self._iterates_viscosity
+        bounding = (fluidity, bounded_face_viscosity) * is_bounded
+        self._bounding = [grid.operator(recipe(form, space), self.coefficients) for form in bounding]
+        self._fluidity = grid.zeros(1, *in_cells) if bounding else None
         operator = approximation = recipe(viscous, space)
         if self.transports:
             self.coefficients |= {
@@ -111,6 +116,8 @@ class Momentum:
 
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])
+        for operator in self._bounding:
+            operator(fluidity=self._fluidity)
         self._has_viscosity = True
 
     def _set_transport(self, u: np.ndarray) -> None:

@@ -20,7 +20,7 @@ from rheodg.codegen.forms import (
 from rheodg.codegen.forms.incompressibility import divergence, gradient
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.laws import formula
-from rheodg.codegen.forms.viscosity import viscosity
+from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.symbols import COORDINATES, TIME
@@ -135,6 +135,18 @@ def test_viscosity_that_depends_on_place_and_time(s):
     s.compare(form, dict(zip(("nu", "nu_face"), expected)), u=s.w, t=0.7)
 
 
+def test_the_bound_on_the_viscosity_of_faces(s):
+    nu, faces = np.exp(s.noise(s.scalars)), s.method.faces
+    s.compare(recipe(fluidity, s.space), {"fluidity": 1 / nu}, nu=nu)
+    value, gradient = faces(1 / nu)
+    tau = (s.space.degree + 1) ** 2 * s.method.tau_e
+    inside = abs(value) + 4 * abs(reference.times(gradient, faces.n)) / tau
+    bound = 6 / np.maximum(inside, faces.across(inside))
+    nu_face = np.full(bound.shape, np.median(bound))
+    expected = {"nu_face": np.minimum(nu_face, bound)}
+    s.compare(recipe(bounded_face_viscosity, s.space), expected, fluidity=1 / nu, nu_face=nu_face)
+
+
 def test_penalty_step(s):
     s.compare(recipe(penalty.mean_speed, s.space), speeds(s), u=s.w)
     s.compare(recipe(penalty.penalty_parameters, s.space), penalties(s), speed=speeds(s))
@@ -185,12 +197,6 @@ def test_convection_jacobian(s, skew):
 def test_viscosity_jacobian(s):
     method = s.method
     expected = central_difference(lambda h: method.viscous(s.w, *method.viscosity(s.w + h * s.u, carreau)))
-    nu, nu_face = viscosities(s).values()
-    stored = {"slope": nu, "trust": nu} | dict.fromkeys(
-        ("slope_face", "trust_face"), np.vstack([nu_face] * 2)
-    )
-    form = recipe(newton.viscosity_slopes, s.space, formula("carreau"))
-    slopes = dict(zip(stored, s.apply(form, stored, u=s.w, step=0 * s.w, **CARREAU)))
     nu, nu_face = viscosities(s).values()
     shapes = {"": 0 * nu, "_face": 0 * np.vstack([nu_face] * 2)}
     stored = {name + region: zeros for name in ("slope", "trust") for region, zeros in shapes.items()}

@@ -1,7 +1,8 @@
-"""A square that is bent into a disk, so that its four corner cells are pinched and nearly flat."""
+"""Slivers, and cells that a yield surface crosses."""
 
 import numpy as np
 import pytest
+from nonlinear.flows import BINGHAM, channel
 from ranks import succeed
 
 import rheodg
@@ -9,6 +10,7 @@ from rheodg.codegen import tables
 
 
 def disk(cells, degree):
+    """A bent square, whose four corner cells are pinched and nearly flat."""
     box = {"lower": [-0.999, -0.999], "upper": [0.999, 0.999], "cells": [cells, cells]}
     case = {
         "mesh": {"box": box, "map": ["x*sqrt(1 - y^2/2)", "y*sqrt(1 - x^2/2)"]},
@@ -21,18 +23,27 @@ def disk(cells, degree):
     return simulation._flow.scheme
 
 
-@pytest.mark.parametrize("degree", [2, 3])
-def test_the_viscous_operator_is_positive_definite(degree):
-    scheme = disk(2, degree)
+def least_eigenvalue(scheme):
+    """Of the viscous step's matrix."""
     grid, columns = scheme.grid, []
-    scheme.momentum.coefficients["mass"] = 0.0
     unknowns = np.flatnonzero(grid.to_batches(np.ones((grid.mesh.slots, *grid.shape(scheme.space)))))
     for unknown in unknowns:
         unit, image = grid.vector(scheme.space), grid.vector(scheme.space)
         unit[unknown] = 1
         scheme.momentum.apply(unit, image)
         columns.append(image[unknowns])
-    assert np.linalg.eigvalsh(columns).min() > 0
+    return np.linalg.eigvalsh(columns).min()
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_the_viscous_step_is_definite_on_slivers(degree):
+    assert least_eigenvalue(disk(2, degree)) > 0
+
+
+def test_the_viscous_step_is_definite_while_a_yield_surface_crosses_faces():
+    changes = {"mesh.box.cells": [1, 8], "method.convection": "none", "time.step": 0.02, "time.end": 0.8}
+    simulation = rheodg.Simulation(channel(BINGHAM, changes))
+    assert min(least_eigenvalue(simulation._flow.scheme) for _ in simulation) > 0
 
 
 def check_the_viscous_pressure_flux():
@@ -56,4 +67,4 @@ def check_the_viscous_pressure_flux():
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_the_viscous_pressure_flux_has_no_net_source_and_leaves_slivers_out(ranks):
-    succeed(ranks, "-c", "from operators import test_slivers; test_slivers.check_the_viscous_pressure_flux()")
+    succeed(ranks, "-c", "from operators import test_hard_cells as t; t.check_the_viscous_pressure_flux()")
