@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _HISTORY_DELAY = 1.0  # seconds that a row may wait before it goes to history.csv
 _CHECKPOINT_DELAY = 1800.0  # seconds of work that a kill may cost, whatever output.checkpoint_every is
+_NOTABLE_LEAK = 0.02
 
 
 @dataclass(frozen=True)
@@ -242,6 +243,13 @@ class _Run:
         self.progress.closing(
             summary, {"set-up": self.seconds["setup"], **parts, "output": self.seconds["output"]}
         )
+        is_split = self.flow.problem.method.scheme == "splitting"
+        if status == "completed" and is_split and (leak := self.record.leak()) > _NOTABLE_LEAK:
+            self.progress.say(
+                f"Warning: at the end, what flows in and what flows out differ by {leak:.0%}. The splitting "
+                "scheme does that on steps that are long for the viscosity.\n"
+                'Take shorter steps, or set method.scheme = "coupled".'
+            )
         if folder:
             hint = "; go on with --resume" if status == "interrupted" else ""
             self.progress.say(

@@ -66,7 +66,7 @@ def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
     spec, room = case.mesh, memory.available(comm)
 
     def check_size(dim: int, cells: int, at_least: bool = False) -> None:
-        size = memory.estimate(spec, case.method, dim, cells)
+        size = memory.estimate(case, dim, cells)
         memory.refuse_if_too_large(size, room, spec.refine, at_least)
 
     # A mesh file has one cell at least.

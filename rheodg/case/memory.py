@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rheodg.case import tables
 from rheodg.case.messages import BadKey
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-BYTES_PER_DOF_ON_BOXES = 400
-BYTES_PER_DOF = 700
-COUPLED_FACTOR = 2
+    from rheodg.case.model import Case
+
+# In bytes per DoF: Stokes flow on boxes with the splitting scheme, and what else adds to that.
+PLAIN, CURVED, CONVECTION, COUPLED, STEADY = 300, 300, 300, 450, 1500
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -26,11 +26,13 @@ class Size:
     bytes: int
 
 
-def estimate(mesh: tables.Mesh, method: tables.Method, dim: int, unrefined_cells: int) -> Size:
+def estimate(case: "Case", dim: int, unrefined_cells: int) -> Size:
+    mesh, method = case.mesh, case.method
     cells = unrefined_cells * 2 ** (dim * mesh.refine)
     dofs = cells * (dim * (method.degree + 1) ** dim + method.degree**dim)
-    per_dof = BYTES_PER_DOF_ON_BOXES if mesh.box and not mesh.map else BYTES_PER_DOF
-    return Size(cells, dofs, dofs * per_dof * (COUPLED_FACTOR if method.scheme == "coupled" else 1))
+    per_dof = PLAIN + CURVED * bool(mesh.file or mesh.map) + CONVECTION * (method.convection != "none")
+    per_dof += STEADY if case.time.steady else COUPLED * (method.scheme == "coupled")
+    return Size(cells, dofs, dofs * per_dof)
 
 
 def available(comm: "Comm | None") -> int:

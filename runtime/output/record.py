@@ -40,6 +40,15 @@ class Record:
         self.stepping_seconds += seconds
         self.rank_seconds += seconds * ranks
 
+    def leak(self) -> float:
+        """The net flux at the last step, over the largest flux through the domain so far."""
+        columns = self.history.as_dict()
+        rates = np.nan_to_num([v for name, v in columns.items() if name.startswith("flow_rates.")])
+        if not rates.size:
+            return 0.0
+        through = np.minimum(rates.clip(min=0).sum(axis=0), -rates.clip(max=0).sum(axis=0)).max()
+        return float(abs(rates[:, -1].sum()) / through) if through else 0.0
+
     def summary(self, flow: Flow, status: str, facts: dict[str, Any], comm: Comm) -> dict[str, Any]:
         """Fit for strict JSON, and the same on all ranks. `facts` has the other seconds. Collective."""
         columns = self.history.as_dict()

@@ -81,3 +81,13 @@ def test_a_fault_between_the_samples_ends_the_run_at_the_last_good_step(speed, m
 def test_an_inlet_or_a_windkessel_without_a_face_is_refused(condition):
     with pytest.raises(rheodg.InputError, match=r"boundary\.xmin: the other tables take all faces"):
         boundaries_of(case({"xmin": condition, "lid": WALL | {"where": "x < 1e-9"}, "default": OUTFLOW}))
+
+
+@pytest.mark.parametrize(
+    ("nu", "scheme", "warns"), [(100, "splitting", True), (0.1, "splitting", False), (100, "coupled", False)]
+)
+def test_a_splitting_error_that_loses_mass_gets_a_warning(nu, scheme, warns, capsys):
+    boundary = {"xmin": inlet("min(1, 5*t)"), "xmax": OUTFLOW, "default": WALL}
+    rates = rheodg.run(case(boundary, {"fluid.nu": nu, "method.scheme": scheme})).summary["flow_rates"]
+    assert (abs(rates["xmax"] - 1) > 0.02) == warns
+    assert ("what flows out differ by" in capsys.readouterr().err) == warns
