@@ -163,6 +163,11 @@ HELPER lanes permute(lanes value, lane_indices source)
   lanes result = value;
   for (int lane = 0; lane < LANES; ++lane) result[lane] = value[source[lane]];
   return result;
+#elif REAL_BYTES == 8 && LANES == 4
+  /* AVX2 shuffles words of four bytes. If GCC finds their indices itself, it does so inside every loop. */
+  typedef int words __attribute__((vector_size(VECTOR_BYTES)));
+  const lane_mask low = __builtin_convertvector(source, lane_mask) << 1;
+  return (lanes)__builtin_shuffle((words)value, (words)(low | (low + 1) << 32));
 #else
   return __builtin_shuffle(value, __builtin_convertvector(source, lane_mask));
 #endif

@@ -5,9 +5,14 @@
    The weak form, on 4 Gauss points per direction:
 
    def stress_correction(space: Space) -> Form:
-       """Adds Q to the acceleration whose divergence drives the pressure."""
-       acceleration = Stored("acceleration", "cell", space.dim)
-       return Form(stores=((acceleration, acceleration.value + _correction(space)),))
+       """Adds Q to the acceleration whose divergence drives the pressure.
+
+       Q is explicit. It fades where momentum diffuses, in one step, across the length over which nu changes.
+       """
+       acceleration, nu = Stored("acceleration", "cell", space.dim), _projected_viscosity(space)
+       steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * nu
+       share = if_positive(steepness - allowed, allowed / steepness, 1)
+       return Form(stores=((acceleration, acceleration.value + share * _correction(space)),))
 
    def _correction(space: Space) -> sp.Matrix:
        """Q = div(2 nu eps) + curl(nu curl u): the part of the viscous term that is not solenoidal."""
@@ -54,6 +59,11 @@ HELPER lanes permute(lanes value, lane_indices source)
   lanes result = value;
   for (int lane = 0; lane < LANES; ++lane) result[lane] = value[source[lane]];
   return result;
+#elif REAL_BYTES == 8 && LANES == 4
+  /* AVX2 shuffles words of four bytes. If GCC finds their indices itself, it does so inside every loop. */
+  typedef int words __attribute__((vector_size(VECTOR_BYTES)));
+  const lane_mask low = __builtin_convertvector(source, lane_mask) << 1;
+  return (lanes)__builtin_shuffle((words)value, (words)(low | (low + 1) << 32));
 #else
   return __builtin_shuffle(value, __builtin_convertvector(source, lane_mask));
 #endif
@@ -149,6 +159,7 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
 
 void stress_correction(
     const int count,
+    const double mass,
     const int batches[restrict],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes nu_h[restrict][1][4][4][4],
@@ -285,42 +296,44 @@ void stress_correction(
     }
 
     /* The cell's quadrature points */
+    const real mass_factor = 0.5 * mass;
     for (int i = 0; i < 4; ++i)
     {
       for (int j = 0; j < 4; ++j)
       {
         for (int k = 0; k < 4; ++k)
         {
-          const lanes du_0_deta = u_gradient[1][0][i][j][k];
-          const lanes inverse_jacobian_3 = inverse_jacobian[batch][3][i][j][k];
-          const lanes du_0_dxi = u_gradient[0][0][i][j][k];
-          const lanes inverse_jacobian_0 = inverse_jacobian[batch][0][i][j][k];
-          const lanes du_0_dzeta = u_gradient[2][0][i][j][k];
-          const lanes inverse_jacobian_6 = inverse_jacobian[batch][6][i][j][k];
-          const lanes du_0_dx = du_0_deta * inverse_jacobian_3 + du_0_dxi * inverse_jacobian_0 + du_0_dzeta * inverse_jacobian_6;
           const lanes dnu_h_deta = nu_h_gradient[1][0][i][j][k];
+          const lanes inverse_jacobian_3 = inverse_jacobian[batch][3][i][j][k];
           const lanes dnu_h_dxi = nu_h_gradient[0][0][i][j][k];
+          const lanes inverse_jacobian_0 = inverse_jacobian[batch][0][i][j][k];
           const lanes dnu_h_dzeta = nu_h_gradient[2][0][i][j][k];
+          const lanes inverse_jacobian_6 = inverse_jacobian[batch][6][i][j][k];
           const lanes dnu_h_dx = dnu_h_deta * inverse_jacobian_3 + dnu_h_dxi * inverse_jacobian_0 + dnu_h_dzeta * inverse_jacobian_6;
-          const lanes dnu_h_dx_term = 2.0 * dnu_h_dx;
-          const lanes du_1_deta = u_gradient[1][1][i][j][k];
-          const lanes du_1_dxi = u_gradient[0][1][i][j][k];
-          const lanes du_1_dzeta = u_gradient[2][1][i][j][k];
-          const lanes du_1_dx = du_1_deta * inverse_jacobian_3 + du_1_dxi * inverse_jacobian_0 + du_1_dzeta * inverse_jacobian_6;
+          const lanes du_0_deta = u_gradient[1][0][i][j][k];
+          const lanes du_0_dxi = u_gradient[0][0][i][j][k];
+          const lanes du_0_dzeta = u_gradient[2][0][i][j][k];
+          const lanes du_0_dx = du_0_deta * inverse_jacobian_3 + du_0_dxi * inverse_jacobian_0 + du_0_dzeta * inverse_jacobian_6;
           const lanes inverse_jacobian_4 = inverse_jacobian[batch][4][i][j][k];
           const lanes inverse_jacobian_1 = inverse_jacobian[batch][1][i][j][k];
           const lanes inverse_jacobian_7 = inverse_jacobian[batch][7][i][j][k];
           const lanes dnu_h_dy = dnu_h_deta * inverse_jacobian_4 + dnu_h_dxi * inverse_jacobian_1 + dnu_h_dzeta * inverse_jacobian_7;
-          const lanes dnu_h_dy_term = 2.0 * dnu_h_dy;
-          const lanes du_2_deta = u_gradient[1][2][i][j][k];
-          const lanes du_2_dxi = u_gradient[0][2][i][j][k];
-          const lanes du_2_dzeta = u_gradient[2][2][i][j][k];
-          const lanes du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
+          const lanes du_1_deta = u_gradient[1][1][i][j][k];
+          const lanes du_1_dxi = u_gradient[0][1][i][j][k];
+          const lanes du_1_dzeta = u_gradient[2][1][i][j][k];
+          const lanes du_1_dx = du_1_deta * inverse_jacobian_3 + du_1_dxi * inverse_jacobian_0 + du_1_dzeta * inverse_jacobian_6;
           const lanes inverse_jacobian_5 = inverse_jacobian[batch][5][i][j][k];
           const lanes inverse_jacobian_2 = inverse_jacobian[batch][2][i][j][k];
           const lanes inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k];
           const lanes dnu_h_dz = dnu_h_deta * inverse_jacobian_5 + dnu_h_dxi * inverse_jacobian_2 + dnu_h_dzeta * inverse_jacobian_8;
-          const lanes dnu_h_dz_term = 2.0 * dnu_h_dz;
+          const lanes du_2_deta = u_gradient[1][2][i][j][k];
+          const lanes du_2_dxi = u_gradient[0][2][i][j][k];
+          const lanes du_2_dzeta = u_gradient[2][2][i][j][k];
+          const lanes du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
+          const lanes nu_h_slope_term = dnu_h_dx * dnu_h_dx + dnu_h_dy * dnu_h_dy + dnu_h_dz * dnu_h_dz;
+          const lanes nu_h_here = nu_h[batch][0][i][j][k];
+          const lanes nu_h_term = mass_factor * nu_h_here;
+          const lanes nu_h_slope_term_2 = 2.0 * (choose((lane_mask)(nu_h_slope_term - nu_h_term > 0.0), nu_h_term / nu_h_slope_term, broadcast(1.0)));
           const lanes acceleration_0 = acceleration[batch][0][i][j][k];
           const lanes du_0_dy = du_0_deta * inverse_jacobian_4 + du_0_dxi * inverse_jacobian_1 + du_0_dzeta * inverse_jacobian_7;
           const lanes du_1_dy = du_1_deta * inverse_jacobian_4 + du_1_dxi * inverse_jacobian_1 + du_1_dzeta * inverse_jacobian_7;
@@ -330,9 +343,9 @@ void stress_correction(
           const lanes du_1_dz = du_1_deta * inverse_jacobian_5 + du_1_dxi * inverse_jacobian_2 + du_1_dzeta * inverse_jacobian_8;
           const lanes du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
           const lanes acceleration_2 = acceleration[batch][2][i][j][k];
-          acceleration[batch][0][i][j][k] = du_0_dx * dnu_h_dx_term + du_1_dx * dnu_h_dy_term + du_2_dx * dnu_h_dz_term + acceleration_0;
-          acceleration[batch][1][i][j][k] = du_0_dy * dnu_h_dx_term + du_1_dy * dnu_h_dy_term + du_2_dy * dnu_h_dz_term + acceleration_1;
-          acceleration[batch][2][i][j][k] = du_0_dz * dnu_h_dx_term + du_1_dz * dnu_h_dy_term + du_2_dz * dnu_h_dz_term + acceleration_2;
+          acceleration[batch][0][i][j][k] = (dnu_h_dx * du_0_dx + dnu_h_dy * du_1_dx + dnu_h_dz * du_2_dx) * nu_h_slope_term_2 + acceleration_0;
+          acceleration[batch][1][i][j][k] = (dnu_h_dx * du_0_dy + dnu_h_dy * du_1_dy + dnu_h_dz * du_2_dy) * nu_h_slope_term_2 + acceleration_1;
+          acceleration[batch][2][i][j][k] = (dnu_h_dx * du_0_dz + dnu_h_dy * du_1_dz + dnu_h_dz * du_2_dz) * nu_h_slope_term_2 + acceleration_2;
           for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
         }
       }

@@ -6,19 +6,15 @@
 
    def pressure_flux(space: Space, corrected: bool) -> Form:
        """The normal component of the momentum equation, where the pressure is not given."""
-       q, u, nu = pressure_space(space).test("q"), space.field("u"), _projected_viscosity(space)
-       omega = vorticity_space(space).field("vorticity")
-       flux = -MASS * DIRICHLET * given_velocity(space.dim) - nu * curl(omega) + twice_strain(u) * grad(nu)
-       if corrected:
-           flux -= _correction(space)
+       q, nu_omega = pressure_space(space).test("q"), vorticity_space(space).field("vorticity")
+       flux = -MASS * DIRICHLET * given_velocity(space.dim) - curl(nu_omega)
+       if not corrected:  # or else the acceleration holds it
+           flux += _correction(space)
        return Form(boundary=(1 - OPEN) * q * dot(normal(space.dim), flux))
 
    def _correction(space: Space) -> sp.Matrix:
        """Q = div(2 nu eps) + curl(nu curl u): the part of the viscous term that is not solenoidal."""
        return 2 * grad(space.field("u")).T * grad(_projected_viscosity(space))
-
-   def _projected_viscosity(space: Space) -> sp.Expr:
-       return Space(space.dim, space.degree).field("nu_h")
 
    def curl(value: Tensor) -> Tensor:
        """In 2D a scalar stands for a vector normal to the plane."""
@@ -35,11 +31,11 @@
    def pressure_space(velocity: Space) -> Space:
        return Space(velocity.dim, velocity.degree - 1)
 
-   def twice_strain(u: sp.Matrix) -> sp.Matrix:
-       return grad(u) + grad(u).T
-
    def vorticity_space(space: Space) -> Space:
-       return Space(space.dim, space.degree, 1 if space.dim == 2 else 3) */
+       return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto")
+
+   def _projected_viscosity(space: Space) -> sp.Expr:
+       return Space(space.dim, space.degree).field("nu_h") */
 
 #define LANES 8
 
@@ -62,8 +58,6 @@ __kernel void pressure_flux(
     __global const double (*restrict normal)[6][3][4][4][LANES],
     __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict surface_element)[6][1][4][4][LANES],
-    __global const double (*restrict nu_h)[1][4][4][4][LANES],
-    __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict vorticity)[3][4][4][4][LANES],
     __global const double (*restrict given_velocity)[3][4][4][LANES],
     __global const double (*restrict is_dirichlet)[1][LANES],
@@ -75,61 +69,78 @@ __kernel void pressure_flux(
   const int lane = own_lane();
   const int batch = batches[item];
 
+  /* Interpolate vorticity to the Gauss points: [component][point] */
+  real vorticity_values[3][4][4][4];
+  for (int c = 0; c < 3; ++c)
+  {
+    real partial[4][4][4];
+    for (int j = 0; j < 4; ++j)
+    {
+      for (int k = 0; k < 4; ++k)
+      {
+        const real even = vorticity[batch][c][0][j][k][lane] + vorticity[batch][c][3][j][k][lane];
+        const real even_2 = vorticity[batch][c][1][j][k][lane] + vorticity[batch][c][2][j][k][lane];
+        const real odd = vorticity[batch][c][0][j][k][lane] - vorticity[batch][c][3][j][k][lane];
+        const real odd_2 = vorticity[batch][c][1][j][k][lane] - vorticity[batch][c][2][j][k][lane];
+        const real symmetric = 0.338472341966131 * even + 0.161527658033869 * even_2;
+        const real antisymmetric = 0.291470824137315 * odd + 0.311031089079949 * odd_2;
+        const real symmetric_2 = -0.0527580562518451 * even + 0.552758056251845 * even_2;
+        const real antisymmetric_2 = -0.0179367390220109 * odd + 0.420218130006418 * odd_2;
+        partial[0][j][k] = symmetric + antisymmetric;
+        partial[1][j][k] = symmetric_2 + antisymmetric_2;
+        partial[2][j][k] = symmetric_2 - antisymmetric_2;
+        partial[3][j][k] = symmetric - antisymmetric;
+      }
+    }
+    real partial_2[4][4][4];
+    for (int i = 0; i < 4; ++i)
+    {
+      for (int k = 0; k < 4; ++k)
+      {
+        const real even = partial[i][0][k] + partial[i][3][k];
+        const real even_2 = partial[i][1][k] + partial[i][2][k];
+        const real odd = partial[i][0][k] - partial[i][3][k];
+        const real odd_2 = partial[i][1][k] - partial[i][2][k];
+        const real symmetric = 0.338472341966131 * even + 0.161527658033869 * even_2;
+        const real antisymmetric = 0.291470824137315 * odd + 0.311031089079949 * odd_2;
+        const real symmetric_2 = -0.0527580562518451 * even + 0.552758056251845 * even_2;
+        const real antisymmetric_2 = -0.0179367390220109 * odd + 0.420218130006418 * odd_2;
+        partial_2[i][0][k] = symmetric + antisymmetric;
+        partial_2[i][1][k] = symmetric_2 + antisymmetric_2;
+        partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
+        partial_2[i][3][k] = symmetric - antisymmetric;
+      }
+    }
+    for (int i = 0; i < 4; ++i)
+    {
+      for (int j = 0; j < 4; ++j)
+      {
+        const real even = partial_2[i][j][0] + partial_2[i][j][3];
+        const real even_2 = partial_2[i][j][1] + partial_2[i][j][2];
+        const real odd = partial_2[i][j][0] - partial_2[i][j][3];
+        const real odd_2 = partial_2[i][j][1] - partial_2[i][j][2];
+        const real symmetric = 0.338472341966131 * even + 0.161527658033869 * even_2;
+        const real antisymmetric = 0.291470824137315 * odd + 0.311031089079949 * odd_2;
+        const real symmetric_2 = -0.0527580562518451 * even + 0.552758056251845 * even_2;
+        const real antisymmetric_2 = -0.0179367390220109 * odd + 0.420218130006418 * odd_2;
+        vorticity_values[c][i][j][0] = symmetric + antisymmetric;
+        vorticity_values[c][i][j][1] = symmetric_2 + antisymmetric_2;
+        vorticity_values[c][i][j][2] = symmetric_2 - antisymmetric_2;
+        vorticity_values[c][i][j][3] = symmetric - antisymmetric;
+      }
+    }
+  }
+
   /* Integrals against the Lagrange functions of the Gauss points: [component][point] */
   real integrals[1][4][4][4];
 
   /* On a pair of faces: [side][value, outward derivative][component][point] */
-  real nu_h_traces[2][2][1][4][4];
-  real u_traces[2][2][3][4][4];
   real vorticity_traces[2][2][3][4][4];
   real face_fluxes[2][1][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
     if (axis == 0)
     {
-
-      /* Axis 0: the traces of nu_h */
-      for (int j = 0; j < 4; ++j)
-      {
-        for (int k = 0; k < 4; ++k)
-        {
-          const real even = nu_h[batch][0][0][j][k][lane] + nu_h[batch][0][3][j][k][lane];
-          const real even_2 = nu_h[batch][0][1][j][k][lane] + nu_h[batch][0][2][j][k][lane];
-          const real odd = nu_h[batch][0][0][j][k][lane] - nu_h[batch][0][3][j][k][lane];
-          const real odd_2 = nu_h[batch][0][1][j][k][lane] - nu_h[batch][0][2][j][k][lane];
-          const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-          const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-          const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-          const real antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-          nu_h_traces[0][0][0][j][k] = symmetric + antisymmetric;
-          nu_h_traces[1][0][0][j][k] = symmetric - antisymmetric;
-          nu_h_traces[0][1][0][j][k] = symmetric_2 + antisymmetric_2;
-          nu_h_traces[1][1][0][j][k] = symmetric_2 - antisymmetric_2;
-        }
-      }
-
-      /* Axis 0: the traces of u */
-      for (int c = 0; c < 3; ++c)
-      {
-        for (int j = 0; j < 4; ++j)
-        {
-          for (int k = 0; k < 4; ++k)
-          {
-            const real even = u[batch][c][0][j][k][lane] + u[batch][c][3][j][k][lane];
-            const real even_2 = u[batch][c][1][j][k][lane] + u[batch][c][2][j][k][lane];
-            const real odd = u[batch][c][0][j][k][lane] - u[batch][c][3][j][k][lane];
-            const real odd_2 = u[batch][c][1][j][k][lane] - u[batch][c][2][j][k][lane];
-            const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-            const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-            const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-            const real antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-            u_traces[0][0][c][j][k] = symmetric + antisymmetric;
-            u_traces[1][0][c][j][k] = symmetric - antisymmetric;
-            u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
-            u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
-          }
-        }
-      }
 
       /* Axis 0: the traces of vorticity */
       for (int c = 0; c < 3; ++c)
@@ -138,10 +149,10 @@ __kernel void pressure_flux(
         {
           for (int k = 0; k < 4; ++k)
           {
-            const real even = vorticity[batch][c][0][j][k][lane] + vorticity[batch][c][3][j][k][lane];
-            const real even_2 = vorticity[batch][c][1][j][k][lane] + vorticity[batch][c][2][j][k][lane];
-            const real odd = vorticity[batch][c][0][j][k][lane] - vorticity[batch][c][3][j][k][lane];
-            const real odd_2 = vorticity[batch][c][1][j][k][lane] - vorticity[batch][c][2][j][k][lane];
+            const real even = vorticity_values[c][0][j][k] + vorticity_values[c][3][j][k];
+            const real even_2 = vorticity_values[c][1][j][k] + vorticity_values[c][2][j][k];
+            const real odd = vorticity_values[c][0][j][k] - vorticity_values[c][3][j][k];
+            const real odd_2 = vorticity_values[c][1][j][k] - vorticity_values[c][2][j][k];
             const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
             const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
             const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
@@ -157,49 +168,6 @@ __kernel void pressure_flux(
     if (axis == 1)
     {
 
-      /* Axis 1: the traces of nu_h */
-      for (int i = 0; i < 4; ++i)
-      {
-        for (int k = 0; k < 4; ++k)
-        {
-          const real even = nu_h[batch][0][i][0][k][lane] + nu_h[batch][0][i][3][k][lane];
-          const real even_2 = nu_h[batch][0][i][1][k][lane] + nu_h[batch][0][i][2][k][lane];
-          const real odd = nu_h[batch][0][i][0][k][lane] - nu_h[batch][0][i][3][k][lane];
-          const real odd_2 = nu_h[batch][0][i][1][k][lane] - nu_h[batch][0][i][2][k][lane];
-          const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-          const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-          const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-          const real antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-          nu_h_traces[0][0][0][i][k] = symmetric + antisymmetric;
-          nu_h_traces[1][0][0][i][k] = symmetric - antisymmetric;
-          nu_h_traces[0][1][0][i][k] = symmetric_2 + antisymmetric_2;
-          nu_h_traces[1][1][0][i][k] = symmetric_2 - antisymmetric_2;
-        }
-      }
-
-      /* Axis 1: the traces of u */
-      for (int c = 0; c < 3; ++c)
-      {
-        for (int i = 0; i < 4; ++i)
-        {
-          for (int k = 0; k < 4; ++k)
-          {
-            const real even = u[batch][c][i][0][k][lane] + u[batch][c][i][3][k][lane];
-            const real even_2 = u[batch][c][i][1][k][lane] + u[batch][c][i][2][k][lane];
-            const real odd = u[batch][c][i][0][k][lane] - u[batch][c][i][3][k][lane];
-            const real odd_2 = u[batch][c][i][1][k][lane] - u[batch][c][i][2][k][lane];
-            const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-            const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-            const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-            const real antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-            u_traces[0][0][c][i][k] = symmetric + antisymmetric;
-            u_traces[1][0][c][i][k] = symmetric - antisymmetric;
-            u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
-            u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
-          }
-        }
-      }
-
       /* Axis 1: the traces of vorticity */
       for (int c = 0; c < 3; ++c)
       {
@@ -207,10 +175,10 @@ __kernel void pressure_flux(
         {
           for (int k = 0; k < 4; ++k)
           {
-            const real even = vorticity[batch][c][i][0][k][lane] + vorticity[batch][c][i][3][k][lane];
-            const real even_2 = vorticity[batch][c][i][1][k][lane] + vorticity[batch][c][i][2][k][lane];
-            const real odd = vorticity[batch][c][i][0][k][lane] - vorticity[batch][c][i][3][k][lane];
-            const real odd_2 = vorticity[batch][c][i][1][k][lane] - vorticity[batch][c][i][2][k][lane];
+            const real even = vorticity_values[c][i][0][k] + vorticity_values[c][i][3][k];
+            const real even_2 = vorticity_values[c][i][1][k] + vorticity_values[c][i][2][k];
+            const real odd = vorticity_values[c][i][0][k] - vorticity_values[c][i][3][k];
+            const real odd_2 = vorticity_values[c][i][1][k] - vorticity_values[c][i][2][k];
             const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
             const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
             const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
@@ -226,49 +194,6 @@ __kernel void pressure_flux(
     if (axis == 2)
     {
 
-      /* Axis 2: the traces of nu_h */
-      for (int i = 0; i < 4; ++i)
-      {
-        for (int j = 0; j < 4; ++j)
-        {
-          const real even = nu_h[batch][0][i][j][0][lane] + nu_h[batch][0][i][j][3][lane];
-          const real even_2 = nu_h[batch][0][i][j][1][lane] + nu_h[batch][0][i][j][2][lane];
-          const real odd = nu_h[batch][0][i][j][0][lane] - nu_h[batch][0][i][j][3][lane];
-          const real odd_2 = nu_h[batch][0][i][j][1][lane] - nu_h[batch][0][i][j][2][lane];
-          const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-          const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-          const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-          const real antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-          nu_h_traces[0][0][0][i][j] = symmetric + antisymmetric;
-          nu_h_traces[1][0][0][i][j] = symmetric - antisymmetric;
-          nu_h_traces[0][1][0][i][j] = symmetric_2 + antisymmetric_2;
-          nu_h_traces[1][1][0][i][j] = symmetric_2 - antisymmetric_2;
-        }
-      }
-
-      /* Axis 2: the traces of u */
-      for (int c = 0; c < 3; ++c)
-      {
-        for (int i = 0; i < 4; ++i)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            const real even = u[batch][c][i][j][0][lane] + u[batch][c][i][j][3][lane];
-            const real even_2 = u[batch][c][i][j][1][lane] + u[batch][c][i][j][2][lane];
-            const real odd = u[batch][c][i][j][0][lane] - u[batch][c][i][j][3][lane];
-            const real odd_2 = u[batch][c][i][j][1][lane] - u[batch][c][i][j][2][lane];
-            const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-            const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-            const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-            const real antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-            u_traces[0][0][c][i][j] = symmetric + antisymmetric;
-            u_traces[1][0][c][i][j] = symmetric - antisymmetric;
-            u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
-            u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
-          }
-        }
-      }
-
       /* Axis 2: the traces of vorticity */
       for (int c = 0; c < 3; ++c)
       {
@@ -276,10 +201,10 @@ __kernel void pressure_flux(
         {
           for (int j = 0; j < 4; ++j)
           {
-            const real even = vorticity[batch][c][i][j][0][lane] + vorticity[batch][c][i][j][3][lane];
-            const real even_2 = vorticity[batch][c][i][j][1][lane] + vorticity[batch][c][i][j][2][lane];
-            const real odd = vorticity[batch][c][i][j][0][lane] - vorticity[batch][c][i][j][3][lane];
-            const real odd_2 = vorticity[batch][c][i][j][1][lane] - vorticity[batch][c][i][j][2][lane];
+            const real even = vorticity_values[c][i][j][0] + vorticity_values[c][i][j][3];
+            const real even_2 = vorticity_values[c][i][j][1] + vorticity_values[c][i][j][2];
+            const real odd = vorticity_values[c][i][j][0] - vorticity_values[c][i][j][3];
+            const real odd_2 = vorticity_values[c][i][j][1] - vorticity_values[c][i][j][2];
             const real symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
             const real antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
             const real symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
@@ -299,8 +224,6 @@ __kernel void pressure_flux(
       const int face = 2 * axis + side;
 
       /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real nu_h_tangential[2][1][4][4];
-      real u_tangential[2][3][4][4];
       real vorticity_tangential[2][3][4][4];
 
       /* Lanes on the boundary */
@@ -310,72 +233,6 @@ __kernel void pressure_flux(
       {
 
         /* Derivatives along the face */
-        for (int j = 0; j < 4; ++j)
-        {
-          const real even = nu_h_traces[side][0][0][0][j] + nu_h_traces[side][0][0][3][j];
-          const real even_2 = nu_h_traces[side][0][0][1][j] + nu_h_traces[side][0][0][2][j];
-          const real odd = nu_h_traces[side][0][0][0][j] - nu_h_traces[side][0][0][3][j];
-          const real odd_2 = nu_h_traces[side][0][0][1][j] - nu_h_traces[side][0][0][2][j];
-          const real symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const real antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
-          const real symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const real antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
-          nu_h_tangential[0][0][0][j] = symmetric + antisymmetric;
-          nu_h_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
-          nu_h_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
-          nu_h_tangential[0][0][3][j] = symmetric - antisymmetric;
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const real even = nu_h_traces[side][0][0][i][0] + nu_h_traces[side][0][0][i][3];
-          const real even_2 = nu_h_traces[side][0][0][i][1] + nu_h_traces[side][0][0][i][2];
-          const real odd = nu_h_traces[side][0][0][i][0] - nu_h_traces[side][0][0][i][3];
-          const real odd_2 = nu_h_traces[side][0][0][i][1] - nu_h_traces[side][0][0][i][2];
-          const real symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const real antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
-          const real symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const real antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
-          nu_h_tangential[1][0][i][0] = symmetric + antisymmetric;
-          nu_h_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
-          nu_h_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
-          nu_h_tangential[1][0][i][3] = symmetric - antisymmetric;
-        }
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            const real even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
-            const real even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
-            const real odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
-            const real odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
-            const real symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const real antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
-            const real symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const real antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
-            u_tangential[0][c][0][j] = symmetric + antisymmetric;
-            u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
-            u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
-            u_tangential[0][c][3][j] = symmetric - antisymmetric;
-          }
-        }
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            const real even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
-            const real even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
-            const real odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
-            const real odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
-            const real symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const real antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
-            const real symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const real antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
-            u_tangential[1][c][i][0] = symmetric + antisymmetric;
-            u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
-            u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
-            u_tangential[1][c][i][3] = symmetric - antisymmetric;
-          }
-        }
         for (int c = 0; c < 3; ++c)
         {
           for (int j = 0; j < 4; ++j)
@@ -421,73 +278,41 @@ __kernel void pressure_flux(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real dnu_h_dout = nu_h_traces[side][1][0][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
-            const real dnu_h_dr = nu_h_tangential[1][0][p][q];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
-            const real dnu_h_ds = nu_h_tangential[0][0][p][q];
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
-            const real dnu_h_dn = dnu_h_dout * normal_metric_2 + dnu_h_dr * normal_metric_1 + dnu_h_ds * normal_metric_0;
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
             const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
-            const real dnu_h_dx = dnu_h_dn * normal_0 + dnu_h_dr * dual_tangents_3 + dnu_h_ds * dual_tangents_0;
-            const real du_0_dout = u_traces[side][1][0][p][q];
-            const real du_0_dr = u_tangential[1][0][p][q];
-            const real du_0_ds = u_tangential[0][0][p][q];
-            const real du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-            const real normal_1 = normal[batch][face][1][p][q][lane];
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
-            const real du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
-            const real du_1_dout = u_traces[side][1][1][p][q];
-            const real du_1_dr = u_tangential[1][1][p][q];
-            const real du_1_ds = u_tangential[0][1][p][q];
-            const real du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-            const real du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-            const real u_slope_term = du_0_dy + du_1_dx;
-            const real normal_2 = normal[batch][face][2][p][q][lane];
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
+            const real dvorticity_2_ds = vorticity_tangential[0][2][p][q];
+            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
+            const real dvorticity_2_dr = vorticity_tangential[1][2][p][q];
+            const real dvorticity_2_dout = vorticity_traces[side][1][2][p][q];
+            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+            const real dvorticity_2_dn = dvorticity_2_dout * normal_metric_2 + dvorticity_2_dr * normal_metric_1 + dvorticity_2_ds * normal_metric_0;
+            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real dvorticity_2_dx = dual_tangents_0 * dvorticity_2_ds + dual_tangents_3 * dvorticity_2_dr + dvorticity_2_dn * normal_0;
             const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
-            const real dnu_h_dz = dnu_h_dn * normal_2 + dnu_h_dr * dual_tangents_5 + dnu_h_ds * dual_tangents_2;
-            const real du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
-            const real du_2_dout = u_traces[side][1][2][p][q];
-            const real du_2_dr = u_tangential[1][2][p][q];
-            const real du_2_ds = u_tangential[0][2][p][q];
-            const real du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
-            const real du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
-            const real u_slope_term_2 = du_1_dz + du_2_dy;
             const real dvorticity_0_ds = vorticity_tangential[0][0][p][q];
+            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
             const real dvorticity_0_dr = vorticity_tangential[1][0][p][q];
             const real dvorticity_0_dout = vorticity_traces[side][1][0][p][q];
             const real dvorticity_0_dn = dvorticity_0_dout * normal_metric_2 + dvorticity_0_dr * normal_metric_1 + dvorticity_0_ds * normal_metric_0;
+            const real normal_2 = normal[batch][face][2][p][q][lane];
             const real dvorticity_0_dz = dual_tangents_2 * dvorticity_0_ds + dual_tangents_5 * dvorticity_0_dr + dvorticity_0_dn * normal_2;
-            const real dvorticity_2_ds = vorticity_tangential[0][2][p][q];
-            const real dvorticity_2_dr = vorticity_tangential[1][2][p][q];
-            const real dvorticity_2_dout = vorticity_traces[side][1][2][p][q];
-            const real dvorticity_2_dn = dvorticity_2_dout * normal_metric_2 + dvorticity_2_dr * normal_metric_1 + dvorticity_2_ds * normal_metric_0;
-            const real dvorticity_2_dx = dual_tangents_0 * dvorticity_2_ds + dual_tangents_3 * dvorticity_2_dr + dvorticity_2_dn * normal_0;
-            const real nu_h_here = nu_h_traces[side][0][0][p][q];
-            const real dnu_h_dx_term = 2.0 * dnu_h_dx;
-            const real dnu_h_dz_term = 2.0 * dnu_h_dz;
             const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
-            const real du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
-            const real du_2_dx = du_2_dn * normal_0 + du_2_dr * dual_tangents_3 + du_2_ds * dual_tangents_0;
-            const real u_slope_term_3 = du_0_dz + du_2_dx;
-            const real dnu_h_dy = dnu_h_dn * normal_1 + dnu_h_dr * dual_tangents_4 + dnu_h_ds * dual_tangents_1;
+            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
+            const real dvorticity_0_dy = dual_tangents_1 * dvorticity_0_ds + dual_tangents_4 * dvorticity_0_dr + dvorticity_0_dn * normal_1;
             const real dvorticity_1_ds = vorticity_tangential[0][1][p][q];
             const real dvorticity_1_dr = vorticity_tangential[1][1][p][q];
             const real dvorticity_1_dout = vorticity_traces[side][1][1][p][q];
             const real dvorticity_1_dn = dvorticity_1_dout * normal_metric_2 + dvorticity_1_dr * normal_metric_1 + dvorticity_1_ds * normal_metric_0;
             const real dvorticity_1_dx = dual_tangents_0 * dvorticity_1_ds + dual_tangents_3 * dvorticity_1_dr + dvorticity_1_dn * normal_0;
-            const real dvorticity_0_dy = dual_tangents_1 * dvorticity_0_ds + dual_tangents_4 * dvorticity_0_dr + dvorticity_0_dn * normal_1;
-            const real dnu_h_dy_term = 2.0 * dnu_h_dy;
             const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
-            const real dvorticity_2_dy = dual_tangents_1 * dvorticity_2_ds + dual_tangents_4 * dvorticity_2_dr + dvorticity_2_dn * normal_1;
             const real dvorticity_1_dz = dual_tangents_2 * dvorticity_1_ds + dual_tangents_5 * dvorticity_1_dr + dvorticity_1_dn * normal_2;
+            const real dvorticity_2_dy = dual_tangents_1 * dvorticity_2_ds + dual_tangents_4 * dvorticity_2_dr + dvorticity_2_dn * normal_1;
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
             const real surface_element_here = surface_element[batch][face][0][p][q][lane];
-            boundary_flux_q[p][q] = is_open_factor * ((dnu_h_dx * u_slope_term + dnu_h_dz * u_slope_term_2 - (dvorticity_0_dz - dvorticity_2_dx) * nu_h_here - du_0_dy * dnu_h_dx_term - du_2_dy * dnu_h_dz_term - mass_factor * given_velocity_1) * normal_1 + (dnu_h_dx * u_slope_term_3 + dnu_h_dy * u_slope_term_2 - (dvorticity_1_dx - dvorticity_0_dy) * nu_h_here - du_0_dz * dnu_h_dx_term - du_1_dz * dnu_h_dy_term - mass_factor * given_velocity_2) * normal_2 + (dnu_h_dy * u_slope_term + dnu_h_dz * u_slope_term_3 - (dvorticity_2_dy - dvorticity_1_dz) * nu_h_here - du_1_dx * dnu_h_dy_term - du_2_dx * dnu_h_dz_term - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
+            boundary_flux_q[p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
           }
         }
       }

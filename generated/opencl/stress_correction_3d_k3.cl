@@ -5,9 +5,14 @@
    The weak form, on 4 Gauss points per direction:
 
    def stress_correction(space: Space) -> Form:
-       """Adds Q to the acceleration whose divergence drives the pressure."""
-       acceleration = Stored("acceleration", "cell", space.dim)
-       return Form(stores=((acceleration, acceleration.value + _correction(space)),))
+       """Adds Q to the acceleration whose divergence drives the pressure.
+
+       Q is explicit. It fades where momentum diffuses, in one step, across the length over which nu changes.
+       """
+       acceleration, nu = Stored("acceleration", "cell", space.dim), _projected_viscosity(space)
+       steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * nu
+       share = if_positive(steepness - allowed, allowed / steepness, 1)
+       return Form(stores=((acceleration, acceleration.value + share * _correction(space)),))
 
    def _correction(space: Space) -> sp.Matrix:
        """Q = div(2 nu eps) + curl(nu curl u): the part of the viscous term that is not solenoidal."""
@@ -29,6 +34,7 @@ typedef double real;
 
 __kernel void stress_correction(
     const int count,
+    const double mass,
     __global const int *restrict batches,
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict nu_h)[1][4][4][4][LANES],
@@ -158,42 +164,44 @@ __kernel void stress_correction(
   }
 
   /* The cell's quadrature points */
+  const real mass_factor = 0.5 * mass;
   for (int i = 0; i < 4; ++i)
   {
     for (int j = 0; j < 4; ++j)
     {
       for (int k = 0; k < 4; ++k)
       {
-        const real du_0_deta = u_gradient[1][0][i][j][k];
-        const real inverse_jacobian_3 = inverse_jacobian[batch][3][i][j][k][lane];
-        const real du_0_dxi = u_gradient[0][0][i][j][k];
-        const real inverse_jacobian_0 = inverse_jacobian[batch][0][i][j][k][lane];
-        const real du_0_dzeta = u_gradient[2][0][i][j][k];
-        const real inverse_jacobian_6 = inverse_jacobian[batch][6][i][j][k][lane];
-        const real du_0_dx = du_0_deta * inverse_jacobian_3 + du_0_dxi * inverse_jacobian_0 + du_0_dzeta * inverse_jacobian_6;
         const real dnu_h_deta = nu_h_gradient[1][0][i][j][k];
+        const real inverse_jacobian_3 = inverse_jacobian[batch][3][i][j][k][lane];
         const real dnu_h_dxi = nu_h_gradient[0][0][i][j][k];
+        const real inverse_jacobian_0 = inverse_jacobian[batch][0][i][j][k][lane];
         const real dnu_h_dzeta = nu_h_gradient[2][0][i][j][k];
+        const real inverse_jacobian_6 = inverse_jacobian[batch][6][i][j][k][lane];
         const real dnu_h_dx = dnu_h_deta * inverse_jacobian_3 + dnu_h_dxi * inverse_jacobian_0 + dnu_h_dzeta * inverse_jacobian_6;
-        const real dnu_h_dx_term = 2.0 * dnu_h_dx;
-        const real du_1_deta = u_gradient[1][1][i][j][k];
-        const real du_1_dxi = u_gradient[0][1][i][j][k];
-        const real du_1_dzeta = u_gradient[2][1][i][j][k];
-        const real du_1_dx = du_1_deta * inverse_jacobian_3 + du_1_dxi * inverse_jacobian_0 + du_1_dzeta * inverse_jacobian_6;
+        const real du_0_deta = u_gradient[1][0][i][j][k];
+        const real du_0_dxi = u_gradient[0][0][i][j][k];
+        const real du_0_dzeta = u_gradient[2][0][i][j][k];
+        const real du_0_dx = du_0_deta * inverse_jacobian_3 + du_0_dxi * inverse_jacobian_0 + du_0_dzeta * inverse_jacobian_6;
         const real inverse_jacobian_4 = inverse_jacobian[batch][4][i][j][k][lane];
         const real inverse_jacobian_1 = inverse_jacobian[batch][1][i][j][k][lane];
         const real inverse_jacobian_7 = inverse_jacobian[batch][7][i][j][k][lane];
         const real dnu_h_dy = dnu_h_deta * inverse_jacobian_4 + dnu_h_dxi * inverse_jacobian_1 + dnu_h_dzeta * inverse_jacobian_7;
-        const real dnu_h_dy_term = 2.0 * dnu_h_dy;
-        const real du_2_deta = u_gradient[1][2][i][j][k];
-        const real du_2_dxi = u_gradient[0][2][i][j][k];
-        const real du_2_dzeta = u_gradient[2][2][i][j][k];
-        const real du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
+        const real du_1_deta = u_gradient[1][1][i][j][k];
+        const real du_1_dxi = u_gradient[0][1][i][j][k];
+        const real du_1_dzeta = u_gradient[2][1][i][j][k];
+        const real du_1_dx = du_1_deta * inverse_jacobian_3 + du_1_dxi * inverse_jacobian_0 + du_1_dzeta * inverse_jacobian_6;
         const real inverse_jacobian_5 = inverse_jacobian[batch][5][i][j][k][lane];
         const real inverse_jacobian_2 = inverse_jacobian[batch][2][i][j][k][lane];
         const real inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k][lane];
         const real dnu_h_dz = dnu_h_deta * inverse_jacobian_5 + dnu_h_dxi * inverse_jacobian_2 + dnu_h_dzeta * inverse_jacobian_8;
-        const real dnu_h_dz_term = 2.0 * dnu_h_dz;
+        const real du_2_deta = u_gradient[1][2][i][j][k];
+        const real du_2_dxi = u_gradient[0][2][i][j][k];
+        const real du_2_dzeta = u_gradient[2][2][i][j][k];
+        const real du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
+        const real nu_h_slope_term = dnu_h_dx * dnu_h_dx + dnu_h_dy * dnu_h_dy + dnu_h_dz * dnu_h_dz;
+        const real nu_h_here = nu_h[batch][0][i][j][k][lane];
+        const real nu_h_term = mass_factor * nu_h_here;
+        const real nu_h_slope_term_2 = 2.0 * ((nu_h_slope_term - nu_h_term > 0.0) ? nu_h_term / nu_h_slope_term : 1.0);
         const real acceleration_0 = acceleration[batch][0][i][j][k][lane];
         const real du_0_dy = du_0_deta * inverse_jacobian_4 + du_0_dxi * inverse_jacobian_1 + du_0_dzeta * inverse_jacobian_7;
         const real du_1_dy = du_1_deta * inverse_jacobian_4 + du_1_dxi * inverse_jacobian_1 + du_1_dzeta * inverse_jacobian_7;
@@ -203,9 +211,9 @@ __kernel void stress_correction(
         const real du_1_dz = du_1_deta * inverse_jacobian_5 + du_1_dxi * inverse_jacobian_2 + du_1_dzeta * inverse_jacobian_8;
         const real du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
         const real acceleration_2 = acceleration[batch][2][i][j][k][lane];
-        acceleration[batch][0][i][j][k][lane] = du_0_dx * dnu_h_dx_term + du_1_dx * dnu_h_dy_term + du_2_dx * dnu_h_dz_term + acceleration_0;
-        acceleration[batch][1][i][j][k][lane] = du_0_dy * dnu_h_dx_term + du_1_dy * dnu_h_dy_term + du_2_dy * dnu_h_dz_term + acceleration_1;
-        acceleration[batch][2][i][j][k][lane] = du_0_dz * dnu_h_dx_term + du_1_dz * dnu_h_dy_term + du_2_dz * dnu_h_dz_term + acceleration_2;
+        acceleration[batch][0][i][j][k][lane] = (dnu_h_dx * du_0_dx + dnu_h_dy * du_1_dx + dnu_h_dz * du_2_dx) * nu_h_slope_term_2 + acceleration_0;
+        acceleration[batch][1][i][j][k][lane] = (dnu_h_dx * du_0_dy + dnu_h_dy * du_1_dy + dnu_h_dz * du_2_dy) * nu_h_slope_term_2 + acceleration_1;
+        acceleration[batch][2][i][j][k][lane] = (dnu_h_dx * du_0_dz + dnu_h_dy * du_1_dz + dnu_h_dz * du_2_dz) * nu_h_slope_term_2 + acceleration_2;
       }
     }
   }

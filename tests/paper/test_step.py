@@ -22,3 +22,10 @@ def test_each_variant_finishes_at_its_best_courant_number(variant):
     summary = rheodg.run(CASE.changed(changes | {"time.courant": courant, "mesh.refine": refine})).summary
     assert summary["time"] == 0.3
     assert PLUG < summary["kinetic_energy"] < JET
+
+
+def test_skew_symmetric_convection_takes_steps_at_courant_number_15():
+    changes = {"mesh.refine": 2, "method.skew_symmetric": True}
+    long, short = (rheodg.run(CASE.changed(changes | {"time.courant": courant})) for courant in (15, 2))
+    assert long.history["courant"].max() > 12
+    assert long.summary["kinetic_energy"] == pytest.approx(short.summary["kinetic_energy"], rel=0.05)
