@@ -1,5 +1,6 @@
-"""Runs the blocks of shell and Python in the toolchain's pages, in order, beside the examples."""
+"""Runs the blocks of shell and Python in the README and the toolchain's pages, and follows all links."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -24,3 +25,22 @@ def test_the_snippets_run(page, rheodg):
                 assert status == 0, message
             else:
                 subprocess.run([program, *arguments], check=True)
+
+
+def test_the_readmes_case_runs(rheodg):
+    blocks = dict(re.findall(r"^```(toml|python)\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S))
+    Path("channel.toml").write_text(blocks["toml"])
+    exec(blocks["python"], {})
+    assert json.loads(Path("out/summary.json").read_text())["flow_rates"]["xmax"] == pytest.approx(
+        1, rel=0.01
+    )
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.is_file(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles], name
