@@ -243,7 +243,7 @@ class _Run:
         self.progress.closing(
             summary, {"set-up": self.seconds["setup"], **parts, "output": self.seconds["output"]}
         )
-        is_split = self.flow.problem.method.scheme == "splitting"
+        is_split = self.problem.method.scheme == "splitting" and not self.problem.time.steady
         if status == "completed" and is_split and (leak := self.record.leak()) > _NOTABLE_LEAK:
             self.progress.say(
                 f"Warning: at the end, what flows in and what flows out differ by {leak:.0%}. The splitting "
