@@ -33,5 +33,6 @@ git -C "$checkout" ls-files -z --cached --others --exclude-standard |
     tar -C "$checkout" --null --ignore-failed-read -T - -cf - | tar -C source -xf -
 "$python" -m pip wheel -q --no-deps --wheel-dir dist ./source
 try wheel "$(echo dist/rheodg-*.whl)" 1
-try git "rheodg @ git+$("$python" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$checkout")" 2
+# Older versions of pip take no URL without a host.
+try git "rheodg @ git+file://localhost${checkout// /%20}" 2
 echo "==> Both installations run" >&2
