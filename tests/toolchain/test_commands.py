@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import subprocess
 from importlib.resources import files
 from pathlib import Path
@@ -99,7 +100,9 @@ def test_the_kept_set_is_current(target):
     }
     # A fingerprint leaves out the versions of sympy and loopy.
     text, _ = compiler.generate(next(recipe for recipe, _ in requests if recipe.name == "laplace"), options)
-    assert text == (GENERATED / target / kept["laplace"]["file"]).read_text()
+    last_digits = re.compile(r"(?<=\.\d{8})\d+")  # of the tables, which may depend on the processor's BLAS
+    stored = (GENERATED / target / kept["laplace"]["file"]).read_text()
+    assert last_digits.sub("", text) == last_digits.sub("", stored)
 
 
 @pytest.mark.parametrize(
