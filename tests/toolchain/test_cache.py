@@ -105,6 +105,7 @@ def test_a_damaged_entry_is_made_anew(folder, tmp_path, monkeypatch, pattern, da
 
 
 def test_a_read_only_folder_is_read_and_new_kernels_go_elsewhere(folder, monkeypatch, caplog):
+    caplog.set_level("WARNING", "rheodg")  # the command line, in an earlier test, lowers it
     use()
     write_bytes = Path.write_bytes
 
@@ -114,7 +115,7 @@ def test_a_read_only_folder_is_read_and_new_kernels_go_elsewhere(folder, monkeyp
         return write_bytes(path, content)
 
     monkeypatch.setattr(Path, "write_bytes", refuse)
-    assert use().parent == folder and "RHEODG_CACHE" not in caplog.text
+    assert use().parent == folder and not caplog.messages
     forget_libraries(folder)
     assert use().parent != folder
     monkeypatch.setenv("CC", "no-such-compiler")

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 import subprocess
 from importlib.resources import files
 from pathlib import Path
@@ -100,9 +99,7 @@ def test_the_kept_set_is_current(target):
     }
     # A fingerprint leaves out the versions of sympy and loopy.
     text, _ = compiler.generate(next(recipe for recipe, _ in requests if recipe.name == "laplace"), options)
-    last_digits = re.compile(r"(?<=\.\d{8})\d+")  # of the tables, which may depend on the processor's BLAS
-    stored = (GENERATED / target / kept["laplace"]["file"]).read_text()
-    assert last_digits.sub("", text) == last_digits.sub("", stored)
+    assert text == (GENERATED / target / kept["laplace"]["file"]).read_text()
 
 
 @pytest.mark.parametrize(
