@@ -18,7 +18,7 @@ from statistics import mean, median
 from time import perf_counter
 from typing import Any
 
-# Schussnig et al., in DoFs x steps / s / core, on a full node of 48 cores
+# Schussnig et al., in DoFs x steps / s / core, on a full node of 48 Zen 4 cores
 PUBLISHED = {"cavity": 2.08e5, "coupled": 1.28e5, "step": 1.95e5}
 ROUNDS = 5
 

@@ -1,7 +1,8 @@
-"""The command line. Each command is a module of its name, which imports what is slow only when it runs."""
+"""The command line. Each command is a module, which imports what is slow only when it runs."""
 
 import logging
 import sys
+from collections.abc import Callable
 from importlib import metadata
 from typing import Annotated
 
@@ -14,8 +15,19 @@ from rheodg.startup import use_one_thread
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for module in (run, check, examples, plot, converge, bench, generate, inspect, devices):
-    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
+_COMMANDS: list[Callable[..., None]] = [
+    run.run,
+    check.check,
+    examples.examples,
+    plot.plot,
+    converge.converge,
+    bench.bench,
+    generate.generate,
+    inspect.inspect,
+    devices.devices,
+]
+for command in _COMMANDS:
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

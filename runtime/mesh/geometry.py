@@ -134,16 +134,20 @@ class Geometry:
         own *= 1 + 3 * np.maximum(pinch - HARMLESS_PINCH, 0)
         return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
 
+    def total_volume(self) -> float:
+        """Over all ranks."""
+        return self.mesh.comm.allreduce(self.measures.volumes[self.mesh.filled].sum())
+
     def scaled_jacobians(self, cells: np.ndarray) -> np.ndarray:
         """The least det J over the lengths of J's columns: 1 for right angles, 0 for a flat corner."""
         tangents = self.tangents(cells, [np.linspace(0, 1, 3)] * self.dim)
         lengths = np.linalg.norm(tangents, axis=2).prod(axis=1)
         return (cofactors(tangents)[1] / lengths).min(axis=tuple(range(1, self.dim + 1)))
 
-    def check(self, degree: int) -> None:
-        """Refuses, on all ranks together, cells that are inside out at this degree's quadrature points."""
+    def check(self) -> None:
+        """Refuses, on all ranks together, cells that are inside out at the solution's quadrature points."""
         mesh, found = self.mesh, []
-        grid = [tables.gauss(degree + 1)[0]] * self.dim
+        grid = [tables.gauss(mesh.solution_degree + 1)[0]] * self.dim
         for cells in [] if mesh.is_cartesian else self.runs(mesh.slots):
             determinant = cofactors(self.tangents(cells, grid))[1]
             folded = ~(determinant > 0).all(axis=tuple(range(1, self.dim + 1)))

@@ -29,7 +29,7 @@ class _Means:
 
     def __init__(self, grid: Grid, form: Recipe, count: int) -> None:
         self.grid, self._operator, self._in_cells = grid, grid.operator(form), grid.zeros(count)
-        self._volume = grid.comm.allreduce(grid.geometry.measures.volumes[grid.mesh.filled].sum())
+        self._volume = grid.geometry.total_volume()
 
     def __call__(self, **arguments: Any) -> list[float]:
         grid = self.grid

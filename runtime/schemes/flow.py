@@ -37,7 +37,7 @@ def make_backend(settings: Solver, comm: Comm) -> Backend:
 def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
     move, degree = Formulas(problem.map) if problem.map else None, problem.method.degree
     geometry = Geometry(LocalMesh(problem.mesh, problem.refine, degree, backend.lanes("float"), comm, move))
-    geometry.check(degree)
+    geometry.check()
     return Grid(geometry, backend)
 
 

@@ -36,10 +36,12 @@ class Momentum:
         self._iterates_transport = method.convection == "implicit"
         self._iterates_viscosity = method.viscosity != "linearized" and formula.has(SHEAR_RATE)
         # Newton's Jacobian would not be exact for the bound, and Picard's method must give Newton's answer.
-        is_bounded = formula.has(SHEAR_RATE) and not self._iterates_viscosity
-        bounding = (fluidity, bounded_face_viscosity) * is_bounded
-        self._bounding = [grid.operator(recipe(form, space), self.coefficients) for form in bounding]
-        self._fluidity = grid.zeros(1, *in_cells) if bounding else None
+        self._bounding: list[Operator] = []
+        if formula.has(SHEAR_RATE) and not self._iterates_viscosity:
+            data = self.coefficients | {"fluidity": grid.zeros(1, *in_cells)}
+            self._bounding = [
+                grid.operator(recipe(f, space), data) for f in (fluidity, bounded_face_viscosity)
+            ]
         operator = approximation = recipe(viscous, space)
         if self.transports:
             self.coefficients |= {
@@ -117,7 +119,7 @@ class Momentum:
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])
         for operator in self._bounding:
-            operator(fluidity=self._fluidity)
+            operator()
         self._has_viscosity = True
 
     def _set_transport(self, u: np.ndarray) -> None:

@@ -52,8 +52,7 @@ class Steady(Coupled):
         self._residual, self._step, self._work = (aligned_zeros(len(self.x)) for _ in range(3))
         signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
-        volume = grid.comm.allreduce(grid.geometry.measures.volumes[grid.mesh.filled].sum())
-        self._length = volume ** (1 / grid.dim)
+        self._length = grid.geometry.total_volume() ** (1 / grid.dim)
         self._count, self._inertia, self._weight, self._rtol = 0, 0.0, 1.0, FIRST_RTOL
         self._is_stale, self._is_cautious, self._first = True, False, math.inf
         self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
