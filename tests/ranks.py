@@ -15,7 +15,7 @@ def start(ranks, *arguments, **environment):
         env={**os.environ, "PYTHONPATH": path, **sharing, **environment},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
+        stderr=subprocess.PIPE,  # in one pipe, mpiexec would mix the two streams within a line
         text=True,
         start_new_session=True,
         preexec_fn=_keep_to_one_core if hasattr(os, "sched_setaffinity") else None,
@@ -29,9 +29,9 @@ def _keep_to_one_core():
 
 
 def finish(process):
-    """The exit status and all that was printed. A hang fails the test, and leaves no process behind."""
+    """The exit status, and the output followed by the errors. A hang fails the test and leaves no process."""
     try:
-        printed = process.communicate(timeout=600)[0]
+        printed = "".join(process.communicate(timeout=600))
     finally:
         process.terminate()
     return process.returncode, printed

@@ -12,7 +12,7 @@ def stop(folder, count, words, number, *options):
     """Signals the whole process group, once the command has printed these words."""
     arguments = "run", CHANNEL, "--set", "time.end=10", "--output", folder, "--ranks", count
     process = ranks.start(1, "-m", "rheodg", *arguments, *options)
-    assert any(words in line for line in process.stdout)
+    assert any(words in line for line in process.stderr)
     os.killpg(process.pid, number)
     return ranks.finish(process)
 
