@@ -12,7 +12,7 @@ from rheodg.codegen.errors import FormError
 from rheodg.codegen.flux import WEIGHT, Flux
 from rheodg.codegen.language import Named
 from rheodg.codegen.program import Expression, Program
-from rheodg.codegen.terminals import Stored, Terminal, terminals
+from rheodg.codegen.terminals import Terminal, terminals
 
 FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor", "erf"),
@@ -63,8 +63,7 @@ class Pointwise:
 
     def _varies(self, expression: sp.Basic) -> bool:
         if isinstance(expression, Terminal):
-            source = expression.access.source
-            return not (isinstance(source, Stored) and source.constant)
+            return expression.varies
         return expression in self._varying or any(map(self._varies, expression.args))
 
     def _hoist(self, node: sp.Basic) -> sp.Basic:

@@ -101,6 +101,11 @@ class Terminal(sp.Symbol):
         return isinstance(self.access.source, Field)
 
     @property
+    def varies(self) -> bool:
+        """From point to point."""
+        return not (isinstance(self.access.source, Stored) and self.access.source.constant)
+
+    @property
     def is_test(self) -> bool:
         return isinstance(self.access.source, Field) and self.access.source.is_test
 

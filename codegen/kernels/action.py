@@ -15,8 +15,9 @@ from rheodg.codegen import tables
 from rheodg.codegen.contraction import combination, contract, line, lines_along, runs, transform
 from rheodg.codegen.form import Form
 from rheodg.codegen.kernels.batch import FaceGroup, Place, look_ahead, lower_all, open_batch
-from rheodg.codegen.kernels.cells import LineFluxes, PointFluxes, split_by_axis
+from rheodg.codegen.kernels.cells import PointFluxes
 from rheodg.codegen.kernels.faces import FaceIntegrals, trace_kind
+from rheodg.codegen.kernels.lines import LineFluxes, split_by_axis
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import Array, Expression, Program
 from rheodg.codegen.terminals import Field, Terminal
