@@ -64,7 +64,7 @@ def _sharing(results: dict[Part, dict[Terminal, sp.Expr]]) -> dict[Part, Flux]:
 def _core(product: sp.Mul) -> sp.Expr | None:
     """The factors that change from point to point, if they differentiate along several axes."""
     core = sp.Mul(*(factor for factor in product.args if any(t.varies for t in terminals(factor))))
-    return core if len(_axes_in(core)) > 1 else None
+    return core if len(_axes_in(core)) > 1 and not core.has(WEIGHT) else None
 
 
 def _terms_by_axis(value: sp.Expr) -> Iterator[tuple[int, sp.Expr]]:

@@ -21,7 +21,6 @@ LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromk
 CACHE_LINE = 64
 SCATTER_LEAD = 4  # points
 BURST = 4  # cache lines that are fetched from one row at a time
-FETCH_SURPLUS = 1.2  # fetching runs this much faster than the mean need, to be done in time
 
 
 class LanePrinter(Printer):
@@ -117,7 +116,7 @@ class LanePrinter(Printer):
             name = value.aggregate.name
             return [f"expect_row(&fetcher, {name} + {self.show(value.index_tuple[0])}, sizeof *{name});"]
         # Each loop fetches for the work that the loops inside it, which are already printed, have left over.
-        rate = FETCH_SURPLUS * program.expected_bytes / CACHE_LINE / max(1, program.operations)
+        rate = program.expected_bytes / CACHE_LINE / max(1, program.operations)
         due = rate * self._unpaced(value)
         if due < 0.6 * BURST:
             return []
