@@ -19,7 +19,6 @@ LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromk
     ("expm1", "tanh"), "NEWER"
 )
 CACHE_LINE = 64
-SCATTER_LEAD = 4  # points
 BURST = 4  # cache lines that are fetched from one row at a time
 
 
@@ -87,7 +86,7 @@ class LanePrinter(Printer):
         if argument is not None and not argument.laned:
             offset, index = target.index_tuple[0].children
             start = f"{argument.name} + {self.show(offset, ATOM)}"
-            later = min(SCATTER_LEAD, prod(self.program.arguments[index.aggregate.name].shape))
+            later = prod(self.program.arguments[index.aggregate.name].shape)  # the next item's
             places = f"&{self.show(index)}, item + 1 < count ? {later} : 0"
             return f"scatter({start}, {places}, {self._value(value)})"
         if isinstance(value, p.Sum) and value.children[0] is target:

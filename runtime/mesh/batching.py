@@ -40,7 +40,8 @@ def _of_box(block: np.ndarray, width: int) -> np.ndarray:
         even = np.where(block.shape // splits % 2, 0, block.shape // splits)
         if not even.any():
             break
-        splits[even.argmax()] *= 2
+        # On a tie the shorter side stays whole: most often it ends at another rank, which all lanes then share.
+        splits[np.lexsort((np.negative(block.shape), -even))[0]] *= 2
     shape = block.shape // splits
     parts: np.ndarray = block.reshape(np.column_stack([splits, shape]).ravel())
     parts = parts.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2)).reshape(splits.prod(), -1)
