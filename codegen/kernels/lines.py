@@ -44,7 +44,9 @@ def split_by_axis(flux: Flux) -> dict[Part, Flux]:
 def _sharing(results: dict[Part, dict[Terminal, sp.Expr]]) -> dict[Part, Flux]:
     """What several parts need, such as a shear stress, is found by the first and stored for the others."""
     products = {
-        part: {node: core for value in found.values() for node in value.atoms(sp.Mul) if (core := _core(node))}
+        part: {
+            node: core for value in found.values() for node in value.atoms(sp.Mul) if (core := _core(node))
+        }
         for part, found in results.items()
     }
     users = Counter(core for cores in products.values() for core in set(cores.values()))
@@ -96,7 +98,7 @@ class LineFluxes:
             self.kept = place.program.scratch("kept", (count, *(place.points,) * place.dim))
 
     def _assign_rows(self) -> dict[Part, dict[Terminal, int]]:
-        """Where each part finds and leaves what is kept. A row is free again once its last reader has come."""
+        """Where each part finds and leaves what is kept. A row is free again after its last reader."""
         rows: dict[Part, dict[Terminal, int]] = {}
         held: dict[Terminal, int] = {}
 

@@ -40,7 +40,7 @@ def _of_box(block: np.ndarray, width: int) -> np.ndarray:
         even = np.where(block.shape // splits % 2, 0, block.shape // splits)
         if not even.any():
             break
-        # On a tie the shorter side stays whole: most often it ends at another rank, which all lanes then share.
+        # On a tie the shorter side stays whole: most often it ends at another rank, so fewer batches do.
         splits[np.lexsort((np.negative(block.shape), -even))[0]] *= 2
     shape = block.shape // splits
     parts: np.ndarray = block.reshape(np.column_stack([splits, shape]).ravel())

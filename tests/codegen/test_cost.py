@@ -43,6 +43,13 @@ def test_isotropic_diffusion_reads_the_symmetric_metric_alone():
     assert not {"inverse_jacobian", "volume_element"} & set(arguments)
 
 
+def test_cartesian_cells_find_each_shear_stress_once():
+    """Each of the three takes one stored derivative, whose row it then takes over."""
+    program = program_of(viscous, 3, 2, "cartesian")
+    assert [v.shape for name, v in program.temporaries.items() if name.startswith("kept")] == [(3, 3, 3, 3)]
+    assert sum("the cross derivative" in step.id for step in program.kernel().instructions) == 3
+
+
 def check(program):
     checks = lp.Options(enforce_variable_access_ordered=True, enforce_array_accesses_within_bounds=True)
     kernel = program.kernel().copy(options=checks)
