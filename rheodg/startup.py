@@ -94,7 +94,8 @@ def start() -> None:
     ours, theirs = _mpi_of(MPI.__file__), _mpi_of(extension.__file__)
     if ours != theirs:
         raise InputError(f"mpi4py uses {ours}, but PETSc was built with {theirs}.\n{_REBUILD}")
-    petsc4py.init([])
+    # PETSc's handler would end the process on signals that Python lives through, such as a closed pipe's.
+    petsc4py.init(["rheodg", "-no_signal_handler"])
 
 
 def _mpi_of(extension: str | None) -> str:

@@ -1,5 +1,6 @@
 """Turns exceptions into a message and an exit status: said once under MPI, and leaving no rank waiting."""
 
+import atexit
 import math
 import os
 import sys
@@ -22,6 +23,7 @@ _STATUS_AFTER_CTRL_C = 130  # typer's
 @contextmanager
 def reporting_failures(debug: bool) -> Iterator[None]:
     terminal, comm = sys.stderr, None
+    atexit.register(_drop_unwritable_log)
     try:
         if startup.launched_ranks() > 1:
             comm = startup.world().Dup()  # its barrier cannot meet a collective call of the solver
@@ -48,6 +50,14 @@ def reporting_failures(debug: bool) -> Iterator[None]:
             comm.Abort(status)
         comm.Barrier()  # mpiexec ends all ranks as soon as one exits
     sys.exit(status)
+
+
+def _drop_unwritable_log() -> None:
+    """Python would answer it with an exit status of its own, whatever became of the run."""
+    try:
+        sys.stderr.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def _explain(error: Exception) -> str:

@@ -37,6 +37,7 @@ def launch(ranks: int) -> int:
         [mpiexec, "-n", str(ranks), sys.executable, "-P", "-m", "rheodg", *sys.argv[1:]],
         env=environment,
         stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         bufsize=0,
         start_new_session=True,  # Ctrl-C must not reach mpiexec
         preexec_fn=_end_with_parent if sys.platform == "linux" else None,
@@ -51,6 +52,7 @@ def launch(ranks: int) -> int:
 
     stop = StopRequest(ask=ask, insist=child.terminate)
     with stop.listening((signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)):
+        _pass_on_log(child)
         status = child.wait()
     if status not in (0, 1, 2) and stop:  # during the set-up, or by a second Ctrl-C
         print("Interrupted.", file=sys.stderr)
@@ -61,6 +63,15 @@ def launch(ranks: int) -> int:
             file=sys.stderr,
         )
     return status if status in (0, 2) else 1
+
+
+def _pass_on_log(child: subprocess.Popen[bytes]) -> None:
+    """mpiexec would end the run once it cannot write, as when the log's reader has gone."""
+    assert child.stderr is not None
+    while text := child.stderr.read(2**16):
+        with suppress(OSError):
+            sys.stderr.buffer.write(text)
+            sys.stderr.buffer.flush()
 
 
 def listen_to_launcher() -> None:

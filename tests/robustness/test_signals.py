@@ -29,6 +29,16 @@ def test_a_signal_stops_the_command_with_a_checkpoint(count, number, tmp_path):
     assert_same_results(tmp_path / "parts", tmp_path / "whole")
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_run_outlives_the_reader_of_its_log(count, tmp_path):
+    arguments = "run", CHANNEL, "--output", tmp_path, "--ranks", count
+    process = ranks.start(1, "-m", "rheodg", *arguments, PYTHONUNBUFFERED="")
+    process.stderr.close()
+    assert process.wait(timeout=600) == 0
+    process.stdout.close()
+    assert summary(tmp_path)["status"] == "completed"
+
+
 def test_a_signal_during_the_set_up_leaves_nothing(tmp_path):
     status, printed = stop(tmp_path / "results", 2, "setting up", signal.SIGINT, "--set", "mesh.refine=5")
     assert (status, printed.splitlines()[-1]) == (1, "Interrupted."), printed
