@@ -86,19 +86,21 @@ def steady(options: argparse.Namespace) -> None:
 
 
 def newton(options: argparse.Namespace) -> None:
-    """Times include the set-up, which both share."""
+    """The two take turns, and each keeps its best time. That includes the set-up, which both share."""
     print("scheme     contrast   Picard: mean most seconds   Newton: mean most seconds   ratio")
     for scheme, contrast in itertools.product(options.scheme, options.contrast):
-        row, seconds = f"{scheme:11}{contrast:8.0e}", []
-        for viscosity in ("implicit", "newton"):
-            changes = {"method.scheme": scheme, "method.viscosity": viscosity, "constants.contrast": contrast}
-            case = rheodg.Case.load(EXAMPLES / "cavity.toml", changes | {"mesh.refine": options.refine})
-            cost(case.changed({"time.end": 0.01}))  # builds the kernels
+        changes = {"method.scheme": scheme, "constants.contrast": contrast, "mesh.refine": options.refine}
+        cavity = rheodg.Case.load(EXAMPLES / "cavity.toml", changes)
+        counts, seconds = {}, {"implicit": math.inf, "newton": math.inf}
+        for _, viscosity in itertools.product(range(options.rounds), list(seconds)):
+            case = cavity.changed({"method.viscosity": viscosity})
+            if viscosity not in counts:
+                cost(case.changed({"time.end": 0.01}))  # builds the kernels
             started = process_time()
-            counts = rheodg.run(case).history["iterations.nonlinear"]
-            seconds.append(process_time() - started)
-            row += f"{counts.mean():15.1f}{counts.max():5.0f}{seconds[-1]:8.1f}"
-        print(f"{row}{seconds[1] / seconds[0]:8.2f}", flush=True)
+            counts[viscosity] = rheodg.run(case).history["iterations.nonlinear"]
+            seconds[viscosity] = min(seconds[viscosity], process_time() - started)
+        row = "".join(f"{counts[v].mean():15.1f}{counts[v].max():5.0f}{seconds[v]:8.1f}" for v in seconds)
+        print(f"{scheme:11}{contrast:8.0e}{row}{seconds['newton'] / seconds['implicit']:8.2f}", flush=True)
 
 
 def errors(options: argparse.Namespace) -> None:
@@ -140,6 +142,7 @@ def main() -> None:
     option("--scheme", nargs="+", default=["splitting", "coupled"])
     option("--contrast", nargs="+", type=float, default=[1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1])
     option("--refine", type=int, default=2, help="2 gives 4^3 cells")
+    option("--rounds", type=int, default=3)
     options = parser.parse_args()
     options.study(options)
 

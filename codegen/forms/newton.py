@@ -8,7 +8,7 @@ from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import given_traction, given_velocity
 from rheodg.codegen.forms.convection import transported_by
 from rheodg.codegen.forms.momentum import momentum
-from rheodg.codegen.forms.viscosity import AT_REST, harmonic_mean, law_at
+from rheodg.codegen.forms.viscosity import AT_REST, harmonic_mean, law_at, with_exponentials
 from rheodg.codegen.forms.viscous import stress, twice_strain, viscous
 from rheodg.codegen.language import IS_INTERIOR, dot, if_positive, plus
 from rheodg.codegen.symbols import SHEAR_RATE
@@ -59,7 +59,7 @@ def viscosity_slopes(space: Space, formula: sp.Expr) -> Form:
     when far from the solution. As steps shrink the trust tends to 1, and for a step of zero it is 1.
     """
     u, step = space.field("u"), space.field("step")
-    derivative = _derivative(formula) / (2 * SHEAR_RATE)
+    derivative = _derivative(with_exponentials(formula)) / (2 * SHEAR_RATE)
     nu, slope = law_at(formula, u), law_at(derivative, u)
     now, before = twice_strain(u), twice_strain(u - step)
 

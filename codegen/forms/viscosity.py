@@ -21,10 +21,19 @@ def shear_rate(u: sp.Matrix) -> sp.Expr:
     return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
 
 
+def with_exponentials(formula: sp.Expr) -> sp.Expr:
+    """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+    moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+    return formula.replace(
+        lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+        lambda power: sp.exp(power.exp * sp.log(power.base)),
+    )
+
+
 def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
     parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
     renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-    return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+    return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
 
 def harmonic_mean(nu: sp.Expr) -> sp.Expr:
