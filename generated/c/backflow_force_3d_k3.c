@@ -68,8 +68,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -185,7 +186,7 @@ void backflow_force(
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -206,7 +207,7 @@ void backflow_force(
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -227,7 +228,7 @@ void backflow_force(
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -307,7 +308,7 @@ void backflow_force(
               result[batch][c][2][j][k] = 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][3][j][k] = -0.11391719628199 * entry + 1.52678812545727 * entry_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -328,7 +329,7 @@ void backflow_force(
               result[batch][c][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -349,7 +350,7 @@ void backflow_force(
               result[batch][c][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 6);
           }
         }
       }

@@ -78,8 +78,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -204,7 +205,7 @@ void backflow_pressure(
               last_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               last_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
 
@@ -222,7 +223,7 @@ void backflow_pressure(
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -243,7 +244,7 @@ void backflow_pressure(
               last_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               last_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
 
@@ -261,7 +262,7 @@ void backflow_pressure(
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -282,7 +283,7 @@ void backflow_pressure(
               last_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               last_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
 
@@ -300,7 +301,7 @@ void backflow_pressure(
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -413,7 +414,7 @@ void backflow_pressure(
           face_fluxes[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
           face_fluxes[side][0][0][i][3] += symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
       }
       if (axis == 0)
       {
@@ -436,7 +437,7 @@ void backflow_pressure(
             integrals[0][2][j][k] = symmetric_2 - antisymmetric_2;
             integrals[0][3][j][k] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
       }
       if (axis == 1)
@@ -460,7 +461,7 @@ void backflow_pressure(
             integrals[0][i][2][k] += symmetric_2 - antisymmetric_2;
             integrals[0][i][3][k] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 6);
         }
       }
       if (axis == 2)
@@ -484,7 +485,7 @@ void backflow_pressure(
             integrals[0][i][j][2] += symmetric_2 - antisymmetric_2;
             integrals[0][i][j][3] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 6);
         }
       }
     }

@@ -25,7 +25,7 @@
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
    def penalty_traction(u_jump: sp.Matrix, degree: int) -> sp.Matrix:
        """Per unit of viscosity."""
@@ -50,6 +50,14 @@
 
    def shear_rate(u: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+
+   def with_exponentials(formula: sp.Expr) -> sp.Expr:
+       """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+       moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+       return formula.replace(
+           lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+           lambda power: sp.exp(power.exp * sp.log(power.base)),
+       )
 
    def given_velocity(dim: int) -> sp.Matrix:
        return Stored("given_velocity", "boundary", dim).value */
@@ -111,8 +119,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -189,7 +198,8 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
 #define NEWER_LANES_1 EACH_LANE_1
 #endif
 
-ALL_LANES_2(pow)
+ALL_LANES_1(exp)
+ALL_LANES_1(log)
 
 void boundary_load(
     const int count,
@@ -239,7 +249,6 @@ void boundary_load(
         partial[2][j][k] = symmetric_2 - antisymmetric_2;
         partial[3][j][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 3);
     }
     lanes partial_2[4][4][3];
     for (int i = 0; i < 4; ++i)
@@ -258,7 +267,6 @@ void boundary_load(
         partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
         partial_2[i][3][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 3);
     }
     for (int i = 0; i < 4; ++i)
     {
@@ -276,7 +284,7 @@ void boundary_load(
         p_values[0][i][j][2] = symmetric_2 - antisymmetric_2;
         p_values[0][i][j][3] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 3);
     }
 
     /* On a pair of faces: [side][value, outward derivative][component][point] */
@@ -307,7 +315,7 @@ void boundary_load(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -323,7 +331,7 @@ void boundary_load(
             p_traces[0][0][0][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
             p_traces[1][0][0][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       if (axis == 1)
@@ -349,7 +357,7 @@ void boundary_load(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -365,7 +373,7 @@ void boundary_load(
             p_traces[0][0][0][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
             p_traces[1][0][0][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       if (axis == 2)
@@ -391,7 +399,7 @@ void boundary_load(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -407,7 +415,7 @@ void boundary_load(
             p_traces[0][0][0][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
             p_traces[1][0][0][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
 
@@ -463,8 +471,8 @@ void boundary_load(
           }
           const lanes is_open_here = is_open[row_on_boundary][0];
           const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
-          const real law_lambda_factor = law_lambda * law_lambda;
           const real law_n_factor = 0.5 * law_n - 0.5;
+          const real law_lambda_factor = law_lambda * law_lambda;
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
           const lanes is_do_nothing_here = is_do_nothing[row_on_boundary][0];
           const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
@@ -527,7 +535,7 @@ void boundary_load(
               const lanes du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
               const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
               const lanes shear_rate_squared = u_slope_term * u_slope_term + u_slope_term_2 * u_slope_term_2 + u_slope_term_3 * u_slope_term_3 + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
-              const lanes u_slope_term_4 = law_nu_inf_factor * pow_lanes(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared), broadcast(law_n_factor)) + law_nu_inf;
+              const lanes u_slope_term_4 = law_nu_inf_factor * exp_lanes(law_n_factor * log_lanes(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared))) + law_nu_inf;
               const lanes du_0_dx_term = du_0_dx * normal_0;
               const lanes u_slope_term_5 = du_0_dx + du_1_dy + du_2_dz;
               const lanes u_normal_term_7 = 2.0 * du_0_dx_term + normal_1 * u_slope_term + normal_2 * u_slope_term_2;

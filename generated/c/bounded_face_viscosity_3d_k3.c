@@ -75,8 +75,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -201,7 +202,7 @@ void bounded_face_viscosity(
             fluidity_traces[1][0][0][j][k] = symmetric - antisymmetric;
             fluidity_traces[0][1][0][j][k] = symmetric_2 + antisymmetric_2;
             fluidity_traces[1][1][0][j][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -225,7 +226,7 @@ void bounded_face_viscosity(
             fluidity_traces[1][0][0][i][k] = symmetric - antisymmetric;
             fluidity_traces[0][1][0][i][k] = symmetric_2 + antisymmetric_2;
             fluidity_traces[1][1][0][i][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -249,7 +250,7 @@ void bounded_face_viscosity(
             fluidity_traces[1][0][0][i][j] = symmetric - antisymmetric;
             fluidity_traces[0][1][0][i][j] = symmetric_2 + antisymmetric_2;
             fluidity_traces[1][1][0][i][j] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -348,7 +349,7 @@ void bounded_face_viscosity(
           fluidity_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
           fluidity_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
           fluidity_tangential[0][0][3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int i = 0; i < 4; ++i)
         {
@@ -364,7 +365,7 @@ void bounded_face_viscosity(
           fluidity_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
           fluidity_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
           fluidity_tangential[1][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int j = 0; j < 4; ++j)
         {
@@ -380,7 +381,7 @@ void bounded_face_viscosity(
           fluidity_exterior_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
           fluidity_exterior_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
           fluidity_exterior_tangential[0][0][3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int i = 0; i < 4; ++i)
         {
@@ -396,7 +397,7 @@ void bounded_face_viscosity(
           fluidity_exterior_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
           fluidity_exterior_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
           fluidity_exterior_tangential[1][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
 
         /* The face's quadrature points */
@@ -432,7 +433,7 @@ void bounded_face_viscosity(
             const lanes dfluidity_dn_plus_term_2 = choose((lane_mask)(penalty_scale_factor * dfluidity_dn_plus > 0.0), dfluidity_dn_plus_term, -dfluidity_dn_plus_term);
             const lanes fluidity_slope_term_2 = 6.0 / (choose((lane_mask)(is_interior_here > 0.0), choose((lane_mask)(fluidity_slope_term - fluidity_plus_term - dfluidity_dn_plus_term_2 > 0.0), fluidity_slope_term, fluidity_plus_term + dfluidity_dn_plus_term_2), fluidity_slope_term));
             nu_face[batch][face][0][p][q] = choose((lane_mask)(nu_face_here - fluidity_slope_term_2 > 0.0), fluidity_slope_term_2, nu_face_here);
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }

@@ -103,8 +103,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -234,7 +235,7 @@ void convection(
           partial[3][j][k] = symmetric_2 - antisymmetric_2;
           partial[4][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       lanes partial_2[5][5][5];
       for (int i = 0; i < 5; ++i)
@@ -255,7 +256,7 @@ void convection(
           partial_2[i][3][k] = symmetric_2 - antisymmetric_2;
           partial_2[i][4][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 5; ++i)
       {
@@ -275,7 +276,7 @@ void convection(
           u_values[c][i][j][3] = symmetric_2 - antisymmetric_2;
           u_values[c][i][j][4] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
       }
     }
 
@@ -304,8 +305,8 @@ void convection(
           u_gradient[0][c][2][j][k] = 0.602336319455663 * odd - 2.87077648466948 * odd_2;
           u_gradient[0][c][3][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][4][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 5; ++i)
       {
@@ -325,8 +326,8 @@ void convection(
           u_gradient[1][c][i][2][k] = 0.602336319455663 * odd - 2.87077648466948 * odd_2;
           u_gradient[1][c][i][3][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][4][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 5; ++i)
       {
@@ -346,8 +347,8 @@ void convection(
           u_gradient[2][c][i][j][2] = 0.602336319455663 * odd - 2.87077648466948 * odd_2;
           u_gradient[2][c][i][j][3] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][4] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 
@@ -392,7 +393,7 @@ void convection(
           integrals[0][i][j][k] = (du_0_dx * u_0 + du_0_dy * u_1 + du_0_dz * u_2) * volume_element_here;
           integrals[1][i][j][k] = (du_1_dx * u_0 + du_1_dy * u_1 + du_1_dz * u_2) * volume_element_here;
           integrals[2][i][j][k] = (du_2_dx * u_0 + du_2_dy * u_1 + du_2_dz * u_2) * volume_element_here;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -419,7 +420,7 @@ void convection(
               u_traces[0][0][c][j][k] = 1.55140804909431 * entry - 0.893158392000072 * entry_2 + 0.533333333333333 * entry_3 - 0.267941652223388 * entry_4 + 0.076358661795813 * entry_5;
               u_traces[1][0][c][j][k] = 0.0763586617958131 * entry - 0.267941652223388 * entry_2 + 0.533333333333334 * entry_3 - 0.893158392000074 * entry_4 + 1.55140804909431 * entry_5;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -441,7 +442,7 @@ void convection(
               u_traces[0][0][c][i][k] = 1.55140804909431 * entry - 0.893158392000072 * entry_2 + 0.533333333333333 * entry_3 - 0.267941652223388 * entry_4 + 0.076358661795813 * entry_5;
               u_traces[1][0][c][i][k] = 0.0763586617958131 * entry - 0.267941652223388 * entry_2 + 0.533333333333334 * entry_3 - 0.893158392000074 * entry_4 + 1.55140804909431 * entry_5;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -463,7 +464,7 @@ void convection(
               u_traces[0][0][c][i][j] = 1.55140804909431 * entry - 0.893158392000072 * entry_2 + 0.533333333333333 * entry_3 - 0.267941652223388 * entry_4 + 0.076358661795813 * entry_5;
               u_traces[1][0][c][i][j] = 0.0763586617958131 * entry - 0.267941652223388 * entry_2 + 0.533333333333334 * entry_3 - 0.893158392000074 * entry_4 + 1.55140804909431 * entry_5;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -541,8 +542,8 @@ void convection(
                   const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                fetch_lines(&fetcher, 3);
               }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
             }
           }
           if (axis == 1)
@@ -556,8 +557,8 @@ void convection(
                   const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                fetch_lines(&fetcher, 3);
               }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
             }
           }
           if (axis == 2)
@@ -571,8 +572,8 @@ void convection(
                   const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                fetch_lines(&fetcher, 3);
               }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -626,7 +627,7 @@ void convection(
             u_exterior_values[0][c][i][3] = symmetric_2 - antisymmetric_2;
             u_exterior_values[0][c][i][4] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
         }
 
         /* The face's quadrature points */
@@ -651,7 +652,7 @@ void convection(
             u_traces[side][0][1][p][q] = (u_1 - u_1_plus) * u_normal_term_2;
             u_traces[side][0][2][p][q] = (u_2 - u_2_plus) * u_normal_term_2;
           }
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
         }
         if (row_on_boundary >= 0)
         {
@@ -684,7 +685,7 @@ void convection(
               integrals[c][3][j][k] += -0.267941652223388 * entry - 0.893158392000074 * entry_2;
               integrals[c][4][j][k] += 0.076358661795813 * entry + 1.55140804909431 * entry_2;
             }
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -706,7 +707,7 @@ void convection(
               integrals[c][i][3][k] += -0.267941652223388 * entry - 0.893158392000074 * entry_2;
               integrals[c][i][4][k] += 0.076358661795813 * entry + 1.55140804909431 * entry_2;
             }
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -728,7 +729,7 @@ void convection(
               integrals[c][i][j][3] += -0.267941652223388 * entry - 0.893158392000074 * entry_2;
               integrals[c][i][j][4] += 0.076358661795813 * entry + 1.55140804909431 * entry_2;
             }
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -755,8 +756,8 @@ void convection(
           partial[1][j][k] = symmetric_2 + antisymmetric_2;
           partial[2][j][k] = symmetric_2 - antisymmetric_2;
           partial[3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 2);
         }
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
       }
       lanes partial_2[4][4][5];
       for (int i = 0; i < 4; ++i)
@@ -776,8 +777,8 @@ void convection(
           partial_2[i][1][k] = symmetric_2 + antisymmetric_2;
           partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
           partial_2[i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 2);
         }
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -796,8 +797,8 @@ void convection(
           result[batch][c][i][j][1] = symmetric_2 + antisymmetric_2;
           result[batch][c][i][j][2] = symmetric_2 - antisymmetric_2;
           result[batch][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 2);
         }
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 

@@ -110,8 +110,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -240,7 +241,7 @@ void convection_jacobian(
           state_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           state_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           state_gradient[0][c][3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -259,7 +260,7 @@ void convection_jacobian(
           state_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           state_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           state_gradient[1][c][i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -278,7 +279,7 @@ void convection_jacobian(
           state_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           state_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           state_gradient[2][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -324,7 +325,7 @@ void convection_jacobian(
           result[batch][0][i][j][k] = (dstate_0_dx * u_0 + dstate_0_dy * u_1 + dstate_0_dz * u_2) * volume_element_here;
           result[batch][1][i][j][k] = (dstate_1_dx * u_0 + dstate_1_dy * u_1 + dstate_1_dz * u_2) * volume_element_here;
           result[batch][2][i][j][k] = (dstate_2_dx * u_0 + dstate_2_dy * u_1 + dstate_2_dz * u_2) * volume_element_here;
-          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -528,7 +529,7 @@ void convection_jacobian(
                   const lanes value = permute(value_weight * state[other_batch][c][0][p][q] + value_weight_2 * state[other_batch][c][1][p][q] + value_weight_3 * state[other_batch][c][2][p][q] + value_weight_4 * state[other_batch][c][3][p][q], source_lane);
                   state_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 6);
               }
             }
           }
@@ -543,7 +544,7 @@ void convection_jacobian(
                   const lanes value = permute(value_weight * state[other_batch][c][p][0][q] + value_weight_2 * state[other_batch][c][p][1][q] + value_weight_3 * state[other_batch][c][p][2][q] + value_weight_4 * state[other_batch][c][p][3][q], source_lane);
                   state_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 6);
               }
             }
           }
@@ -558,7 +559,7 @@ void convection_jacobian(
                   const lanes value = permute(value_weight * state[other_batch][c][p][q][0] + value_weight_2 * state[other_batch][c][p][q][1] + value_weight_3 * state[other_batch][c][p][q][2] + value_weight_4 * state[other_batch][c][p][q][3], source_lane);
                   state_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 6);
               }
             }
           }
@@ -596,7 +597,7 @@ void convection_jacobian(
                   const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 6);
               }
             }
           }
@@ -611,7 +612,7 @@ void convection_jacobian(
                   const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 6);
               }
             }
           }
@@ -626,7 +627,7 @@ void convection_jacobian(
                   const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 6);
               }
             }
           }
@@ -705,7 +706,7 @@ void convection_jacobian(
               result[batch][c][1][j][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][2][j][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][3][j][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -726,7 +727,7 @@ void convection_jacobian(
               result[batch][c][i][1][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -747,7 +748,7 @@ void convection_jacobian(
               result[batch][c][i][j][1] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }

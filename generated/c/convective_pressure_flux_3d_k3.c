@@ -68,8 +68,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -198,7 +199,7 @@ void convective_pressure_flux(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -225,7 +226,7 @@ void convective_pressure_flux(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -252,7 +253,7 @@ void convective_pressure_flux(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -409,7 +410,7 @@ void convective_pressure_flux(
             integrals[0][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       if (axis == 2)
@@ -427,7 +428,7 @@ void convective_pressure_flux(
             integrals[0][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -448,7 +449,7 @@ void convective_pressure_flux(
         partial[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial[2][j][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 3);
     }
     lanes partial_2[3][3][5];
     for (int i = 0; i < 3; ++i)
@@ -465,7 +466,7 @@ void convective_pressure_flux(
         partial_2[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_2[i][2][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 3);
     }
     for (int i = 0; i < 3; ++i)
     {
@@ -481,7 +482,6 @@ void convective_pressure_flux(
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */

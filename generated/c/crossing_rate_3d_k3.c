@@ -73,8 +73,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -185,7 +186,7 @@ void crossing_rate(
           const lanes inverse_jacobian_7 = inverse_jacobian[batch][7][i][j][k];
           const lanes inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k];
           result[batch][0][i][j][k] = (inverse_jacobian_0 * u_0 + inverse_jacobian_1 * u_1 + inverse_jacobian_2 * u_2) * (inverse_jacobian_0 * u_0 + inverse_jacobian_1 * u_1 + inverse_jacobian_2 * u_2) + (inverse_jacobian_3 * u_0 + inverse_jacobian_4 * u_1 + inverse_jacobian_5 * u_2) * (inverse_jacobian_3 * u_0 + inverse_jacobian_4 * u_1 + inverse_jacobian_5 * u_2) + (inverse_jacobian_6 * u_0 + inverse_jacobian_7 * u_1 + inverse_jacobian_8 * u_2) * (inverse_jacobian_6 * u_0 + inverse_jacobian_7 * u_1 + inverse_jacobian_8 * u_2);
-          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }

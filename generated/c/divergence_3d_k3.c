@@ -78,8 +78,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -217,7 +218,7 @@ void divergence(
           cell_fluxes[0][0][i][j][k] = flux_dq_dx * inverse_jacobian_0 + flux_dq_dy * inverse_jacobian_1 + flux_dq_dz * inverse_jacobian_2;
           cell_fluxes[1][0][i][j][k] = flux_dq_dx * inverse_jacobian_3 + flux_dq_dy * inverse_jacobian_4 + flux_dq_dz * inverse_jacobian_5;
           cell_fluxes[2][0][i][j][k] = flux_dq_dx * inverse_jacobian_6 + flux_dq_dy * inverse_jacobian_7 + flux_dq_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -243,7 +244,7 @@ void divergence(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -264,7 +265,7 @@ void divergence(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -285,7 +286,7 @@ void divergence(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -348,8 +349,8 @@ void divergence(
                 {
                   const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
                   u_exterior[0][c][p][q] = value;
-                  fetch_lines(&fetcher, 2);
                 }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -363,8 +364,8 @@ void divergence(
                 {
                   const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
                   u_exterior[0][c][p][q] = value;
-                  fetch_lines(&fetcher, 2);
                 }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -378,8 +379,8 @@ void divergence(
                 {
                   const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
                   u_exterior[0][c][p][q] = value;
-                  fetch_lines(&fetcher, 2);
                 }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -453,7 +454,7 @@ void divergence(
             integrals[0][1][j][k] = symmetric_2 + antisymmetric_2;
             integrals[0][2][j][k] = symmetric_2 - antisymmetric_2;
             integrals[0][3][j][k] = symmetric - antisymmetric;
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -479,7 +480,7 @@ void divergence(
             integrals[0][i][1][k] += symmetric_2 + antisymmetric_2;
             integrals[0][i][2][k] += symmetric_2 - antisymmetric_2;
             integrals[0][i][3][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -505,7 +506,7 @@ void divergence(
             integrals[0][i][j][1] += symmetric_2 + antisymmetric_2;
             integrals[0][i][j][2] += symmetric_2 - antisymmetric_2;
             integrals[0][i][j][3] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -526,7 +527,7 @@ void divergence(
         partial[0][j][k] = symmetric + antisymmetric;
         partial[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial[2][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
     lanes partial_2[3][3][5];
@@ -543,7 +544,7 @@ void divergence(
         partial_2[i][0][k] = symmetric + antisymmetric;
         partial_2[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_2[i][2][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 3; ++i)
@@ -559,7 +560,7 @@ void divergence(
         result[batch][0][i][j][0] = symmetric + antisymmetric;
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 

@@ -68,8 +68,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -184,7 +185,7 @@ void energy_and_divergence(
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -203,7 +204,7 @@ void energy_and_divergence(
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -222,7 +223,7 @@ void energy_and_divergence(
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -261,7 +262,7 @@ void energy_and_divergence(
           const lanes du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
           integrals[0][i][j][k] = 0.5 * (u_0 * u_0 + u_1 * u_1 + u_2 * u_2) * volume_element_here;
           integrals[1][i][j][k] = ((du_0_dx + du_1_dy + du_2_dz) * (du_0_dx + du_1_dy + du_2_dz)) * volume_element_here;
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -283,7 +284,6 @@ void energy_and_divergence(
           const lanes entry_4 = integrals[c][3][j][k];
           partial[0][j][k] = entry + entry_2 + entry_3 + entry_4;
         }
-        fetch_lines(&fetcher, 3);
       }
       lanes partial_2[1][1][5];
       for (int k = 0; k < 4; ++k)
@@ -299,7 +299,7 @@ void energy_and_divergence(
       const lanes entry_3 = partial_2[0][0][2];
       const lanes entry_4 = partial_2[0][0][3];
       result[batch][c][0][0][0] = entry + entry_2 + entry_3 + entry_4;
-      fetch_lines(&fetcher, 3);
+      for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
     }
 
     /* What to fetch during the next item, for the one after it */

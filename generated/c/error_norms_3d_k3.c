@@ -79,8 +79,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -197,7 +198,7 @@ void error_norms(
         partial[4][j][k] = symmetric_2 - antisymmetric_2;
         partial[5][j][k] = symmetric - antisymmetric;
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+      fetch_lines(&fetcher, 6);
     }
     lanes partial_2[6][6][3];
     for (int i = 0; i < 6; ++i)
@@ -220,7 +221,7 @@ void error_norms(
         partial_2[i][4][k] = symmetric_2 - antisymmetric_2;
         partial_2[i][5][k] = symmetric - antisymmetric;
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+      fetch_lines(&fetcher, 6);
     }
     for (int i = 0; i < 6; ++i)
     {
@@ -347,8 +348,8 @@ void error_norms(
           integrals[2][i][j][k] = (exact_0 * exact_0 + exact_1 * exact_1 + exact_2 * exact_2) * volume_element_here;
           integrals[3][i][j][k] = (exact_3 * exact_3) * volume_element_here;
           integrals[4][i][j][k] = volume_element_here * p_term;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 5);
       }
     }
     for (int axis = 0; axis < 3; ++axis)
@@ -391,7 +392,7 @@ void error_norms(
       const lanes entry_5 = partial_4[0][0][4];
       const lanes entry_6 = partial_4[0][0][5];
       result[batch][c][0][0][0] = entry + entry_2 + entry_3 + entry_4 + entry_5 + entry_6;
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */

@@ -66,8 +66,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -186,7 +187,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -207,7 +208,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -228,7 +229,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -259,8 +260,8 @@ void face_speed(
                 {
                   const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
                   u_exterior[0][c][p][q] = value;
-                  fetch_lines(&fetcher, 2);
                 }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -274,8 +275,8 @@ void face_speed(
                 {
                   const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
                   u_exterior[0][c][p][q] = value;
-                  fetch_lines(&fetcher, 2);
                 }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -289,8 +290,8 @@ void face_speed(
                 {
                   const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
                   u_exterior[0][c][p][q] = value;
-                  fetch_lines(&fetcher, 2);
                 }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -326,7 +327,7 @@ void face_speed(
             const lanes u_2_plus = u_exterior[0][2][p][q];
             const lanes normal_2 = normal[batch][face][2][p][q];
             face_speed[batch][face][0][p][q] = choose((lane_mask)(is_interior_here > 0.0), (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2, normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 6);
           }
         }
       }

@@ -69,8 +69,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -180,8 +181,8 @@ void fluidity_mass(
         partial[1][j][k] = symmetric_2 + antisymmetric_2;
         partial[2][j][k] = symmetric_2 - antisymmetric_2;
         partial[3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 2);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
     lanes partial_2[4][4][3];
     for (int i = 0; i < 4; ++i)
@@ -199,8 +200,8 @@ void fluidity_mass(
         partial_2[i][1][k] = symmetric_2 + antisymmetric_2;
         partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
         partial_2[i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 2);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
     for (int i = 0; i < 4; ++i)
     {
@@ -217,8 +218,8 @@ void fluidity_mass(
         u_values[0][i][j][1] = symmetric_2 + antisymmetric_2;
         u_values[0][i][j][2] = symmetric_2 - antisymmetric_2;
         u_values[0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 2);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
 
     /* Integrals against the Lagrange functions of the Gauss points: [component][point] */
@@ -237,7 +238,7 @@ void fluidity_mass(
           integrals[0][i][j][k] = 0.5 * u_here * volume_element_here / nu_here;
         }
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
     for (int axis = 0; axis < 3; ++axis)
     {
@@ -258,8 +259,8 @@ void fluidity_mass(
         partial_3[0][j][k] = symmetric + antisymmetric;
         partial_3[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_3[2][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     lanes partial_4[3][3][5];
     for (int i = 0; i < 3; ++i)
@@ -275,8 +276,8 @@ void fluidity_mass(
         partial_4[i][0][k] = symmetric + antisymmetric;
         partial_4[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_4[i][2][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     for (int i = 0; i < 3; ++i)
     {
@@ -291,8 +292,8 @@ void fluidity_mass(
         result[batch][0][i][j][0] = symmetric + antisymmetric;
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */

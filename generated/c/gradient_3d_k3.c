@@ -71,8 +71,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -255,7 +256,7 @@ void gradient(
         p_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         p_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
         p_gradient[0][0][3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -274,7 +275,7 @@ void gradient(
         p_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         p_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
         p_gradient[1][0][i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -293,7 +294,7 @@ void gradient(
         p_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         p_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
         p_gradient[2][0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -324,7 +325,7 @@ void gradient(
           result[batch][0][i][j][k] = dp_dx * metric;
           result[batch][1][i][j][k] = dp_dy * metric;
           result[batch][2][i][j][k] = dp_dz * metric;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -440,7 +441,7 @@ void gradient(
                 const lanes value = permute(value_weight * p[other_batch][0][0][p_here][q] + value_weight_2 * p[other_batch][0][1][p_here][q] + value_weight_3 * p[other_batch][0][2][p_here][q], source_lane);
                 p_exterior[0][0][p_here][q] = value;
               }
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
           if (axis == 1)
@@ -452,7 +453,7 @@ void gradient(
                 const lanes value = permute(value_weight * p[other_batch][0][p_here][0][q] + value_weight_2 * p[other_batch][0][p_here][1][q] + value_weight_3 * p[other_batch][0][p_here][2][q], source_lane);
                 p_exterior[0][0][p_here][q] = value;
               }
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
           if (axis == 2)
@@ -464,7 +465,7 @@ void gradient(
                 const lanes value = permute(value_weight * p[other_batch][0][p_here][q][0] + value_weight_2 * p[other_batch][0][p_here][q][1] + value_weight_3 * p[other_batch][0][p_here][q][2], source_lane);
                 p_exterior[0][0][p_here][q] = value;
               }
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -530,7 +531,7 @@ void gradient(
             face_fluxes[side][0][1][p_here][q] = -normal_1 * p_value_term;
             face_fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         if (row_on_boundary >= 0)
         {
@@ -561,7 +562,7 @@ void gradient(
               result[batch][c][1][j][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][2][j][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][3][j][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -582,7 +583,7 @@ void gradient(
               result[batch][c][i][1][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -603,7 +604,7 @@ void gradient(
               result[batch][c][i][j][1] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }

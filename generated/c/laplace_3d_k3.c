@@ -76,8 +76,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -262,8 +263,8 @@ void laplace(
           u_gradient[0][0][i][j][k] = du_deta * weighted_metric_1 + du_dxi * weighted_metric_0 + du_dzeta * weighted_metric_2;
           u_gradient[1][0][i][j][k] = du_deta * weighted_metric_3 + du_dxi * weighted_metric_1 + du_dzeta * weighted_metric_4;
           u_gradient[2][0][i][j][k] = du_deta * weighted_metric_4 + du_dxi * weighted_metric_2 + du_dzeta * weighted_metric_5;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 
@@ -448,7 +449,7 @@ void laplace(
                 u_exterior[0][0][p][q] = value;
                 u_exterior[1][0][p][q] = slope;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
           }
           if (axis == 1)
@@ -462,7 +463,7 @@ void laplace(
                 u_exterior[0][0][p][q] = value;
                 u_exterior[1][0][p][q] = slope;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
           }
           if (axis == 2)
@@ -476,7 +477,7 @@ void laplace(
                 u_exterior[0][0][p][q] = value;
                 u_exterior[1][0][p][q] = slope;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -624,7 +625,7 @@ void laplace(
           u_traces[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
           u_traces[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
           u_traces[side][0][0][3][j] += symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
         for (int i = 0; i < 4; ++i)
         {
@@ -640,7 +641,7 @@ void laplace(
           u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
           u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
           u_traces[side][0][0][i][3] += symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       if (axis == 0)
@@ -667,7 +668,7 @@ void laplace(
             result[batch][0][1][j][k] = symmetric_2 + antisymmetric_2;
             result[batch][0][2][j][k] = symmetric_2 - antisymmetric_2;
             result[batch][0][3][j][k] = symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -695,7 +696,7 @@ void laplace(
             result[batch][0][i][1][k] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][2][k] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][3][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -723,7 +724,7 @@ void laplace(
             result[batch][0][i][j][1] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][j][2] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][j][3] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }

@@ -182,8 +182,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -317,7 +318,7 @@ void linearization(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -336,7 +337,7 @@ void linearization(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -355,7 +356,7 @@ void linearization(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
     }
 
@@ -419,7 +420,7 @@ void linearization(
           u_gradient[0][2][i][j][k] = u_slope_term_2 * inverse_jacobian_0 + u_slope_term_3 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
           u_gradient[1][2][i][j][k] = u_slope_term_2 * inverse_jacobian_3 + u_slope_term_3 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
           u_gradient[2][2][i][j][k] = u_slope_term_2 * inverse_jacobian_6 + u_slope_term_3 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -451,7 +452,7 @@ void linearization(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -478,7 +479,7 @@ void linearization(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -505,7 +506,7 @@ void linearization(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -696,7 +697,7 @@ void linearization(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -713,7 +714,7 @@ void linearization(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -730,7 +731,7 @@ void linearization(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -769,7 +770,7 @@ void linearization(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -788,7 +789,7 @@ void linearization(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -807,7 +808,7 @@ void linearization(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -826,7 +827,7 @@ void linearization(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
 
         /* The face's quadrature points */
@@ -921,7 +922,7 @@ void linearization(
             u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
           }
         }
         if (row_on_boundary >= 0)
@@ -964,7 +965,7 @@ void linearization(
             u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
             u_traces[side][0][c][3][j] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -983,7 +984,7 @@ void linearization(
             u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
             u_traces[side][0][c][i][3] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
       if (axis == 0)

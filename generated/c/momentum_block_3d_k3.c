@@ -150,8 +150,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -279,7 +280,7 @@ void momentum_block(
         u_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         u_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
         u_gradient[0][0][3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -298,7 +299,7 @@ void momentum_block(
         u_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         u_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
         u_gradient[1][0][i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -317,7 +318,7 @@ void momentum_block(
         u_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         u_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
         u_gradient[2][0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
 
@@ -357,7 +358,7 @@ void momentum_block(
           u_gradient[0][0][i][j][k] = flux_dv_dx * inverse_jacobian_0 + flux_dv_dy * inverse_jacobian_1 + flux_dv_dz * inverse_jacobian_2;
           u_gradient[1][0][i][j][k] = flux_dv_dx * inverse_jacobian_3 + flux_dv_dy * inverse_jacobian_4 + flux_dv_dz * inverse_jacobian_5;
           u_gradient[2][0][i][j][k] = flux_dv_dx * inverse_jacobian_6 + flux_dv_dy * inverse_jacobian_7 + flux_dv_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -386,7 +387,7 @@ void momentum_block(
             u_traces[1][0][0][j][k] = symmetric - antisymmetric;
             u_traces[0][1][0][j][k] = symmetric_2 + antisymmetric_2;
             u_traces[1][1][0][j][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -410,7 +411,7 @@ void momentum_block(
             u_traces[1][0][0][i][k] = symmetric - antisymmetric;
             u_traces[0][1][0][i][k] = symmetric_2 + antisymmetric_2;
             u_traces[1][1][0][i][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -434,7 +435,7 @@ void momentum_block(
             u_traces[1][0][0][i][j] = symmetric - antisymmetric;
             u_traces[0][1][0][i][j] = symmetric_2 + antisymmetric_2;
             u_traces[1][1][0][i][j] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -592,7 +593,7 @@ void momentum_block(
           u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
           u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
           u_tangential[0][0][3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
         for (int i = 0; i < 4; ++i)
         {
@@ -608,7 +609,7 @@ void momentum_block(
           u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
           u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
           u_tangential[1][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
 
         /* The face's quadrature points */
@@ -658,7 +659,7 @@ void momentum_block(
             u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
             u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
             u_traces[side][1][0][p][q] = flux_dv_dn * normal_metric_2;
-            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
           }
         }
         if (row_on_boundary >= 0)
@@ -733,7 +734,7 @@ void momentum_block(
             result[batch][0][1][j][k] += symmetric_2 + antisymmetric_2;
             result[batch][0][2][j][k] += symmetric_2 - antisymmetric_2;
             result[batch][0][3][j][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -761,7 +762,7 @@ void momentum_block(
             result[batch][0][i][1][k] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][2][k] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][3][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -789,7 +790,7 @@ void momentum_block(
             result[batch][0][i][j][1] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][j][2] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][j][3] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }

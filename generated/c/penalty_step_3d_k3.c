@@ -77,8 +77,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -207,7 +208,7 @@ void penalty_step(
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -226,7 +227,7 @@ void penalty_step(
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -245,7 +246,7 @@ void penalty_step(
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -297,7 +298,7 @@ void penalty_step(
           u_gradient[0][2][i][j][k] = u_slope_term * inverse_jacobian_2;
           u_gradient[1][2][i][j][k] = u_slope_term * inverse_jacobian_5;
           u_gradient[2][2][i][j][k] = u_slope_term * inverse_jacobian_8;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -322,8 +323,8 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 3);
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -343,8 +344,8 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 3);
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -364,8 +365,8 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 3);
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -431,7 +432,7 @@ void penalty_step(
                   const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -446,7 +447,7 @@ void penalty_step(
                   const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -461,7 +462,7 @@ void penalty_step(
                   const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -503,8 +504,8 @@ void penalty_step(
             u_traces[side][0][0][p][q] = normal_0 * u_normal_term;
             u_traces[side][0][1][p][q] = normal_1 * u_normal_term;
             u_traces[side][0][2][p][q] = normal_2 * u_normal_term;
-            fetch_lines(&fetcher, 3);
           }
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         if (row_on_boundary >= 0)
         {
@@ -543,7 +544,7 @@ void penalty_step(
               result[batch][c][1][j][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][2][j][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][3][j][k] += symmetric - antisymmetric;
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 6);
             }
           }
         }
@@ -572,7 +573,7 @@ void penalty_step(
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][2][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][3][k] += symmetric - antisymmetric;
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 6);
             }
           }
         }
@@ -601,7 +602,7 @@ void penalty_step(
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][j][2] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][j][3] += symmetric - antisymmetric;
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 6);
             }
           }
         }

@@ -74,8 +74,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -259,7 +260,7 @@ void pressure_convection(
         u_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         u_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
         u_gradient[0][0][3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -278,7 +279,7 @@ void pressure_convection(
         u_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         u_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
         u_gradient[1][0][i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -297,7 +298,7 @@ void pressure_convection(
         u_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         u_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
         u_gradient[2][0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -328,7 +329,7 @@ void pressure_convection(
           const lanes transport_2 = transport[batch][2][i][j][k];
           const lanes volume_element_here = volume_element[batch][0][i][j][k];
           integrals[0][i][j][k] = (du_dx * transport_0 + du_dy * transport_1 + du_dz * transport_2) * volume_element_here;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -435,7 +436,7 @@ void pressure_convection(
                 const lanes value = permute(value_weight * u[other_batch][0][0][p][q] + value_weight_2 * u[other_batch][0][1][p][q] + value_weight_3 * u[other_batch][0][2][p][q], source_lane);
                 u_exterior[0][0][p][q] = value;
               }
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
           if (axis == 1)
@@ -447,7 +448,7 @@ void pressure_convection(
                 const lanes value = permute(value_weight * u[other_batch][0][p][0][q] + value_weight_2 * u[other_batch][0][p][1][q] + value_weight_3 * u[other_batch][0][p][2][q], source_lane);
                 u_exterior[0][0][p][q] = value;
               }
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
           if (axis == 2)
@@ -459,7 +460,7 @@ void pressure_convection(
                 const lanes value = permute(value_weight * u[other_batch][0][p][q][0] + value_weight_2 * u[other_batch][0][p][q][1] + value_weight_3 * u[other_batch][0][p][q][2], source_lane);
                 u_exterior[0][0][p][q] = value;
               }
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -520,7 +521,7 @@ void pressure_convection(
             const lanes scaled_face_speed = -face_speed_here;
             u_traces[side][0][0][p][q] = is_interior_here * (u_here - u_plus) * surface_element_here * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0)));
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
         if (row_on_boundary >= 0)
         {
@@ -547,7 +548,7 @@ void pressure_convection(
             integrals[0][1][j][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
             integrals[0][2][j][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][3][j][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -565,7 +566,7 @@ void pressure_convection(
             integrals[0][i][1][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
             integrals[0][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -583,7 +584,7 @@ void pressure_convection(
             integrals[0][i][j][1] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
             integrals[0][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -604,7 +605,7 @@ void pressure_convection(
         partial_3[0][j][k] = symmetric + antisymmetric;
         partial_3[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_3[2][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
     lanes partial_4[3][3][5];
@@ -621,7 +622,7 @@ void pressure_convection(
         partial_4[i][0][k] = symmetric + antisymmetric;
         partial_4[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_4[i][2][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
     for (int i = 0; i < 3; ++i)
@@ -637,7 +638,7 @@ void pressure_convection(
         result[batch][0][i][j][0] = symmetric + antisymmetric;
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
 

@@ -94,8 +94,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -217,7 +218,7 @@ void pressure_flux(
           partial[2][j][k] = symmetric_2 - antisymmetric_2;
           partial[3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 2);
       }
       lanes partial_2[4][4][5];
       for (int i = 0; i < 4; ++i)
@@ -237,7 +238,7 @@ void pressure_flux(
           partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
           partial_2[i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 2);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -256,7 +257,7 @@ void pressure_flux(
           vorticity_values[c][i][j][2] = symmetric_2 - antisymmetric_2;
           vorticity_values[c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 2);
       }
     }
 
@@ -291,7 +292,7 @@ void pressure_flux(
               vorticity_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               vorticity_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 2);
           }
         }
       }
@@ -318,7 +319,7 @@ void pressure_flux(
               vorticity_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               vorticity_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 2);
           }
         }
       }
@@ -345,7 +346,7 @@ void pressure_flux(
               vorticity_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               vorticity_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 2);
           }
         }
       }

@@ -78,8 +78,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -190,8 +191,8 @@ void stress_correction(
         nu_h_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         nu_h_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
         nu_h_gradient[0][0][3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     for (int i = 0; i < 4; ++i)
     {
@@ -209,8 +210,8 @@ void stress_correction(
         nu_h_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         nu_h_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
         nu_h_gradient[1][0][i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     for (int i = 0; i < 4; ++i)
     {
@@ -228,8 +229,8 @@ void stress_correction(
         nu_h_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         nu_h_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
         nu_h_gradient[2][0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
       }
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
 
     /* The reference gradient of u: [axis][component][point] */
@@ -252,8 +253,8 @@ void stress_correction(
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -271,8 +272,8 @@ void stress_correction(
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -290,8 +291,8 @@ void stress_correction(
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
         }
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 
@@ -346,7 +347,7 @@ void stress_correction(
           acceleration[batch][0][i][j][k] = (dnu_h_dx * du_0_dx + dnu_h_dy * du_1_dx + dnu_h_dz * du_2_dx) * nu_h_slope_term_2 + acceleration_0;
           acceleration[batch][1][i][j][k] = (dnu_h_dx * du_0_dy + dnu_h_dy * du_1_dy + dnu_h_dz * du_2_dy) * nu_h_slope_term_2 + acceleration_1;
           acceleration[batch][2][i][j][k] = (dnu_h_dx * du_0_dz + dnu_h_dy * du_1_dz + dnu_h_dz * du_2_dz) * nu_h_slope_term_2 + acceleration_2;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
         }
       }
     }

@@ -151,8 +151,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -294,7 +295,7 @@ void upwinded_momentum(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -313,7 +314,7 @@ void upwinded_momentum(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -332,7 +333,7 @@ void upwinded_momentum(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
     }
 
@@ -413,7 +414,7 @@ void upwinded_momentum(
           u_gradient[0][2][i][j][k] = flux_dv_2_dx * inverse_jacobian_0 + flux_dv_2_dy * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
           u_gradient[1][2][i][j][k] = flux_dv_2_dx * inverse_jacobian_3 + flux_dv_2_dy * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
           u_gradient[2][2][i][j][k] = flux_dv_2_dx * inverse_jacobian_6 + flux_dv_2_dy * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -445,7 +446,7 @@ void upwinded_momentum(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -472,7 +473,7 @@ void upwinded_momentum(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -499,7 +500,7 @@ void upwinded_momentum(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -703,7 +704,7 @@ void upwinded_momentum(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 5);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -720,7 +721,7 @@ void upwinded_momentum(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 5);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -737,7 +738,7 @@ void upwinded_momentum(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 5);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -776,7 +777,7 @@ void upwinded_momentum(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -795,7 +796,7 @@ void upwinded_momentum(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -814,7 +815,7 @@ void upwinded_momentum(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -833,7 +834,7 @@ void upwinded_momentum(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
 
         /* The face's quadrature points */
@@ -931,7 +932,7 @@ void upwinded_momentum(
             u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
           }
         }
         if (row_on_boundary >= 0)
@@ -1022,7 +1023,7 @@ void upwinded_momentum(
               result[batch][c][1][j][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][2][j][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][3][j][k] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -1053,7 +1054,7 @@ void upwinded_momentum(
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][2][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][3][k] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -1084,7 +1085,7 @@ void upwinded_momentum(
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][j][2] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][j][3] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 3);
             }
           }
         }

@@ -16,10 +16,18 @@
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
    def shear_rate(u: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+
+   def with_exponentials(formula: sp.Expr) -> sp.Expr:
+       """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+       moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+       return formula.replace(
+           lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+           lambda power: sp.exp(power.exp * sp.log(power.base)),
+       )
 
    def twice_strain(u: sp.Matrix) -> sp.Matrix:
        return grad(u) + grad(u).T */
@@ -81,8 +89,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -159,7 +168,8 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
 #define NEWER_LANES_1 EACH_LANE_1
 #endif
 
-ALL_LANES_2(pow)
+ALL_LANES_1(exp)
+ALL_LANES_1(log)
 
 static const real trace_weights_4[2][2][4] = {
   {{1.52678812545727, -0.813632449486927, 0.40076152031165, -0.11391719628199}, {-0.11391719628199, 0.400761520311651, -0.813632449486928, 1.52678812545727}},
@@ -212,7 +222,7 @@ void viscosity(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -231,7 +241,7 @@ void viscosity(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -250,14 +260,14 @@ void viscosity(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 
     /* The cell's quadrature points */
     const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
-    const real law_lambda_factor = law_lambda * law_lambda;
     const real law_n_factor = 0.5 * law_n - 0.5;
+    const real law_lambda_factor = law_lambda * law_lambda;
     for (int i = 0; i < 4; ++i)
     {
       for (int j = 0; j < 4; ++j)
@@ -292,8 +302,8 @@ void viscosity(
           const lanes du_1_dy = du_1_deta * inverse_jacobian_4 + du_1_dxi * inverse_jacobian_1 + du_1_dzeta * inverse_jacobian_7;
           const lanes du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
           const lanes shear_rate_squared = (du_0_dy + du_1_dx) * (du_0_dy + du_1_dx) + (du_0_dz + du_2_dx) * (du_0_dz + du_2_dx) + (du_1_dz + du_2_dy) * (du_1_dz + du_2_dy) + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
-          nu[batch][0][i][j][k] = law_nu_inf_factor * pow_lanes(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared), broadcast(law_n_factor)) + law_nu_inf;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          nu[batch][0][i][j][k] = law_nu_inf_factor * exp_lanes(law_n_factor * log_lanes(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared))) + law_nu_inf;
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -325,7 +335,7 @@ void viscosity(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -352,7 +362,7 @@ void viscosity(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -379,7 +389,7 @@ void viscosity(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -420,7 +430,7 @@ void viscosity(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -437,7 +447,7 @@ void viscosity(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -454,7 +464,7 @@ void viscosity(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -493,7 +503,7 @@ void viscosity(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -512,7 +522,7 @@ void viscosity(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -531,7 +541,7 @@ void viscosity(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -550,15 +560,15 @@ void viscosity(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
 
         /* The face's quadrature points */
         const lanes is_interior_here = is_interior[batch][face][0];
         const real law_nu_inf_factor_2 = 2.0 * law_nu_inf;
         const real law_nu_inf_factor_3 = law_nu_0 - law_nu_inf;
-        const real law_lambda_factor_2 = law_lambda * law_lambda;
         const real law_n_factor_2 = 0.5 * law_n - 0.5;
+        const real law_lambda_factor_2 = law_lambda * law_lambda;
         const real law_nu_inf_factor_4 = 2.0 * law_nu_0 - 2.0 * law_nu_inf;
         for (int p = 0; p < 4; ++p)
         {
@@ -598,7 +608,7 @@ void viscosity(
             const lanes du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
             const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
             const lanes shear_rate_squared = (du_0_dy + du_1_dx) * (du_0_dy + du_1_dx) + (du_0_dz + du_2_dx) * (du_0_dz + du_2_dx) + (du_1_dz + du_2_dy) * (du_1_dz + du_2_dy) + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
-            const lanes u_slope_term = pow_lanes(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared), broadcast(law_n_factor_2));
+            const lanes u_slope_term = exp_lanes(law_n_factor_2 * log_lanes(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared)));
             const lanes du_0_dout_plus = u_exterior[1][0][p][q];
             const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
             const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
@@ -624,10 +634,10 @@ void viscosity(
             const lanes du_1_dy_plus = du_1_dn_plus * normal_1 + du_1_dr_plus * dual_tangents_4 + du_1_ds_plus * dual_tangents_1;
             const lanes du_2_dz_plus = du_2_dn_plus * normal_2 + du_2_dr_plus * dual_tangents_5 + du_2_ds_plus * dual_tangents_2;
             const lanes shear_rate_squared_2 = (du_0_dy_plus + du_1_dx_plus) * (du_0_dy_plus + du_1_dx_plus) + (du_0_dz_plus + du_2_dx_plus) * (du_0_dz_plus + du_2_dx_plus) + (du_1_dz_plus + du_2_dy_plus) * (du_1_dz_plus + du_2_dy_plus) + 2.0 * (du_0_dx_plus * du_0_dx_plus) + 2.0 * (du_1_dy_plus * du_1_dy_plus) + 2.0 * (du_2_dz_plus * du_2_dz_plus);
-            const lanes u_slope_term_2 = law_nu_inf_factor_3 * pow_lanes(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2), broadcast(law_n_factor_2));
+            const lanes u_slope_term_2 = law_nu_inf_factor_3 * exp_lanes(law_n_factor_2 * log_lanes(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2)));
             const lanes u_slope_term_3 = law_nu_inf_factor_3 * u_slope_term;
             nu_face[batch][face][0][p][q] = choose((lane_mask)(is_interior_here > 0.0), (law_nu_inf_factor_4 * u_slope_term + law_nu_inf_factor_2) * (law_nu_inf + u_slope_term_2) / (law_nu_inf_factor_2 + u_slope_term_3 + u_slope_term_2), law_nu_inf + u_slope_term_3);
-            for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }

@@ -131,8 +131,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -270,7 +271,7 @@ void viscosity_jacobian(
           state_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           state_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -289,7 +290,7 @@ void viscosity_jacobian(
           state_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           state_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -308,7 +309,7 @@ void viscosity_jacobian(
           state_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           state_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -333,7 +334,7 @@ void viscosity_jacobian(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -352,7 +353,7 @@ void viscosity_jacobian(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -371,7 +372,7 @@ void viscosity_jacobian(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -450,7 +451,7 @@ void viscosity_jacobian(
           state_gradient[0][2][i][j][k] = state_slope_term_8 * inverse_jacobian_0 + state_slope_term_9 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
           state_gradient[1][2][i][j][k] = state_slope_term_8 * inverse_jacobian_3 + state_slope_term_9 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
           state_gradient[2][2][i][j][k] = state_slope_term_8 * inverse_jacobian_6 + state_slope_term_9 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -483,7 +484,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -507,7 +508,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -534,7 +535,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -558,7 +559,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -585,7 +586,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -609,7 +610,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -881,7 +882,7 @@ void viscosity_jacobian(
                   state_exterior[0][c][p][q] = value;
                   state_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -898,7 +899,7 @@ void viscosity_jacobian(
                   state_exterior[0][c][p][q] = value;
                   state_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -915,7 +916,7 @@ void viscosity_jacobian(
                   state_exterior[0][c][p][q] = value;
                   state_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -960,7 +961,7 @@ void viscosity_jacobian(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -977,7 +978,7 @@ void viscosity_jacobian(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -994,7 +995,7 @@ void viscosity_jacobian(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -1033,7 +1034,7 @@ void viscosity_jacobian(
             state_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             state_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1052,7 +1053,7 @@ void viscosity_jacobian(
             state_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             state_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1071,7 +1072,7 @@ void viscosity_jacobian(
             state_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             state_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1090,7 +1091,7 @@ void viscosity_jacobian(
             state_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             state_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1109,7 +1110,7 @@ void viscosity_jacobian(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1128,7 +1129,7 @@ void viscosity_jacobian(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1147,7 +1148,7 @@ void viscosity_jacobian(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1166,7 +1167,7 @@ void viscosity_jacobian(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
 
         /* The face's quadrature points */
@@ -1344,7 +1345,7 @@ void viscosity_jacobian(
             state_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             state_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             state_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 8; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 7; ++turn) fetch_lines(&fetcher, 4);
           }
         }
         if (row_on_boundary >= 0)
@@ -1387,7 +1388,7 @@ void viscosity_jacobian(
             state_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
             state_traces[side][0][c][3][j] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1406,7 +1407,7 @@ void viscosity_jacobian(
             state_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
             state_traces[side][0][c][i][3] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 5);
         }
       }
       if (axis == 0)
@@ -1435,8 +1436,8 @@ void viscosity_jacobian(
               result[batch][c][1][j][k] = symmetric_2 + antisymmetric_2;
               result[batch][c][2][j][k] = symmetric_2 - antisymmetric_2;
               result[batch][c][3][j][k] = symmetric - antisymmetric;
-              fetch_lines(&fetcher, 3);
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -1466,7 +1467,7 @@ void viscosity_jacobian(
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][2][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][3][k] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 2);
             }
           }
         }
@@ -1497,7 +1498,7 @@ void viscosity_jacobian(
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][j][2] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][j][3] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 2);
             }
           }
         }

@@ -13,7 +13,7 @@
        when far from the solution. As steps shrink the trust tends to 1, and for a step of zero it is 1.
        """
        u, step = space.field("u"), space.field("step")
-       derivative = _derivative(formula) / (2 * SHEAR_RATE)
+       derivative = _derivative(with_exponentials(formula)) / (2 * SHEAR_RATE)
        nu, slope = law_at(formula, u), law_at(derivative, u)
        now, before = twice_strain(u), twice_strain(u - step)
 
@@ -48,10 +48,18 @@
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
    def twice_strain(u: sp.Matrix) -> sp.Matrix:
        return grad(u) + grad(u).T
+
+   def with_exponentials(formula: sp.Expr) -> sp.Expr:
+       """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+       moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+       return formula.replace(
+           lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+           lambda power: sp.exp(power.exp * sp.log(power.base)),
+       )
 
    def shear_rate(u: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST) */
@@ -113,8 +121,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -191,7 +200,8 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
 #define NEWER_LANES_1 EACH_LANE_1
 #endif
 
-ALL_LANES_2(pow)
+ALL_LANES_1(exp)
+ALL_LANES_1(log)
 
 static const real trace_weights_4[2][2][4] = {
   {{1.52678812545727, -0.813632449486927, 0.40076152031165, -0.11391719628199}, {-0.11391719628199, 0.400761520311651, -0.813632449486928, 1.52678812545727}},
@@ -248,7 +258,7 @@ void viscosity_slopes(
           step_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           step_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -267,7 +277,7 @@ void viscosity_slopes(
           step_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           step_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -286,7 +296,7 @@ void viscosity_slopes(
           step_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           step_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        fetch_lines(&fetcher, 5);
       }
     }
 
@@ -311,7 +321,7 @@ void viscosity_slopes(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -330,7 +340,7 @@ void viscosity_slopes(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -349,16 +359,15 @@ void viscosity_slopes(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        fetch_lines(&fetcher, 5);
       }
     }
 
     /* The cell's quadrature points */
     const real law_nu_inf_factor = (law_lambda * law_lambda) * (0.5 * law_n - 0.5) * (law_nu_0 - law_nu_inf);
     const real law_lambda_factor = law_lambda * law_lambda;
-    const real law_n_factor = 0.5 * law_n - 1.5;
+    const real law_n_factor = 0.5 * law_n - 0.5;
     const real law_nu_inf_factor_2 = law_nu_0 - law_nu_inf;
-    const real law_n_factor_2 = 0.5 * law_n - 0.5;
     const real law_nu_inf_factor_3 = 0.5 * (law_lambda * law_lambda) * (law_n - 1.0) * (law_nu_0 - law_nu_inf);
     for (int i = 0; i < 4; ++i)
     {
@@ -404,8 +413,9 @@ void viscosity_slopes(
           const lanes u_slope_term_6 = u_slope_term_5 * u_slope_term_5;
           const lanes shear_rate_squared = 2.0 * du_0_dx_term + 2.0 * du_1_dy_term + 2.0 * du_2_dz_term + u_slope_term_2 + u_slope_term_4 + u_slope_term_6;
           const lanes u_slope_term_7 = 1.0 + law_lambda_factor * (1e-100 + shear_rate_squared);
-          const lanes u_slope_term_8 = pow_lanes(u_slope_term_7, broadcast(law_n_factor));
-          const lanes u_slope_term_9 = 1.0 / (law_nu_inf_factor_2 * pow_lanes(u_slope_term_7, broadcast(law_n_factor_2)) + law_nu_inf);
+          const lanes u_slope_term_8 = exp_lanes(law_n_factor * log_lanes(u_slope_term_7));
+          const lanes u_slope_term_9 = u_slope_term_8 / u_slope_term_7;
+          const lanes u_slope_term_10 = 1.0 / (law_nu_inf_factor_2 * u_slope_term_8 + law_nu_inf);
           const lanes dstep_0_deta = step_gradient[1][0][i][j][k];
           const lanes dstep_0_dxi = step_gradient[0][0][i][j][k];
           const lanes dstep_0_dzeta = step_gradient[2][0][i][j][k];
@@ -438,16 +448,17 @@ void viscosity_slopes(
           const lanes step_slope_term_9 = 2.0 * du_2_dz - dstep_2_dz_term;
           const lanes shear_rate_squared_2 = step_slope_term_2 * step_slope_term_2 + step_slope_term_4 * step_slope_term_4 + step_slope_term_6 * step_slope_term_6 + 0.5 * (step_slope_term_7 * step_slope_term_7) + 0.5 * (step_slope_term_8 * step_slope_term_8) + 0.5 * (step_slope_term_9 * step_slope_term_9);
           const lanes step_slope_term_10 = 1.0 + law_lambda_factor * (1e-100 + shear_rate_squared_2);
-          const lanes step_slope_term_11 = 2.0 * step_slope_term_2;
-          const lanes step_slope_term_12 = 2.0 * step_slope_term_4;
-          const lanes step_slope_term_13 = 2.0 * step_slope_term_6;
+          const lanes step_slope_term_11 = exp_lanes(law_n_factor * log_lanes(step_slope_term_10));
+          const lanes step_slope_term_12 = 2.0 * step_slope_term_2;
+          const lanes step_slope_term_13 = 2.0 * step_slope_term_4;
+          const lanes step_slope_term_14 = 2.0 * step_slope_term_6;
           const lanes trust_here = trust[batch][0][i][j][k];
-          const lanes step_slope_term_14 = law_nu_inf_factor_2 * pow_lanes(step_slope_term_10, broadcast(law_n_factor_2)) + law_nu_inf_factor * pow_lanes(step_slope_term_10, broadcast(law_n_factor)) * (u_slope_term * step_slope_term_11 + u_slope_term_3 * step_slope_term_12 + step_slope_term_13 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_11 + step_slope_term_3 * step_slope_term_12 + step_slope_term_5 * step_slope_term_13 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_here / (1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) + law_nu_inf;
-          const lanes step_slope_term_15 = u_slope_term_9 * step_slope_term_14;
-          const lanes step_slope_term_16 = choose((lane_mask)(law_nu_inf_factor * u_slope_term_8 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_9 * step_slope_term_14 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_15 > 0.0), step_slope_term_15, broadcast(-1.0))));
-          trust[batch][0][i][j][k] = step_slope_term_16;
-          slope[batch][0][i][j][k] = law_nu_inf_factor_3 * u_slope_term_8 * step_slope_term_16;
-          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+          const lanes step_slope_term_15 = law_nu_inf_factor_2 * step_slope_term_11 + law_nu_inf_factor * (u_slope_term * step_slope_term_12 + u_slope_term_3 * step_slope_term_13 + step_slope_term_14 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_12 + step_slope_term_3 * step_slope_term_13 + step_slope_term_5 * step_slope_term_14 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_here * step_slope_term_11 / ((1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) * step_slope_term_10) + law_nu_inf;
+          const lanes step_slope_term_16 = u_slope_term_10 * step_slope_term_15;
+          const lanes step_slope_term_17 = choose((lane_mask)(law_nu_inf_factor * u_slope_term_9 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_10 * step_slope_term_15 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_16 > 0.0), step_slope_term_16, broadcast(-1.0))));
+          trust[batch][0][i][j][k] = step_slope_term_17;
+          slope[batch][0][i][j][k] = law_nu_inf_factor_3 * u_slope_term_9 * step_slope_term_17;
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -480,7 +491,7 @@ void viscosity_slopes(
               step_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               step_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -504,7 +515,7 @@ void viscosity_slopes(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -531,7 +542,7 @@ void viscosity_slopes(
               step_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               step_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -555,7 +566,7 @@ void viscosity_slopes(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -582,7 +593,7 @@ void viscosity_slopes(
               step_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               step_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -606,7 +617,7 @@ void viscosity_slopes(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -649,7 +660,7 @@ void viscosity_slopes(
                   step_exterior[0][c][p][q] = value;
                   step_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -666,7 +677,7 @@ void viscosity_slopes(
                   step_exterior[0][c][p][q] = value;
                   step_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -683,7 +694,7 @@ void viscosity_slopes(
                   step_exterior[0][c][p][q] = value;
                   step_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -728,7 +739,7 @@ void viscosity_slopes(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -745,7 +756,7 @@ void viscosity_slopes(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -762,7 +773,7 @@ void viscosity_slopes(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -801,7 +812,7 @@ void viscosity_slopes(
             step_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             step_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -820,7 +831,7 @@ void viscosity_slopes(
             step_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             step_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -839,7 +850,7 @@ void viscosity_slopes(
             step_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             step_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -858,7 +869,7 @@ void viscosity_slopes(
             step_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             step_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -877,7 +888,7 @@ void viscosity_slopes(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -896,7 +907,7 @@ void viscosity_slopes(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -915,7 +926,7 @@ void viscosity_slopes(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -934,15 +945,14 @@ void viscosity_slopes(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
 
         /* The face's quadrature points */
         const real law_nu_inf_factor_4 = (law_lambda * law_lambda) * (0.5 * law_n - 0.5) * (law_nu_0 - law_nu_inf);
         const real law_lambda_factor_2 = law_lambda * law_lambda;
-        const real law_n_factor_3 = 0.5 * law_n - 1.5;
+        const real law_n_factor_2 = 0.5 * law_n - 0.5;
         const real law_nu_inf_factor_5 = law_nu_0 - law_nu_inf;
-        const real law_n_factor_4 = 0.5 * law_n - 0.5;
         const real law_nu_inf_factor_6 = 0.5 * (law_lambda * law_lambda) * (law_n - 1.0) * (law_nu_0 - law_nu_inf);
         const lanes is_interior_here = is_interior[batch][face][0];
         const real law_nu_inf_factor_7 = 2.0 * law_nu_inf;
@@ -995,10 +1005,11 @@ void viscosity_slopes(
             const lanes u_slope_term_6 = u_slope_term_5 * u_slope_term_5;
             const lanes shear_rate_squared = 2.0 * du_0_dx_term + 2.0 * du_1_dy_term + 2.0 * du_2_dz_term + u_slope_term_2 + u_slope_term_4 + u_slope_term_6;
             const lanes u_slope_term_7 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared);
-            const lanes u_slope_term_8 = pow_lanes(u_slope_term_7, broadcast(law_n_factor_3));
-            const lanes u_slope_term_9 = law_nu_inf_factor_5 * pow_lanes(u_slope_term_7, broadcast(law_n_factor_4));
-            const lanes u_slope_term_10 = law_nu_inf + u_slope_term_9;
-            const lanes u_slope_term_11 = 1.0 / u_slope_term_10;
+            const lanes u_slope_term_8 = exp_lanes(law_n_factor_2 * log_lanes(u_slope_term_7));
+            const lanes u_slope_term_9 = u_slope_term_8 / u_slope_term_7;
+            const lanes u_slope_term_10 = law_nu_inf_factor_5 * u_slope_term_8;
+            const lanes u_slope_term_11 = law_nu_inf + u_slope_term_10;
+            const lanes u_slope_term_12 = 1.0 / u_slope_term_11;
             const lanes dstep_0_dout = step_traces[side][1][0][p][q];
             const lanes dstep_0_dr = step_tangential[1][0][p][q];
             const lanes dstep_0_ds = step_tangential[0][0][p][q];
@@ -1034,13 +1045,14 @@ void viscosity_slopes(
             const lanes step_slope_term_9 = 2.0 * du_2_dz - dstep_2_dz_term;
             const lanes shear_rate_squared_2 = step_slope_term_2 * step_slope_term_2 + step_slope_term_4 * step_slope_term_4 + step_slope_term_6 * step_slope_term_6 + 0.5 * (step_slope_term_7 * step_slope_term_7) + 0.5 * (step_slope_term_8 * step_slope_term_8) + 0.5 * (step_slope_term_9 * step_slope_term_9);
             const lanes step_slope_term_10 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2);
-            const lanes step_slope_term_11 = 2.0 * step_slope_term_2;
-            const lanes step_slope_term_12 = 2.0 * step_slope_term_4;
-            const lanes step_slope_term_13 = 2.0 * step_slope_term_6;
+            const lanes step_slope_term_11 = exp_lanes(law_n_factor_2 * log_lanes(step_slope_term_10));
+            const lanes step_slope_term_12 = 2.0 * step_slope_term_2;
+            const lanes step_slope_term_13 = 2.0 * step_slope_term_4;
+            const lanes step_slope_term_14 = 2.0 * step_slope_term_6;
             const lanes trust_face_0 = trust_face[batch][face][0][p][q];
-            const lanes step_slope_term_14 = law_nu_inf_factor_5 * pow_lanes(step_slope_term_10, broadcast(law_n_factor_4)) + law_nu_inf_factor_4 * pow_lanes(step_slope_term_10, broadcast(law_n_factor_3)) * (u_slope_term * step_slope_term_11 + u_slope_term_3 * step_slope_term_12 + step_slope_term_13 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_11 + step_slope_term_3 * step_slope_term_12 + step_slope_term_5 * step_slope_term_13 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_face_0 / (1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) + law_nu_inf;
-            const lanes step_slope_term_15 = u_slope_term_11 * step_slope_term_14;
-            const lanes step_slope_term_16 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_8 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_11 * step_slope_term_14 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_15 > 0.0), step_slope_term_15, broadcast(-1.0))));
+            const lanes step_slope_term_15 = law_nu_inf_factor_5 * step_slope_term_11 + law_nu_inf_factor_4 * (u_slope_term * step_slope_term_12 + u_slope_term_3 * step_slope_term_13 + step_slope_term_14 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_12 + step_slope_term_3 * step_slope_term_13 + step_slope_term_5 * step_slope_term_14 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_face_0 * step_slope_term_11 / ((1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) * step_slope_term_10) + law_nu_inf;
+            const lanes step_slope_term_16 = u_slope_term_12 * step_slope_term_15;
+            const lanes step_slope_term_17 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_9 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_12 * step_slope_term_15 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_16 > 0.0), step_slope_term_16, broadcast(-1.0))));
             const lanes du_0_dout_plus = u_exterior[1][0][p][q];
             const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
             const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
@@ -1064,22 +1076,23 @@ void viscosity_slopes(
             const lanes du_2_dz_plus_term = du_2_dz_plus * du_2_dz_plus;
             const lanes du_0_dy_plus = du_0_dn_plus * normal_1 + du_0_dr_plus * dual_tangents_4 + du_0_ds_plus * dual_tangents_1;
             const lanes du_1_dx_plus = du_1_dn_plus * normal_0 + du_1_dr_plus * dual_tangents_3 + du_1_ds_plus * dual_tangents_0;
-            const lanes u_slope_term_12 = du_0_dy_plus + du_1_dx_plus;
-            const lanes u_slope_term_13 = u_slope_term_12 * u_slope_term_12;
+            const lanes u_slope_term_13 = du_0_dy_plus + du_1_dx_plus;
+            const lanes u_slope_term_14 = u_slope_term_13 * u_slope_term_13;
             const lanes du_0_dz_plus = du_0_dn_plus * normal_2 + du_0_dr_plus * dual_tangents_5 + du_0_ds_plus * dual_tangents_2;
             const lanes du_2_dx_plus = du_2_dn_plus * normal_0 + du_2_dr_plus * dual_tangents_3 + du_2_ds_plus * dual_tangents_0;
-            const lanes u_slope_term_14 = du_0_dz_plus + du_2_dx_plus;
-            const lanes u_slope_term_15 = u_slope_term_14 * u_slope_term_14;
+            const lanes u_slope_term_15 = du_0_dz_plus + du_2_dx_plus;
+            const lanes u_slope_term_16 = u_slope_term_15 * u_slope_term_15;
             const lanes du_1_dz_plus = du_1_dn_plus * normal_2 + du_1_dr_plus * dual_tangents_5 + du_1_ds_plus * dual_tangents_2;
             const lanes du_2_dy_plus = du_2_dn_plus * normal_1 + du_2_dr_plus * dual_tangents_4 + du_2_ds_plus * dual_tangents_1;
-            const lanes u_slope_term_16 = du_1_dz_plus + du_2_dy_plus;
-            const lanes u_slope_term_17 = u_slope_term_16 * u_slope_term_16;
-            const lanes shear_rate_squared_3 = 2.0 * du_0_dx_plus_term + 2.0 * du_1_dy_plus_term + 2.0 * du_2_dz_plus_term + u_slope_term_13 + u_slope_term_15 + u_slope_term_17;
-            const lanes u_slope_term_18 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_3);
-            const lanes u_slope_term_19 = pow_lanes(u_slope_term_18, broadcast(law_n_factor_3));
-            const lanes u_slope_term_20 = law_nu_inf_factor_5 * pow_lanes(u_slope_term_18, broadcast(law_n_factor_4));
-            const lanes u_slope_term_21 = law_nu_inf + u_slope_term_20;
-            const lanes u_slope_term_22 = 1.0 / u_slope_term_21;
+            const lanes u_slope_term_17 = du_1_dz_plus + du_2_dy_plus;
+            const lanes u_slope_term_18 = u_slope_term_17 * u_slope_term_17;
+            const lanes shear_rate_squared_3 = 2.0 * du_0_dx_plus_term + 2.0 * du_1_dy_plus_term + 2.0 * du_2_dz_plus_term + u_slope_term_14 + u_slope_term_16 + u_slope_term_18;
+            const lanes u_slope_term_19 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_3);
+            const lanes u_slope_term_20 = exp_lanes(law_n_factor_2 * log_lanes(u_slope_term_19));
+            const lanes u_slope_term_21 = u_slope_term_20 / u_slope_term_19;
+            const lanes u_slope_term_22 = law_nu_inf_factor_5 * u_slope_term_20;
+            const lanes u_slope_term_23 = law_nu_inf + u_slope_term_22;
+            const lanes u_slope_term_24 = 1.0 / u_slope_term_23;
             const lanes dstep_0_dout_plus = step_exterior[1][0][p][q];
             const lanes dstep_0_dr_plus = step_exterior_tangential[1][0][p][q];
             const lanes dstep_0_ds_plus = step_exterior_tangential[0][0][p][q];
@@ -1090,48 +1103,49 @@ void viscosity_slopes(
             const lanes dstep_1_ds_plus = step_exterior_tangential[0][1][p][q];
             const lanes dstep_1_dn_plus = dstep_1_dout_plus * exterior_metric_2 + dstep_1_dr_plus * exterior_metric_1 + dstep_1_ds_plus * exterior_metric_0;
             const lanes dstep_1_dx_plus = dstep_1_dn_plus * normal_0 + dstep_1_dr_plus * dual_tangents_3 + dstep_1_ds_plus * dual_tangents_0;
-            const lanes step_slope_term_17 = dstep_0_dy_plus + dstep_1_dx_plus;
-            const lanes step_slope_term_18 = du_0_dy_plus + du_1_dx_plus - step_slope_term_17;
+            const lanes step_slope_term_18 = dstep_0_dy_plus + dstep_1_dx_plus;
+            const lanes step_slope_term_19 = du_0_dy_plus + du_1_dx_plus - step_slope_term_18;
             const lanes dstep_0_dz_plus = dstep_0_dn_plus * normal_2 + dstep_0_dr_plus * dual_tangents_5 + dstep_0_ds_plus * dual_tangents_2;
             const lanes dstep_2_dout_plus = step_exterior[1][2][p][q];
             const lanes dstep_2_dr_plus = step_exterior_tangential[1][2][p][q];
             const lanes dstep_2_ds_plus = step_exterior_tangential[0][2][p][q];
             const lanes dstep_2_dn_plus = dstep_2_dout_plus * exterior_metric_2 + dstep_2_dr_plus * exterior_metric_1 + dstep_2_ds_plus * exterior_metric_0;
             const lanes dstep_2_dx_plus = dstep_2_dn_plus * normal_0 + dstep_2_dr_plus * dual_tangents_3 + dstep_2_ds_plus * dual_tangents_0;
-            const lanes step_slope_term_19 = dstep_0_dz_plus + dstep_2_dx_plus;
-            const lanes step_slope_term_20 = du_0_dz_plus + du_2_dx_plus - step_slope_term_19;
+            const lanes step_slope_term_20 = dstep_0_dz_plus + dstep_2_dx_plus;
+            const lanes step_slope_term_21 = du_0_dz_plus + du_2_dx_plus - step_slope_term_20;
             const lanes dstep_1_dz_plus = dstep_1_dn_plus * normal_2 + dstep_1_dr_plus * dual_tangents_5 + dstep_1_ds_plus * dual_tangents_2;
             const lanes dstep_2_dy_plus = dstep_2_dn_plus * normal_1 + dstep_2_dr_plus * dual_tangents_4 + dstep_2_ds_plus * dual_tangents_1;
-            const lanes step_slope_term_21 = dstep_1_dz_plus + dstep_2_dy_plus;
-            const lanes step_slope_term_22 = du_1_dz_plus + du_2_dy_plus - step_slope_term_21;
+            const lanes step_slope_term_22 = dstep_1_dz_plus + dstep_2_dy_plus;
+            const lanes step_slope_term_23 = du_1_dz_plus + du_2_dy_plus - step_slope_term_22;
             const lanes dstep_0_dx_plus = dstep_0_dn_plus * normal_0 + dstep_0_dr_plus * dual_tangents_3 + dstep_0_ds_plus * dual_tangents_0;
             const lanes dstep_0_dx_plus_term = 2.0 * dstep_0_dx_plus;
-            const lanes step_slope_term_23 = 2.0 * du_0_dx_plus - dstep_0_dx_plus_term;
+            const lanes step_slope_term_24 = 2.0 * du_0_dx_plus - dstep_0_dx_plus_term;
             const lanes dstep_1_dy_plus = dstep_1_dn_plus * normal_1 + dstep_1_dr_plus * dual_tangents_4 + dstep_1_ds_plus * dual_tangents_1;
             const lanes dstep_1_dy_plus_term = 2.0 * dstep_1_dy_plus;
-            const lanes step_slope_term_24 = 2.0 * du_1_dy_plus - dstep_1_dy_plus_term;
+            const lanes step_slope_term_25 = 2.0 * du_1_dy_plus - dstep_1_dy_plus_term;
             const lanes dstep_2_dz_plus = dstep_2_dn_plus * normal_2 + dstep_2_dr_plus * dual_tangents_5 + dstep_2_ds_plus * dual_tangents_2;
             const lanes dstep_2_dz_plus_term = 2.0 * dstep_2_dz_plus;
-            const lanes step_slope_term_25 = 2.0 * du_2_dz_plus - dstep_2_dz_plus_term;
-            const lanes shear_rate_squared_4 = step_slope_term_18 * step_slope_term_18 + step_slope_term_20 * step_slope_term_20 + step_slope_term_22 * step_slope_term_22 + 0.5 * (step_slope_term_23 * step_slope_term_23) + 0.5 * (step_slope_term_24 * step_slope_term_24) + 0.5 * (step_slope_term_25 * step_slope_term_25);
-            const lanes step_slope_term_26 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_4);
-            const lanes step_slope_term_27 = 2.0 * step_slope_term_18;
-            const lanes step_slope_term_28 = 2.0 * step_slope_term_20;
-            const lanes step_slope_term_29 = 2.0 * step_slope_term_22;
+            const lanes step_slope_term_26 = 2.0 * du_2_dz_plus - dstep_2_dz_plus_term;
+            const lanes shear_rate_squared_4 = step_slope_term_19 * step_slope_term_19 + step_slope_term_21 * step_slope_term_21 + step_slope_term_23 * step_slope_term_23 + 0.5 * (step_slope_term_24 * step_slope_term_24) + 0.5 * (step_slope_term_25 * step_slope_term_25) + 0.5 * (step_slope_term_26 * step_slope_term_26);
+            const lanes step_slope_term_27 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_4);
+            const lanes step_slope_term_28 = exp_lanes(law_n_factor_2 * log_lanes(step_slope_term_27));
+            const lanes step_slope_term_29 = 2.0 * step_slope_term_19;
+            const lanes step_slope_term_30 = 2.0 * step_slope_term_21;
+            const lanes step_slope_term_31 = 2.0 * step_slope_term_23;
             const lanes trust_face_1 = trust_face[batch][face][1][p][q];
-            const lanes step_slope_term_30 = law_nu_inf_factor_5 * pow_lanes(step_slope_term_26, broadcast(law_n_factor_4)) + law_nu_inf_factor_4 * pow_lanes(step_slope_term_26, broadcast(law_n_factor_3)) * (u_slope_term_12 * step_slope_term_27 + u_slope_term_14 * step_slope_term_28 + u_slope_term_16 * step_slope_term_29 + 2.0 * du_0_dx_plus * step_slope_term_23 + 2.0 * du_1_dy_plus * step_slope_term_24 + 2.0 * du_2_dz_plus * step_slope_term_25) * (step_slope_term_17 * step_slope_term_27 + step_slope_term_19 * step_slope_term_28 + step_slope_term_21 * step_slope_term_29 + dstep_0_dx_plus_term * step_slope_term_23 + dstep_1_dy_plus_term * step_slope_term_24 + dstep_2_dz_plus_term * step_slope_term_25) * trust_face_1 / (1e-100 + 2.0 * u_slope_term_13 + 2.0 * u_slope_term_15 + 2.0 * u_slope_term_17 + 4.0 * du_0_dx_plus_term + 4.0 * du_1_dy_plus_term + 4.0 * du_2_dz_plus_term) + law_nu_inf;
-            const lanes step_slope_term_31 = u_slope_term_22 * step_slope_term_30;
-            const lanes step_slope_term_32 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_19 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_22 * step_slope_term_30 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_31 > 0.0), step_slope_term_31, broadcast(-1.0))));
-            const lanes u_slope_term_23 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_9 + u_slope_term_20) * (law_nu_inf_factor_7 + u_slope_term_9 + u_slope_term_20));
-            trust_face[batch][face][0][p][q] = step_slope_term_16;
-            trust_face[batch][face][1][p][q] = step_slope_term_32;
-            slope_face[batch][face][0][p][q] = law_nu_inf_factor_6 * u_slope_term_8 * step_slope_term_16 * (choose((lane_mask)(is_interior_here > 0.0), 2.0 * (u_slope_term_21 * u_slope_term_21) * u_slope_term_23, broadcast(1.0)));
-            slope_face[batch][face][1][p][q] = choose((lane_mask)(is_interior_here > 0.0), law_nu_inf_factor_8 * (u_slope_term_10 * u_slope_term_10) * u_slope_term_19 * step_slope_term_32 * u_slope_term_23, broadcast(0.0));
-            for (int turn = 0; turn < 8; ++turn) fetch_lines(&fetcher, 4);
+            const lanes step_slope_term_32 = law_nu_inf_factor_5 * step_slope_term_28 + law_nu_inf_factor_4 * (u_slope_term_13 * step_slope_term_29 + u_slope_term_15 * step_slope_term_30 + u_slope_term_17 * step_slope_term_31 + 2.0 * du_0_dx_plus * step_slope_term_24 + 2.0 * du_1_dy_plus * step_slope_term_25 + 2.0 * du_2_dz_plus * step_slope_term_26) * (step_slope_term_18 * step_slope_term_29 + step_slope_term_20 * step_slope_term_30 + step_slope_term_22 * step_slope_term_31 + dstep_0_dx_plus_term * step_slope_term_24 + dstep_1_dy_plus_term * step_slope_term_25 + dstep_2_dz_plus_term * step_slope_term_26) * trust_face_1 * step_slope_term_28 / ((1e-100 + 2.0 * u_slope_term_14 + 2.0 * u_slope_term_16 + 2.0 * u_slope_term_18 + 4.0 * du_0_dx_plus_term + 4.0 * du_1_dy_plus_term + 4.0 * du_2_dz_plus_term) * step_slope_term_27) + law_nu_inf;
+            const lanes step_slope_term_33 = u_slope_term_24 * step_slope_term_32;
+            const lanes step_slope_term_34 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_21 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_24 * step_slope_term_32 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_33 > 0.0), step_slope_term_33, broadcast(-1.0))));
+            const lanes u_slope_term_25 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22) * (law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22));
+            trust_face[batch][face][0][p][q] = step_slope_term_17;
+            trust_face[batch][face][1][p][q] = step_slope_term_34;
+            slope_face[batch][face][0][p][q] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * (choose((lane_mask)(is_interior_here > 0.0), 2.0 * (u_slope_term_23 * u_slope_term_23) * u_slope_term_25, broadcast(1.0)));
+            slope_face[batch][face][1][p][q] = choose((lane_mask)(is_interior_here > 0.0), law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_21 * step_slope_term_34 * u_slope_term_25, broadcast(0.0));
+            for (int turn = 0; turn < 7; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */

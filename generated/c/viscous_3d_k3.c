@@ -104,8 +104,9 @@ HELPER void scatter(real *target, const lane_indices *index, int later, lanes va
 }
 
 /* Rows of arrays are fetched ahead at an even pace, so that memory works during all phases of a kernel.
-   Several rows take turns, which lets the processor's own prefetcher get ahead in each. No result changes. */
-enum { MOST_ROWS = 64, STREAMS = 8, CACHE_LINE = 64 };
+   Several rows take turns, which lets the processor's own prefetcher get ahead in each: eight did best
+   on Skylake (AVX-512), and four on Zen 3 (AVX2). No result changes. */
+enum { MOST_ROWS = 64, STREAMS = VECTOR_BYTES == 64 ? 8 : 4, CACHE_LINE = 64 };
 struct span { const char *start, *end; };
 struct fetcher { struct span *rows, *next, *last; unsigned turn; };  /* the first rows are the streams */
 
@@ -242,7 +243,7 @@ void viscous(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -261,7 +262,7 @@ void viscous(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -280,7 +281,7 @@ void viscous(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
     }
 
@@ -344,7 +345,7 @@ void viscous(
           u_gradient[0][2][i][j][k] = u_slope_term_2 * inverse_jacobian_0 + u_slope_term_3 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
           u_gradient[1][2][i][j][k] = u_slope_term_2 * inverse_jacobian_3 + u_slope_term_3 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
           u_gradient[2][2][i][j][k] = u_slope_term_2 * inverse_jacobian_6 + u_slope_term_3 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -376,7 +377,7 @@ void viscous(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -403,7 +404,7 @@ void viscous(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -430,7 +431,7 @@ void viscous(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -627,7 +628,7 @@ void viscous(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -644,7 +645,7 @@ void viscous(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -661,7 +662,7 @@ void viscous(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -700,7 +701,7 @@ void viscous(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -719,7 +720,7 @@ void viscous(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -738,7 +739,7 @@ void viscous(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -757,7 +758,7 @@ void viscous(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
 
         /* The face's quadrature points */
@@ -852,7 +853,7 @@ void viscous(
             u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
           }
         }
         if (row_on_boundary >= 0)
@@ -895,7 +896,7 @@ void viscous(
             u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
             u_traces[side][0][c][3][j] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -914,7 +915,7 @@ void viscous(
             u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
             u_traces[side][0][c][i][3] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
       if (axis == 0)

@@ -25,7 +25,7 @@
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
    def penalty_traction(u_jump: sp.Matrix, degree: int) -> sp.Matrix:
        """Per unit of viscosity."""
@@ -50,6 +50,14 @@
 
    def shear_rate(u: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+
+   def with_exponentials(formula: sp.Expr) -> sp.Expr:
+       """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+       moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+       return formula.replace(
+           lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+           lambda power: sp.exp(power.exp * sp.log(power.base)),
+       )
 
    def given_velocity(dim: int) -> sp.Matrix:
        return Stored("given_velocity", "boundary", dim).value */
@@ -327,8 +335,8 @@ __kernel void boundary_load(
         }
         const real is_open_here = is_open[row_on_boundary][0][lane];
         const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
-        const real law_lambda_factor = law_lambda * law_lambda;
         const real law_n_factor = 0.5 * law_n - 0.5;
+        const real law_lambda_factor = law_lambda * law_lambda;
         const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
         const real is_do_nothing_here = is_do_nothing[row_on_boundary][0][lane];
         const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
@@ -391,7 +399,7 @@ __kernel void boundary_load(
             const real du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
             const real du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
             const real shear_rate_squared = u_slope_term * u_slope_term + u_slope_term_2 * u_slope_term_2 + u_slope_term_3 * u_slope_term_3 + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
-            const real u_slope_term_4 = law_nu_inf_factor * pow(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared), law_n_factor) + law_nu_inf;
+            const real u_slope_term_4 = law_nu_inf_factor * exp(law_n_factor * log(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared))) + law_nu_inf;
             const real du_0_dx_term = du_0_dx * normal_0;
             const real u_slope_term_5 = du_0_dx + du_1_dy + du_2_dz;
             const real u_normal_term_7 = 2.0 * du_0_dx_term + normal_1 * u_slope_term + normal_2 * u_slope_term_2;

@@ -16,10 +16,18 @@
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
    def shear_rate(u: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+
+   def with_exponentials(formula: sp.Expr) -> sp.Expr:
+       """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+       moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+       return formula.replace(
+           lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+           lambda power: sp.exp(power.exp * sp.log(power.base)),
+       )
 
    def twice_strain(u: sp.Matrix) -> sp.Matrix:
        return grad(u) + grad(u).T */
@@ -126,8 +134,8 @@ __kernel void viscosity(
 
   /* The cell's quadrature points */
   const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
-  const real law_lambda_factor = law_lambda * law_lambda;
   const real law_n_factor = 0.5 * law_n - 0.5;
+  const real law_lambda_factor = law_lambda * law_lambda;
   for (int i = 0; i < 4; ++i)
   {
     for (int j = 0; j < 4; ++j)
@@ -162,7 +170,7 @@ __kernel void viscosity(
         const real du_1_dy = du_1_deta * inverse_jacobian_4 + du_1_dxi * inverse_jacobian_1 + du_1_dzeta * inverse_jacobian_7;
         const real du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
         const real shear_rate_squared = (du_0_dy + du_1_dx) * (du_0_dy + du_1_dx) + (du_0_dz + du_2_dx) * (du_0_dz + du_2_dx) + (du_1_dz + du_2_dy) * (du_1_dz + du_2_dy) + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
-        nu[batch][0][i][j][k][lane] = law_nu_inf_factor * pow(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared), law_n_factor) + law_nu_inf;
+        nu[batch][0][i][j][k][lane] = law_nu_inf_factor * exp(law_n_factor * log(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared))) + law_nu_inf;
       }
     }
   }
@@ -416,8 +424,8 @@ __kernel void viscosity(
       const real is_interior_here = is_interior[batch][face][0][lane];
       const real law_nu_inf_factor_2 = 2.0 * law_nu_inf;
       const real law_nu_inf_factor_3 = law_nu_0 - law_nu_inf;
-      const real law_lambda_factor_2 = law_lambda * law_lambda;
       const real law_n_factor_2 = 0.5 * law_n - 0.5;
+      const real law_lambda_factor_2 = law_lambda * law_lambda;
       const real law_nu_inf_factor_4 = 2.0 * law_nu_0 - 2.0 * law_nu_inf;
       for (int p = 0; p < 4; ++p)
       {
@@ -457,7 +465,7 @@ __kernel void viscosity(
           const real du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
           const real du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
           const real shear_rate_squared = (du_0_dy + du_1_dx) * (du_0_dy + du_1_dx) + (du_0_dz + du_2_dx) * (du_0_dz + du_2_dx) + (du_1_dz + du_2_dy) * (du_1_dz + du_2_dy) + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
-          const real u_slope_term = pow(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared), law_n_factor_2);
+          const real u_slope_term = exp(law_n_factor_2 * log(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared)));
           const real du_0_dout_plus = u_exterior[1][0][p][q];
           const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
           const real du_0_dr_plus = u_exterior_tangential[1][0][p][q];
@@ -483,7 +491,7 @@ __kernel void viscosity(
           const real du_1_dy_plus = du_1_dn_plus * normal_1 + du_1_dr_plus * dual_tangents_4 + du_1_ds_plus * dual_tangents_1;
           const real du_2_dz_plus = du_2_dn_plus * normal_2 + du_2_dr_plus * dual_tangents_5 + du_2_ds_plus * dual_tangents_2;
           const real shear_rate_squared_2 = (du_0_dy_plus + du_1_dx_plus) * (du_0_dy_plus + du_1_dx_plus) + (du_0_dz_plus + du_2_dx_plus) * (du_0_dz_plus + du_2_dx_plus) + (du_1_dz_plus + du_2_dy_plus) * (du_1_dz_plus + du_2_dy_plus) + 2.0 * (du_0_dx_plus * du_0_dx_plus) + 2.0 * (du_1_dy_plus * du_1_dy_plus) + 2.0 * (du_2_dz_plus * du_2_dz_plus);
-          const real u_slope_term_2 = law_nu_inf_factor_3 * pow(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2), law_n_factor_2);
+          const real u_slope_term_2 = law_nu_inf_factor_3 * exp(law_n_factor_2 * log(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2)));
           const real u_slope_term_3 = law_nu_inf_factor_3 * u_slope_term;
           nu_face[batch][face][0][p][q][lane] = (is_interior_here > 0.0) ? (law_nu_inf_factor_4 * u_slope_term + law_nu_inf_factor_2) * (law_nu_inf + u_slope_term_2) / (law_nu_inf_factor_2 + u_slope_term_3 + u_slope_term_2) : law_nu_inf + u_slope_term_3;
         }

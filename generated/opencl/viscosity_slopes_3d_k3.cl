@@ -13,7 +13,7 @@
        when far from the solution. As steps shrink the trust tends to 1, and for a step of zero it is 1.
        """
        u, step = space.field("u"), space.field("step")
-       derivative = _derivative(formula) / (2 * SHEAR_RATE)
+       derivative = _derivative(with_exponentials(formula)) / (2 * SHEAR_RATE)
        nu, slope = law_at(formula, u), law_at(derivative, u)
        now, before = twice_strain(u), twice_strain(u - step)
 
@@ -48,10 +48,18 @@
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return formula.xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
 
    def twice_strain(u: sp.Matrix) -> sp.Matrix:
        return grad(u) + grad(u).T
+
+   def with_exponentials(formula: sp.Expr) -> sp.Expr:
+       """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
+       moving = {SHEAR_RATE: sp.Dummy(positive=True)}  # by AT_REST
+       return formula.replace(
+           lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
+           lambda power: sp.exp(power.exp * sp.log(power.base)),
+       )
 
    def shear_rate(u: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST) */
@@ -223,9 +231,8 @@ __kernel void viscosity_slopes(
   /* The cell's quadrature points */
   const real law_nu_inf_factor = (law_lambda * law_lambda) * (0.5 * law_n - 0.5) * (law_nu_0 - law_nu_inf);
   const real law_lambda_factor = law_lambda * law_lambda;
-  const real law_n_factor = 0.5 * law_n - 1.5;
+  const real law_n_factor = 0.5 * law_n - 0.5;
   const real law_nu_inf_factor_2 = law_nu_0 - law_nu_inf;
-  const real law_n_factor_2 = 0.5 * law_n - 0.5;
   const real law_nu_inf_factor_3 = 0.5 * (law_lambda * law_lambda) * (law_n - 1.0) * (law_nu_0 - law_nu_inf);
   for (int i = 0; i < 4; ++i)
   {
@@ -271,8 +278,9 @@ __kernel void viscosity_slopes(
         const real u_slope_term_6 = u_slope_term_5 * u_slope_term_5;
         const real shear_rate_squared = 2.0 * du_0_dx_term + 2.0 * du_1_dy_term + 2.0 * du_2_dz_term + u_slope_term_2 + u_slope_term_4 + u_slope_term_6;
         const real u_slope_term_7 = 1.0 + law_lambda_factor * (1e-100 + shear_rate_squared);
-        const real u_slope_term_8 = pow(u_slope_term_7, law_n_factor);
-        const real u_slope_term_9 = 1.0 / (law_nu_inf_factor_2 * pow(u_slope_term_7, law_n_factor_2) + law_nu_inf);
+        const real u_slope_term_8 = exp(law_n_factor * log(u_slope_term_7));
+        const real u_slope_term_9 = u_slope_term_8 / u_slope_term_7;
+        const real u_slope_term_10 = 1.0 / (law_nu_inf_factor_2 * u_slope_term_8 + law_nu_inf);
         const real dstep_0_deta = step_gradient[1][0][i][j][k];
         const real dstep_0_dxi = step_gradient[0][0][i][j][k];
         const real dstep_0_dzeta = step_gradient[2][0][i][j][k];
@@ -305,15 +313,16 @@ __kernel void viscosity_slopes(
         const real step_slope_term_9 = 2.0 * du_2_dz - dstep_2_dz_term;
         const real shear_rate_squared_2 = step_slope_term_2 * step_slope_term_2 + step_slope_term_4 * step_slope_term_4 + step_slope_term_6 * step_slope_term_6 + 0.5 * (step_slope_term_7 * step_slope_term_7) + 0.5 * (step_slope_term_8 * step_slope_term_8) + 0.5 * (step_slope_term_9 * step_slope_term_9);
         const real step_slope_term_10 = 1.0 + law_lambda_factor * (1e-100 + shear_rate_squared_2);
-        const real step_slope_term_11 = 2.0 * step_slope_term_2;
-        const real step_slope_term_12 = 2.0 * step_slope_term_4;
-        const real step_slope_term_13 = 2.0 * step_slope_term_6;
+        const real step_slope_term_11 = exp(law_n_factor * log(step_slope_term_10));
+        const real step_slope_term_12 = 2.0 * step_slope_term_2;
+        const real step_slope_term_13 = 2.0 * step_slope_term_4;
+        const real step_slope_term_14 = 2.0 * step_slope_term_6;
         const real trust_here = trust[batch][0][i][j][k][lane];
-        const real step_slope_term_14 = law_nu_inf_factor_2 * pow(step_slope_term_10, law_n_factor_2) + law_nu_inf_factor * pow(step_slope_term_10, law_n_factor) * (u_slope_term * step_slope_term_11 + u_slope_term_3 * step_slope_term_12 + step_slope_term_13 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_11 + step_slope_term_3 * step_slope_term_12 + step_slope_term_5 * step_slope_term_13 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_here / (1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) + law_nu_inf;
-        const real step_slope_term_15 = u_slope_term_9 * step_slope_term_14;
-        const real step_slope_term_16 = (law_nu_inf_factor * u_slope_term_8 > 0.0) ? 1.0 : ((u_slope_term_9 * step_slope_term_14 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_15 > 0.0) ? step_slope_term_15 : -1.0));
-        trust[batch][0][i][j][k][lane] = step_slope_term_16;
-        slope[batch][0][i][j][k][lane] = law_nu_inf_factor_3 * u_slope_term_8 * step_slope_term_16;
+        const real step_slope_term_15 = law_nu_inf_factor_2 * step_slope_term_11 + law_nu_inf_factor * (u_slope_term * step_slope_term_12 + u_slope_term_3 * step_slope_term_13 + step_slope_term_14 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_12 + step_slope_term_3 * step_slope_term_13 + step_slope_term_5 * step_slope_term_14 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_here * step_slope_term_11 / ((1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) * step_slope_term_10) + law_nu_inf;
+        const real step_slope_term_16 = u_slope_term_10 * step_slope_term_15;
+        const real step_slope_term_17 = (law_nu_inf_factor * u_slope_term_9 > 0.0) ? 1.0 : ((u_slope_term_10 * step_slope_term_15 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_16 > 0.0) ? step_slope_term_16 : -1.0));
+        trust[batch][0][i][j][k][lane] = step_slope_term_17;
+        slope[batch][0][i][j][k][lane] = law_nu_inf_factor_3 * u_slope_term_9 * step_slope_term_17;
       }
     }
   }
@@ -786,9 +795,8 @@ __kernel void viscosity_slopes(
       /* The face's quadrature points */
       const real law_nu_inf_factor_4 = (law_lambda * law_lambda) * (0.5 * law_n - 0.5) * (law_nu_0 - law_nu_inf);
       const real law_lambda_factor_2 = law_lambda * law_lambda;
-      const real law_n_factor_3 = 0.5 * law_n - 1.5;
+      const real law_n_factor_2 = 0.5 * law_n - 0.5;
       const real law_nu_inf_factor_5 = law_nu_0 - law_nu_inf;
-      const real law_n_factor_4 = 0.5 * law_n - 0.5;
       const real law_nu_inf_factor_6 = 0.5 * (law_lambda * law_lambda) * (law_n - 1.0) * (law_nu_0 - law_nu_inf);
       const real is_interior_here = is_interior[batch][face][0][lane];
       const real law_nu_inf_factor_7 = 2.0 * law_nu_inf;
@@ -841,10 +849,11 @@ __kernel void viscosity_slopes(
           const real u_slope_term_6 = u_slope_term_5 * u_slope_term_5;
           const real shear_rate_squared = 2.0 * du_0_dx_term + 2.0 * du_1_dy_term + 2.0 * du_2_dz_term + u_slope_term_2 + u_slope_term_4 + u_slope_term_6;
           const real u_slope_term_7 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared);
-          const real u_slope_term_8 = pow(u_slope_term_7, law_n_factor_3);
-          const real u_slope_term_9 = law_nu_inf_factor_5 * pow(u_slope_term_7, law_n_factor_4);
-          const real u_slope_term_10 = law_nu_inf + u_slope_term_9;
-          const real u_slope_term_11 = 1.0 / u_slope_term_10;
+          const real u_slope_term_8 = exp(law_n_factor_2 * log(u_slope_term_7));
+          const real u_slope_term_9 = u_slope_term_8 / u_slope_term_7;
+          const real u_slope_term_10 = law_nu_inf_factor_5 * u_slope_term_8;
+          const real u_slope_term_11 = law_nu_inf + u_slope_term_10;
+          const real u_slope_term_12 = 1.0 / u_slope_term_11;
           const real dstep_0_dout = step_traces[side][1][0][p][q];
           const real dstep_0_dr = step_tangential[1][0][p][q];
           const real dstep_0_ds = step_tangential[0][0][p][q];
@@ -880,13 +889,14 @@ __kernel void viscosity_slopes(
           const real step_slope_term_9 = 2.0 * du_2_dz - dstep_2_dz_term;
           const real shear_rate_squared_2 = step_slope_term_2 * step_slope_term_2 + step_slope_term_4 * step_slope_term_4 + step_slope_term_6 * step_slope_term_6 + 0.5 * (step_slope_term_7 * step_slope_term_7) + 0.5 * (step_slope_term_8 * step_slope_term_8) + 0.5 * (step_slope_term_9 * step_slope_term_9);
           const real step_slope_term_10 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2);
-          const real step_slope_term_11 = 2.0 * step_slope_term_2;
-          const real step_slope_term_12 = 2.0 * step_slope_term_4;
-          const real step_slope_term_13 = 2.0 * step_slope_term_6;
+          const real step_slope_term_11 = exp(law_n_factor_2 * log(step_slope_term_10));
+          const real step_slope_term_12 = 2.0 * step_slope_term_2;
+          const real step_slope_term_13 = 2.0 * step_slope_term_4;
+          const real step_slope_term_14 = 2.0 * step_slope_term_6;
           const real trust_face_0 = trust_face[batch][face][0][p][q][lane];
-          const real step_slope_term_14 = law_nu_inf_factor_5 * pow(step_slope_term_10, law_n_factor_4) + law_nu_inf_factor_4 * pow(step_slope_term_10, law_n_factor_3) * (u_slope_term * step_slope_term_11 + u_slope_term_3 * step_slope_term_12 + step_slope_term_13 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_11 + step_slope_term_3 * step_slope_term_12 + step_slope_term_5 * step_slope_term_13 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_face_0 / (1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) + law_nu_inf;
-          const real step_slope_term_15 = u_slope_term_11 * step_slope_term_14;
-          const real step_slope_term_16 = (law_nu_inf_factor_4 * u_slope_term_8 > 0.0) ? 1.0 : ((u_slope_term_11 * step_slope_term_14 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_15 > 0.0) ? step_slope_term_15 : -1.0));
+          const real step_slope_term_15 = law_nu_inf_factor_5 * step_slope_term_11 + law_nu_inf_factor_4 * (u_slope_term * step_slope_term_12 + u_slope_term_3 * step_slope_term_13 + step_slope_term_14 * u_slope_term_5 + 2.0 * du_0_dx * step_slope_term_7 + 2.0 * du_1_dy * step_slope_term_8 + 2.0 * du_2_dz * step_slope_term_9) * (step_slope_term * step_slope_term_12 + step_slope_term_3 * step_slope_term_13 + step_slope_term_5 * step_slope_term_14 + dstep_0_dx_term * step_slope_term_7 + dstep_1_dy_term * step_slope_term_8 + dstep_2_dz_term * step_slope_term_9) * trust_face_0 * step_slope_term_11 / ((1e-100 + 2.0 * u_slope_term_2 + 2.0 * u_slope_term_4 + 2.0 * u_slope_term_6 + 4.0 * du_0_dx_term + 4.0 * du_1_dy_term + 4.0 * du_2_dz_term) * step_slope_term_10) + law_nu_inf;
+          const real step_slope_term_16 = u_slope_term_12 * step_slope_term_15;
+          const real step_slope_term_17 = (law_nu_inf_factor_4 * u_slope_term_9 > 0.0) ? 1.0 : ((u_slope_term_12 * step_slope_term_15 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_16 > 0.0) ? step_slope_term_16 : -1.0));
           const real du_0_dout_plus = u_exterior[1][0][p][q];
           const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
           const real du_0_dr_plus = u_exterior_tangential[1][0][p][q];
@@ -910,22 +920,23 @@ __kernel void viscosity_slopes(
           const real du_2_dz_plus_term = du_2_dz_plus * du_2_dz_plus;
           const real du_0_dy_plus = du_0_dn_plus * normal_1 + du_0_dr_plus * dual_tangents_4 + du_0_ds_plus * dual_tangents_1;
           const real du_1_dx_plus = du_1_dn_plus * normal_0 + du_1_dr_plus * dual_tangents_3 + du_1_ds_plus * dual_tangents_0;
-          const real u_slope_term_12 = du_0_dy_plus + du_1_dx_plus;
-          const real u_slope_term_13 = u_slope_term_12 * u_slope_term_12;
+          const real u_slope_term_13 = du_0_dy_plus + du_1_dx_plus;
+          const real u_slope_term_14 = u_slope_term_13 * u_slope_term_13;
           const real du_0_dz_plus = du_0_dn_plus * normal_2 + du_0_dr_plus * dual_tangents_5 + du_0_ds_plus * dual_tangents_2;
           const real du_2_dx_plus = du_2_dn_plus * normal_0 + du_2_dr_plus * dual_tangents_3 + du_2_ds_plus * dual_tangents_0;
-          const real u_slope_term_14 = du_0_dz_plus + du_2_dx_plus;
-          const real u_slope_term_15 = u_slope_term_14 * u_slope_term_14;
+          const real u_slope_term_15 = du_0_dz_plus + du_2_dx_plus;
+          const real u_slope_term_16 = u_slope_term_15 * u_slope_term_15;
           const real du_1_dz_plus = du_1_dn_plus * normal_2 + du_1_dr_plus * dual_tangents_5 + du_1_ds_plus * dual_tangents_2;
           const real du_2_dy_plus = du_2_dn_plus * normal_1 + du_2_dr_plus * dual_tangents_4 + du_2_ds_plus * dual_tangents_1;
-          const real u_slope_term_16 = du_1_dz_plus + du_2_dy_plus;
-          const real u_slope_term_17 = u_slope_term_16 * u_slope_term_16;
-          const real shear_rate_squared_3 = 2.0 * du_0_dx_plus_term + 2.0 * du_1_dy_plus_term + 2.0 * du_2_dz_plus_term + u_slope_term_13 + u_slope_term_15 + u_slope_term_17;
-          const real u_slope_term_18 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_3);
-          const real u_slope_term_19 = pow(u_slope_term_18, law_n_factor_3);
-          const real u_slope_term_20 = law_nu_inf_factor_5 * pow(u_slope_term_18, law_n_factor_4);
-          const real u_slope_term_21 = law_nu_inf + u_slope_term_20;
-          const real u_slope_term_22 = 1.0 / u_slope_term_21;
+          const real u_slope_term_17 = du_1_dz_plus + du_2_dy_plus;
+          const real u_slope_term_18 = u_slope_term_17 * u_slope_term_17;
+          const real shear_rate_squared_3 = 2.0 * du_0_dx_plus_term + 2.0 * du_1_dy_plus_term + 2.0 * du_2_dz_plus_term + u_slope_term_14 + u_slope_term_16 + u_slope_term_18;
+          const real u_slope_term_19 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_3);
+          const real u_slope_term_20 = exp(law_n_factor_2 * log(u_slope_term_19));
+          const real u_slope_term_21 = u_slope_term_20 / u_slope_term_19;
+          const real u_slope_term_22 = law_nu_inf_factor_5 * u_slope_term_20;
+          const real u_slope_term_23 = law_nu_inf + u_slope_term_22;
+          const real u_slope_term_24 = 1.0 / u_slope_term_23;
           const real dstep_0_dout_plus = step_exterior[1][0][p][q];
           const real dstep_0_dr_plus = step_exterior_tangential[1][0][p][q];
           const real dstep_0_ds_plus = step_exterior_tangential[0][0][p][q];
@@ -936,43 +947,44 @@ __kernel void viscosity_slopes(
           const real dstep_1_ds_plus = step_exterior_tangential[0][1][p][q];
           const real dstep_1_dn_plus = dstep_1_dout_plus * exterior_metric_2 + dstep_1_dr_plus * exterior_metric_1 + dstep_1_ds_plus * exterior_metric_0;
           const real dstep_1_dx_plus = dstep_1_dn_plus * normal_0 + dstep_1_dr_plus * dual_tangents_3 + dstep_1_ds_plus * dual_tangents_0;
-          const real step_slope_term_17 = dstep_0_dy_plus + dstep_1_dx_plus;
-          const real step_slope_term_18 = du_0_dy_plus + du_1_dx_plus - step_slope_term_17;
+          const real step_slope_term_18 = dstep_0_dy_plus + dstep_1_dx_plus;
+          const real step_slope_term_19 = du_0_dy_plus + du_1_dx_plus - step_slope_term_18;
           const real dstep_0_dz_plus = dstep_0_dn_plus * normal_2 + dstep_0_dr_plus * dual_tangents_5 + dstep_0_ds_plus * dual_tangents_2;
           const real dstep_2_dout_plus = step_exterior[1][2][p][q];
           const real dstep_2_dr_plus = step_exterior_tangential[1][2][p][q];
           const real dstep_2_ds_plus = step_exterior_tangential[0][2][p][q];
           const real dstep_2_dn_plus = dstep_2_dout_plus * exterior_metric_2 + dstep_2_dr_plus * exterior_metric_1 + dstep_2_ds_plus * exterior_metric_0;
           const real dstep_2_dx_plus = dstep_2_dn_plus * normal_0 + dstep_2_dr_plus * dual_tangents_3 + dstep_2_ds_plus * dual_tangents_0;
-          const real step_slope_term_19 = dstep_0_dz_plus + dstep_2_dx_plus;
-          const real step_slope_term_20 = du_0_dz_plus + du_2_dx_plus - step_slope_term_19;
+          const real step_slope_term_20 = dstep_0_dz_plus + dstep_2_dx_plus;
+          const real step_slope_term_21 = du_0_dz_plus + du_2_dx_plus - step_slope_term_20;
           const real dstep_1_dz_plus = dstep_1_dn_plus * normal_2 + dstep_1_dr_plus * dual_tangents_5 + dstep_1_ds_plus * dual_tangents_2;
           const real dstep_2_dy_plus = dstep_2_dn_plus * normal_1 + dstep_2_dr_plus * dual_tangents_4 + dstep_2_ds_plus * dual_tangents_1;
-          const real step_slope_term_21 = dstep_1_dz_plus + dstep_2_dy_plus;
-          const real step_slope_term_22 = du_1_dz_plus + du_2_dy_plus - step_slope_term_21;
+          const real step_slope_term_22 = dstep_1_dz_plus + dstep_2_dy_plus;
+          const real step_slope_term_23 = du_1_dz_plus + du_2_dy_plus - step_slope_term_22;
           const real dstep_0_dx_plus = dstep_0_dn_plus * normal_0 + dstep_0_dr_plus * dual_tangents_3 + dstep_0_ds_plus * dual_tangents_0;
           const real dstep_0_dx_plus_term = 2.0 * dstep_0_dx_plus;
-          const real step_slope_term_23 = 2.0 * du_0_dx_plus - dstep_0_dx_plus_term;
+          const real step_slope_term_24 = 2.0 * du_0_dx_plus - dstep_0_dx_plus_term;
           const real dstep_1_dy_plus = dstep_1_dn_plus * normal_1 + dstep_1_dr_plus * dual_tangents_4 + dstep_1_ds_plus * dual_tangents_1;
           const real dstep_1_dy_plus_term = 2.0 * dstep_1_dy_plus;
-          const real step_slope_term_24 = 2.0 * du_1_dy_plus - dstep_1_dy_plus_term;
+          const real step_slope_term_25 = 2.0 * du_1_dy_plus - dstep_1_dy_plus_term;
           const real dstep_2_dz_plus = dstep_2_dn_plus * normal_2 + dstep_2_dr_plus * dual_tangents_5 + dstep_2_ds_plus * dual_tangents_2;
           const real dstep_2_dz_plus_term = 2.0 * dstep_2_dz_plus;
-          const real step_slope_term_25 = 2.0 * du_2_dz_plus - dstep_2_dz_plus_term;
-          const real shear_rate_squared_4 = step_slope_term_18 * step_slope_term_18 + step_slope_term_20 * step_slope_term_20 + step_slope_term_22 * step_slope_term_22 + 0.5 * (step_slope_term_23 * step_slope_term_23) + 0.5 * (step_slope_term_24 * step_slope_term_24) + 0.5 * (step_slope_term_25 * step_slope_term_25);
-          const real step_slope_term_26 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_4);
-          const real step_slope_term_27 = 2.0 * step_slope_term_18;
-          const real step_slope_term_28 = 2.0 * step_slope_term_20;
-          const real step_slope_term_29 = 2.0 * step_slope_term_22;
+          const real step_slope_term_26 = 2.0 * du_2_dz_plus - dstep_2_dz_plus_term;
+          const real shear_rate_squared_4 = step_slope_term_19 * step_slope_term_19 + step_slope_term_21 * step_slope_term_21 + step_slope_term_23 * step_slope_term_23 + 0.5 * (step_slope_term_24 * step_slope_term_24) + 0.5 * (step_slope_term_25 * step_slope_term_25) + 0.5 * (step_slope_term_26 * step_slope_term_26);
+          const real step_slope_term_27 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_4);
+          const real step_slope_term_28 = exp(law_n_factor_2 * log(step_slope_term_27));
+          const real step_slope_term_29 = 2.0 * step_slope_term_19;
+          const real step_slope_term_30 = 2.0 * step_slope_term_21;
+          const real step_slope_term_31 = 2.0 * step_slope_term_23;
           const real trust_face_1 = trust_face[batch][face][1][p][q][lane];
-          const real step_slope_term_30 = law_nu_inf_factor_5 * pow(step_slope_term_26, law_n_factor_4) + law_nu_inf_factor_4 * pow(step_slope_term_26, law_n_factor_3) * (u_slope_term_12 * step_slope_term_27 + u_slope_term_14 * step_slope_term_28 + u_slope_term_16 * step_slope_term_29 + 2.0 * du_0_dx_plus * step_slope_term_23 + 2.0 * du_1_dy_plus * step_slope_term_24 + 2.0 * du_2_dz_plus * step_slope_term_25) * (step_slope_term_17 * step_slope_term_27 + step_slope_term_19 * step_slope_term_28 + step_slope_term_21 * step_slope_term_29 + dstep_0_dx_plus_term * step_slope_term_23 + dstep_1_dy_plus_term * step_slope_term_24 + dstep_2_dz_plus_term * step_slope_term_25) * trust_face_1 / (1e-100 + 2.0 * u_slope_term_13 + 2.0 * u_slope_term_15 + 2.0 * u_slope_term_17 + 4.0 * du_0_dx_plus_term + 4.0 * du_1_dy_plus_term + 4.0 * du_2_dz_plus_term) + law_nu_inf;
-          const real step_slope_term_31 = u_slope_term_22 * step_slope_term_30;
-          const real step_slope_term_32 = (law_nu_inf_factor_4 * u_slope_term_19 > 0.0) ? 1.0 : ((u_slope_term_22 * step_slope_term_30 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_31 > 0.0) ? step_slope_term_31 : -1.0));
-          const real u_slope_term_23 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_9 + u_slope_term_20) * (law_nu_inf_factor_7 + u_slope_term_9 + u_slope_term_20));
-          trust_face[batch][face][0][p][q][lane] = step_slope_term_16;
-          trust_face[batch][face][1][p][q][lane] = step_slope_term_32;
-          slope_face[batch][face][0][p][q][lane] = law_nu_inf_factor_6 * u_slope_term_8 * step_slope_term_16 * ((is_interior_here > 0.0) ? 2.0 * (u_slope_term_21 * u_slope_term_21) * u_slope_term_23 : 1.0);
-          slope_face[batch][face][1][p][q][lane] = (is_interior_here > 0.0) ? law_nu_inf_factor_8 * (u_slope_term_10 * u_slope_term_10) * u_slope_term_19 * step_slope_term_32 * u_slope_term_23 : 0.0;
+          const real step_slope_term_32 = law_nu_inf_factor_5 * step_slope_term_28 + law_nu_inf_factor_4 * (u_slope_term_13 * step_slope_term_29 + u_slope_term_15 * step_slope_term_30 + u_slope_term_17 * step_slope_term_31 + 2.0 * du_0_dx_plus * step_slope_term_24 + 2.0 * du_1_dy_plus * step_slope_term_25 + 2.0 * du_2_dz_plus * step_slope_term_26) * (step_slope_term_18 * step_slope_term_29 + step_slope_term_20 * step_slope_term_30 + step_slope_term_22 * step_slope_term_31 + dstep_0_dx_plus_term * step_slope_term_24 + dstep_1_dy_plus_term * step_slope_term_25 + dstep_2_dz_plus_term * step_slope_term_26) * trust_face_1 * step_slope_term_28 / ((1e-100 + 2.0 * u_slope_term_14 + 2.0 * u_slope_term_16 + 2.0 * u_slope_term_18 + 4.0 * du_0_dx_plus_term + 4.0 * du_1_dy_plus_term + 4.0 * du_2_dz_plus_term) * step_slope_term_27) + law_nu_inf;
+          const real step_slope_term_33 = u_slope_term_24 * step_slope_term_32;
+          const real step_slope_term_34 = (law_nu_inf_factor_4 * u_slope_term_21 > 0.0) ? 1.0 : ((u_slope_term_24 * step_slope_term_32 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_33 > 0.0) ? step_slope_term_33 : -1.0));
+          const real u_slope_term_25 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22) * (law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22));
+          trust_face[batch][face][0][p][q][lane] = step_slope_term_17;
+          trust_face[batch][face][1][p][q][lane] = step_slope_term_34;
+          slope_face[batch][face][0][p][q][lane] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * ((is_interior_here > 0.0) ? 2.0 * (u_slope_term_23 * u_slope_term_23) * u_slope_term_25 : 1.0);
+          slope_face[batch][face][1][p][q][lane] = (is_interior_here > 0.0) ? law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_21 * step_slope_term_34 * u_slope_term_25 : 0.0;
         }
       }
     }
