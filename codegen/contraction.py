@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 import pymbolic.primitives as p
@@ -24,24 +24,60 @@ def combination(weights: Iterable[float], terms: Iterable[Expression]) -> Expres
 def contract(program: Program, table: np.ndarray, lines: Sequence[Sequence[Expression]]) -> list[Expression]:
     """The table times the joined lines. Mirror symmetry halves the products (even-odd decomposition)."""
     blocks = np.split(table, np.cumsum([len(line) for line in lines])[:-1], axis=1)
-    folded = np.hstack([_fold(block) for block in blocks])
-    if _cost(folded) + sum(len(line) // 2 * 2 for line in lines) > _cost(table):
-        columns = [("entry", entry) for line in lines for entry in line]
-    else:
-        table, columns = folded, [column for line in lines for column in _even_and_odd(line)]
-    terms = [
-        program.let(name, value) if is_used and not isinstance(value, p.Variable) else value
-        for (name, value), is_used in zip(columns, (np.abs(table) > NEGLIGIBLE).any(axis=0), strict=True)
+    folded = [_fold(block) for block in blocks]
+    if _cost(np.hstack(folded)) + sum(len(line) // 2 * 2 for line in lines) > _cost(table):
+        entries = [("entry", entry) for line in lines for entry in line]
+        return _products(program, table, _named(program, table, entries))
+    parts = [
+        _by_differences(program, block, _named(program, block, _even_and_odd(line)))
+        for block, line in zip(folded, lines, strict=True)
     ]
+    tables, terms = zip(*parts, strict=True)
+    return _products(program, np.hstack(tables), list(chain(*terms)))
+
+
+def _named(program: Program, table: np.ndarray, entries: list[tuple[str, Expression]]) -> list[Expression]:
+    """Gives a variable to each entry that the table uses."""
+    return [
+        program.let(name, value) if _count(column) and not isinstance(value, p.Variable) else value
+        for (name, value), column in zip(entries, table.T, strict=True)
+    ]
+
+
+def _by_differences(program: Program, folded: np.ndarray, terms: list) -> tuple[np.ndarray, list[Expression]]:
+    """A derivative is blind to constants, so the differences of the even parts do, with a column less."""
+    half, has_middle = divmod(len(terms), 2)
+    sums = folded[:, :half].cumsum(axis=1)
+    if has_middle or _count(sums[:, -1]) or _count(folded[:, half - 1]) < half:
+        return folded, terms
+    differences = [program.let("difference", _minus(*pair)) for pair in pairwise(terms[:half])]
+    return np.hstack([sums[:, :-1], folded[:, half:]]), differences + terms[half:]
+
+
+def _products(program: Program, table: np.ndarray, terms: list[Expression]) -> list[Expression]:
+    """Test functions add up to one. So the rows often have a short sum, which gives the last of them."""
     results: list[Expression] = [None] * len(table)
-    for row, partner in _pairs(table):
+    found: list[Expression] = []
+    pairs, total = list(_pairs(table)), table.sum(axis=0)
+    shares = np.array([1 if partner is None else 2 for _, partner in pairs])
+    for row, partner in pairs:
+        mean = table[row] if partner is None else (table[row] + table[partner]) / 2
+        if len(found) == len(pairs) - 1 and _count(total) + len(found) < _count(mean):
+            same = combination(np.append(total, -shares[:-1]) / shares[-1], terms + found)
+        else:
+            same = combination(mean, terms)
         if partner is None:
-            results[row] = combination(table[row], terms)
-            continue
-        same = program.let("symmetric", combination((table[row] + table[partner]) / 2, terms))
-        opposite = program.let("antisymmetric", combination((table[row] - table[partner]) / 2, terms))
-        results[row], results[partner] = combination((1, 1), (same, opposite)), _minus(same, opposite)
+            results[row] = same
+        else:
+            same = program.let("symmetric", same)
+            opposite = program.let("antisymmetric", combination((table[row] - table[partner]) / 2, terms))
+            results[row], results[partner] = combination((1, 1), (same, opposite)), _minus(same, opposite)
+        found.append(same)
     return results
+
+
+def _count(entries: np.ndarray) -> int:
+    return int((np.abs(entries) > NEGLIGIBLE).sum())
 
 
 def _minus(left: Expression, right: Expression) -> Expression:
@@ -77,8 +113,7 @@ def _pairs(table: np.ndarray) -> Iterator[tuple[int, int | None]]:
 
 
 def _cost(table: np.ndarray) -> int:
-    entries = (np.abs(table) > NEGLIGIBLE).sum(axis=1)
-    return sum(entries[row] + 2 * (partner is not None) for row, partner in _pairs(table))
+    return sum(_count(table[row]) + 2 * (partner is not None) for row, partner in _pairs(table))
 
 
 def line(array: Array, axis: int, others: Sequence[Expression]) -> list[Expression]:
