@@ -131,23 +131,34 @@ class Frame:
 
 
 def coefficients(expression: sp.Expr, unknowns: list[Terminal]) -> dict[Terminal, sp.Expr]:
-    """The derivatives of an expression that is linear in the unknowns, without the zero ones."""
+    """The derivatives of an expression that is linear in the unknowns, without the zero ones.
+
+    In reverse mode: a part that several terms share, such as v.n, gets one factor for all its unknowns.
+    """
     wanted = set(unknowns)
+    inner_first: list[sp.Expr] = []
 
     @cache
-    def split(node: sp.Expr) -> dict[Terminal, sp.Expr]:
-        if not node.args:
-            return {node: sp.S.One} if node in wanted else {}
-        parts = [split(argument) for argument in node.args]
-        held = [unknown for unknown in unknowns if any(unknown in part for part in parts)]
-        if node.is_Add:
-            return {u: sp.Add(*(part[u] for part in parts if u in part)) for u in held}
-        if node.is_Mul and sum(map(bool, parts)) == 1:
-            return {u: sp.Mul(*(part.get(u, a) for part, a in zip(parts, node.args))) for u in held}
-        zeros = dict.fromkeys(held, sp.S.Zero)
-        return {u: node.xreplace(zeros | {u: sp.S.One}) for u in held}
+    def holds(node: sp.Expr) -> bool:
+        if found := any([node in wanted, *map(holds, node.args)]):
+            inner_first.append(node)
+        return found
 
-    return {unknown: value for unknown, value in split(expression).items() if value != 0}
+    holds(expression)
+    factors: dict[sp.Expr, list[sp.Expr]] = defaultdict(list, {expression: [sp.S.One]})
+    for node in reversed(inner_first):
+        if not node.args or (factor := sp.Add(*factors[node])) == 0:
+            continue
+        holders = list(filter(holds, node.args))
+        if node.is_Add or (node.is_Mul and len(holders) == 1):
+            others = [argument for argument in node.args if node.is_Mul and not holds(argument)]
+            for holder in holders:
+                factors[holder].append(sp.Mul(factor, *others))
+        else:
+            zeros = dict.fromkeys(wanted & node.free_symbols, sp.S.Zero)
+            for unknown in zeros:
+                factors[unknown].append(factor * node.xreplace(zeros | {unknown: sp.S.One}))
+    return {unknown: value for unknown in unknowns if (value := sp.Add(*factors[unknown])) != 0}
 
 
 def is_linear(expression: sp.Expr, unknowns: set[Terminal]) -> bool:

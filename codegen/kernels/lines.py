@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 
 from rheodg.codegen import tables
@@ -83,6 +84,22 @@ def _axes_in(value: sp.Expr) -> set[int]:
     return {axis for axis in map(axis_of, terminals(value)) if axis is not None}
 
 
+def _commutes(flux: Flux, axis: int) -> bool:
+    """Whether the only derivative is one along the axis, times a constant, against another.
+
+    The two sweeps are then one, with the product of their tables.
+    """
+    slopes = [terminal for terminal in flux.inputs if terminal.access.derivative]
+    if flux.steps or len(slopes) != 1 or axis_of(slopes[0]) != axis:
+        return False
+    return all(
+        not any(t.varies for t in terminals(value / slopes[0]))
+        if axis_of(test) == axis
+        else not value.has(*slopes)
+        for test, value in flux.results.items()
+    )
+
+
 class LineFluxes:
     """Differentiates along a line and finds its fluxes in registers. Only other derivatives are stored."""
 
@@ -133,13 +150,12 @@ class LineFluxes:
     def fluxes(self, part: Part, axis: int, c: Expression, others: tuple) -> Terms:
         program, flux, points = self.place.program, self.parts[part], self.place.points
         on_line = {terminal: line(self.kept.part(r), axis, others) for terminal, r in self.rows[part].items()}
+        slopes, is_late = tables.collocation_slopes(points), _commutes(flux, axis)
         for terminal in flux.inputs:
             if terminal.is_field and terminal not in on_line:
                 on_line[terminal] = line(self._values(terminal), axis, others)
-                if terminal.access.derivative:
-                    on_line[terminal] = contract(
-                        program, tables.collocation_slopes(points), [on_line[terminal]]
-                    )
+                if terminal.access.derivative and not is_late:
+                    on_line[terminal] = contract(program, slopes, [on_line[terminal]])
         # The weights along the line go into the tables.
         known = {WEIGHT: program.let("line_weight", replace(self.place, point=others).load(WEIGHT))}
         weights, found = tables.gauss(points)[1], defaultdict(list)
@@ -154,8 +170,8 @@ class LineFluxes:
                     found[target].append(program.let(f"flux_{target.name}", value))
                 else:
                     program.store(entry(target), value)
-        slopes = weights[:, None] * tables.collocation_slopes(points)
-        return [(slopes if test.access.derivative else weights, fluxes) for test, fluxes in found.items()]
+        tested = (slopes.T if is_late else np.eye(points)) * weights @ slopes
+        return [(tested if test.access.derivative else weights, fluxes) for test, fluxes in found.items()]
 
     def _values(self, terminal: Terminal) -> Array:
         assert isinstance(terminal.access.source, Field)

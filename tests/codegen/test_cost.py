@@ -1,11 +1,15 @@
 """What kernels cost, by counting, and what loopy's own checks say of them."""
 
+from dataclasses import replace
+
 import loopy as lp
 import pytest
+import sympy as sp
 from loopy.check import check_bounds, check_variable_access_ordered
 
 from rheodg.codegen.compiler import write_program
 from rheodg.codegen.cost import bytes_moved, flops
+from rheodg.codegen.flux import coefficients
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.options import Options
@@ -48,6 +52,22 @@ def test_cartesian_cells_find_each_shear_stress_once():
     program = program_of(viscous, 3, 2, "cartesian")
     assert [v.shape for name, v in program.temporaries.items() if name.startswith("kept")] == [(3, 3, 3, 3)]
     assert sum("the cross derivative" in step.id for step in program.kernel().instructions) == 3
+
+
+def test_a_constant_coefficient_on_boxes_takes_one_sweep_along_each_axis():
+    """On a line of 8 points that is two 4 x 4 blocks, and five operations a point around them."""
+    form = replace(recipe(laplace, Space(3, 7)), cells_only=True)
+    lines, blocks = 3 * 8**2, 2 * 4 * (4 + 3)
+    assert flops(write_program(form, Options("cartesian"))[0]) <= lines * (blocks + 5 * 8)
+
+
+def test_a_part_that_terms_share_gets_one_factor():
+    v, (a, b, c, d) = Space(2, 2, 2).test(), sp.symbols("a b c d")
+    along = a * v[0] + b * v[1]
+    assert coefficients(c * along + d * (along * a + v[0]), list(v)) == {
+        v[0]: a * (c + a * d) + d,
+        v[1]: b * (c + a * d),
+    }
 
 
 def check(program):
