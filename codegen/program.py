@@ -22,7 +22,8 @@ DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ITEM, LANE = p.Variable("item"), p.Variable("lane")
 # loopy wants every name unique. What follows this mark is left out of the source, where scopes do that.
 UNIQUE = "__"
-LABEL, DECLARE, FORGET, EXPECT, FETCH = "label:", "declare:", "forget:", "expect:", "fetch:"
+LABEL, DECLARE = "label:", "declare:"
+FORGET, EXPECT, FETCH, TOUCH = "forget:", "expect:", "fetch:", "touch:"
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Program:
         self._repeats = [1.0]
         self.operations = 0.0  # on reals, for an item and lane
         self._work = [Work()]
-        self.hints: dict[str, Any] = {}  # by instruction: the row to expect, or the work to fetch for
+        self.hints: dict[str, Any] = {}  # by instruction: what to expect or touch, or the work to fetch for
         self.expected_bytes = 0.0
         self.usual_arrays: set[str] = set()  # arguments that are used outside rare branches
 
@@ -128,6 +129,10 @@ class Program:
 
     def label(self, text: str) -> None:
         self._append(lp.NoOpInstruction, LABEL + text)
+
+    def touch(self, entry: Expression) -> None:
+        """Fetches one entry that will be needed soon. It may lie past the array's end."""
+        self.hints[self._append(lp.NoOpInstruction, TOUCH)] = entry
 
     def expect(self, name: str, row: Expression) -> None:
         """Announces that a row of an argument will be needed soon. It is fetched bit by bit, in all loops."""

@@ -11,7 +11,7 @@ import pymbolic.primitives as p
 from loopy.target.c import CASTBuilder
 
 from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, Expression, Program, Work
+from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, TOUCH, Expression, Program, Work
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.
@@ -86,8 +86,8 @@ class LanePrinter(Printer):
         if argument is not None and not argument.laned:
             offset, index = target.index_tuple[0].children
             start = f"{argument.name} + {self.show(offset, ATOM)}"
-            later = prod(self.program.arguments[index.aggregate.name].shape)  # the next item's
-            places = f"&{self.show(index)}, item + 1 < count ? {later} : 0"
+            later = 2 * prod(self.program.arguments[index.aggregate.name].shape)  # two items on
+            places = f"&{self.show(index)}, item + 2 < count ? {later} : 0"
             return f"scatter({start}, {places}, {self._value(value)})"
         if isinstance(value, p.Sum) and value.children[0] is target:
             return f"{self.show(target)} += {self._value(value.children[1])}"
@@ -111,6 +111,8 @@ class LanePrinter(Printer):
         program = self.program
         if kind == FORGET:
             return ["forget_rows(&fetcher);"]
+        if kind == TOUCH:
+            return [f"__builtin_prefetch(&{self.show(value)}, 0, 2);"]
         if kind == EXPECT:
             name = value.aggregate.name
             return [f"expect_row(&fetcher, {name} + {self.show(value.index_tuple[0])}, sizeof *{name});"]

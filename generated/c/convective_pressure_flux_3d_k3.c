@@ -281,10 +281,11 @@ void convective_pressure_flux(
               const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
               const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
               const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               u_tangential[0][c][0][j] = symmetric + antisymmetric;
               u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -299,10 +300,11 @@ void convective_pressure_flux(
               const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
               const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
               const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               u_tangential[1][c][i][0] = symmetric + antisymmetric;
               u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;

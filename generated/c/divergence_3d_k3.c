@@ -218,7 +218,7 @@ void divergence(
           cell_fluxes[0][0][i][j][k] = flux_dq_dx * inverse_jacobian_0 + flux_dq_dy * inverse_jacobian_1 + flux_dq_dz * inverse_jacobian_2;
           cell_fluxes[1][0][i][j][k] = flux_dq_dx * inverse_jacobian_3 + flux_dq_dy * inverse_jacobian_4 + flux_dq_dz * inverse_jacobian_5;
           cell_fluxes[2][0][i][j][k] = flux_dq_dx * inverse_jacobian_6 + flux_dq_dy * inverse_jacobian_7 + flux_dq_dz * inverse_jacobian_8;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 6);
         }
       }
     }
@@ -448,7 +448,7 @@ void divergence(
             const lanes odd_3 = face_fluxes[0][0][0][j][k] - face_fluxes[1][0][0][j][k];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
             integrals[0][0][j][k] = symmetric + antisymmetric;
             integrals[0][1][j][k] = symmetric_2 + antisymmetric_2;
@@ -474,7 +474,7 @@ void divergence(
             const lanes odd_3 = face_fluxes[0][0][0][i][k] - face_fluxes[1][0][0][i][k];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
             integrals[0][i][0][k] += symmetric + antisymmetric;
             integrals[0][i][1][k] += symmetric_2 + antisymmetric_2;
@@ -500,7 +500,7 @@ void divergence(
             const lanes odd_3 = face_fluxes[0][0][0][i][j] - face_fluxes[1][0][0][i][j];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
             integrals[0][i][j][0] += symmetric + antisymmetric;
             integrals[0][i][j][1] += symmetric_2 + antisymmetric_2;

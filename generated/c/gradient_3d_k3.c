@@ -248,15 +248,16 @@ void gradient(
         const lanes even_2 = p_values[0][1][j][k] + p_values[0][2][j][k];
         const lanes odd = p_values[0][0][j][k] - p_values[0][3][j][k];
         const lanes odd_2 = p_values[0][1][j][k] - p_values[0][2][j][k];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         p_gradient[0][0][0][j][k] = symmetric + antisymmetric;
         p_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         p_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
         p_gradient[0][0][3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -267,15 +268,16 @@ void gradient(
         const lanes even_2 = p_values[0][i][1][k] + p_values[0][i][2][k];
         const lanes odd = p_values[0][i][0][k] - p_values[0][i][3][k];
         const lanes odd_2 = p_values[0][i][1][k] - p_values[0][i][2][k];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         p_gradient[1][0][i][0][k] = symmetric + antisymmetric;
         p_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         p_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
         p_gradient[1][0][i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -286,15 +288,16 @@ void gradient(
         const lanes even_2 = p_values[0][i][j][1] + p_values[0][i][j][2];
         const lanes odd = p_values[0][i][j][0] - p_values[0][i][j][3];
         const lanes odd_2 = p_values[0][i][j][1] - p_values[0][i][j][2];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         p_gradient[2][0][i][j][0] = symmetric + antisymmetric;
         p_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         p_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
         p_gradient[2][0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 3);
       }
     }
 

@@ -194,10 +194,11 @@ void laplace(
         const lanes even_2 = u[batch][0][1][j][k] + u[batch][0][2][j][k];
         const lanes odd = u[batch][0][0][j][k] - u[batch][0][3][j][k];
         const lanes odd_2 = u[batch][0][1][j][k] - u[batch][0][2][j][k];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         u_gradient[0][0][0][j][k] = symmetric + antisymmetric;
         u_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         u_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -213,10 +214,11 @@ void laplace(
         const lanes even_2 = u[batch][0][i][1][k] + u[batch][0][i][2][k];
         const lanes odd = u[batch][0][i][0][k] - u[batch][0][i][3][k];
         const lanes odd_2 = u[batch][0][i][1][k] - u[batch][0][i][2][k];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         u_gradient[1][0][i][0][k] = symmetric + antisymmetric;
         u_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         u_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
@@ -232,10 +234,11 @@ void laplace(
         const lanes even_2 = u[batch][0][i][j][1] + u[batch][0][i][j][2];
         const lanes odd = u[batch][0][i][j][0] - u[batch][0][i][j][3];
         const lanes odd_2 = u[batch][0][i][j][1] - u[batch][0][i][j][2];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         u_gradient[2][0][i][j][0] = symmetric + antisymmetric;
         u_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         u_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
@@ -264,7 +267,7 @@ void laplace(
           u_gradient[1][0][i][j][k] = du_deta * weighted_metric_3 + du_dxi * weighted_metric_1 + du_dzeta * weighted_metric_4;
           u_gradient[2][0][i][j][k] = du_deta * weighted_metric_4 + du_dxi * weighted_metric_2 + du_dzeta * weighted_metric_5;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
       }
     }
 
@@ -370,10 +373,11 @@ void laplace(
             const lanes even_2 = u_traces[side][0][0][1][j] + u_traces[side][0][0][2][j];
             const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][3][j];
             const lanes odd_2 = u_traces[side][0][0][1][j] - u_traces[side][0][0][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[0][0][0][j] = symmetric + antisymmetric;
             u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
@@ -385,10 +389,11 @@ void laplace(
             const lanes even_2 = u_traces[side][0][0][i][1] + u_traces[side][0][0][i][2];
             const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][3];
             const lanes odd_2 = u_traces[side][0][0][i][1] - u_traces[side][0][0][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[1][0][i][0] = symmetric + antisymmetric;
             u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
@@ -501,10 +506,11 @@ void laplace(
           const lanes even_2 = u_traces[side][0][0][1][j] + u_traces[side][0][0][2][j];
           const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][3][j];
           const lanes odd_2 = u_traces[side][0][0][1][j] - u_traces[side][0][0][2][j];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_tangential[0][0][0][j] = symmetric + antisymmetric;
           u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
           u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
@@ -517,10 +523,11 @@ void laplace(
           const lanes even_2 = u_traces[side][0][0][i][1] + u_traces[side][0][0][i][2];
           const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][3];
           const lanes odd_2 = u_traces[side][0][0][i][1] - u_traces[side][0][0][i][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_tangential[1][0][i][0] = symmetric + antisymmetric;
           u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
           u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
@@ -533,10 +540,11 @@ void laplace(
           const lanes even_2 = u_exterior[0][0][1][j] + u_exterior[0][0][2][j];
           const lanes odd = u_exterior[0][0][0][j] - u_exterior[0][0][3][j];
           const lanes odd_2 = u_exterior[0][0][1][j] - u_exterior[0][0][2][j];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_exterior_tangential[0][0][0][j] = symmetric + antisymmetric;
           u_exterior_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
           u_exterior_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
@@ -549,10 +557,11 @@ void laplace(
           const lanes even_2 = u_exterior[0][0][i][1] + u_exterior[0][0][i][2];
           const lanes odd = u_exterior[0][0][i][0] - u_exterior[0][0][i][3];
           const lanes odd_2 = u_exterior[0][0][i][1] - u_exterior[0][0][i][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_exterior_tangential[1][0][i][0] = symmetric + antisymmetric;
           u_exterior_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
           u_exterior_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
@@ -619,7 +628,7 @@ void laplace(
           const lanes odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
           const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
           const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-          const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+          const lanes symmetric_2 = -symmetric;
           const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
           u_traces[side][0][0][0][j] += symmetric + antisymmetric;
           u_traces[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
@@ -635,7 +644,7 @@ void laplace(
           const lanes odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
           const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
           const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-          const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+          const lanes symmetric_2 = -symmetric;
           const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
           u_traces[side][0][0][i][0] += symmetric + antisymmetric;
           u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
@@ -662,13 +671,13 @@ void laplace(
             const lanes odd_4 = u_traces[0][1][0][j][k] - u_traces[1][1][0][j][k];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
             result[batch][0][0][j][k] = symmetric + antisymmetric;
             result[batch][0][1][j][k] = symmetric_2 + antisymmetric_2;
             result[batch][0][2][j][k] = symmetric_2 - antisymmetric_2;
             result[batch][0][3][j][k] = symmetric - antisymmetric;
-            fetch_lines(&fetcher, 6);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -690,13 +699,13 @@ void laplace(
             const lanes odd_4 = u_traces[0][1][0][i][k] - u_traces[1][1][0][i][k];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
             result[batch][0][i][0][k] += symmetric + antisymmetric;
             result[batch][0][i][1][k] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][2][k] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][3][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -718,13 +727,13 @@ void laplace(
             const lanes odd_4 = u_traces[0][1][0][i][j] - u_traces[1][1][0][i][j];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
             result[batch][0][i][j][0] += symmetric + antisymmetric;
             result[batch][0][i][j][1] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][j][2] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][j][3] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 6);
           }
         }
       }

@@ -200,10 +200,11 @@ void penalty_step(
           const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
           const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
           const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -219,10 +220,11 @@ void penalty_step(
           const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
           const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
           const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
@@ -238,10 +240,11 @@ void penalty_step(
           const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
           const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
           const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
@@ -298,7 +301,7 @@ void penalty_step(
           u_gradient[0][2][i][j][k] = u_slope_term * inverse_jacobian_2;
           u_gradient[1][2][i][j][k] = u_slope_term * inverse_jacobian_5;
           u_gradient[2][2][i][j][k] = u_slope_term * inverse_jacobian_8;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 6);
         }
       }
     }
@@ -323,8 +326,8 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
+              fetch_lines(&fetcher, 3);
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -344,8 +347,8 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
+              fetch_lines(&fetcher, 3);
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -365,8 +368,8 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
+              fetch_lines(&fetcher, 3);
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -505,7 +508,7 @@ void penalty_step(
             u_traces[side][0][1][p][q] = normal_1 * u_normal_term;
             u_traces[side][0][2][p][q] = normal_2 * u_normal_term;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
         }
         if (row_on_boundary >= 0)
         {
@@ -538,7 +541,7 @@ void penalty_step(
               const lanes odd_3 = u_traces[0][0][c][j][k] - u_traces[1][0][c][j][k];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
               result[batch][c][0][j][k] += symmetric + antisymmetric;
               result[batch][c][1][j][k] += symmetric_2 + antisymmetric_2;
@@ -567,7 +570,7 @@ void penalty_step(
               const lanes odd_3 = u_traces[0][0][c][i][k] - u_traces[1][0][c][i][k];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
               result[batch][c][i][0][k] += symmetric + antisymmetric;
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
@@ -596,7 +599,7 @@ void penalty_step(
               const lanes odd_3 = u_traces[0][0][c][i][j] - u_traces[1][0][c][i][j];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
               result[batch][c][i][j][0] += symmetric + antisymmetric;
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;

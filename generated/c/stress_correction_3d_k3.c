@@ -183,10 +183,11 @@ void stress_correction(
         const lanes even_2 = nu_h[batch][0][1][j][k] + nu_h[batch][0][2][j][k];
         const lanes odd = nu_h[batch][0][0][j][k] - nu_h[batch][0][3][j][k];
         const lanes odd_2 = nu_h[batch][0][1][j][k] - nu_h[batch][0][2][j][k];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         nu_h_gradient[0][0][0][j][k] = symmetric + antisymmetric;
         nu_h_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         nu_h_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -202,10 +203,11 @@ void stress_correction(
         const lanes even_2 = nu_h[batch][0][i][1][k] + nu_h[batch][0][i][2][k];
         const lanes odd = nu_h[batch][0][i][0][k] - nu_h[batch][0][i][3][k];
         const lanes odd_2 = nu_h[batch][0][i][1][k] - nu_h[batch][0][i][2][k];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         nu_h_gradient[1][0][i][0][k] = symmetric + antisymmetric;
         nu_h_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         nu_h_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
@@ -221,10 +223,11 @@ void stress_correction(
         const lanes even_2 = nu_h[batch][0][i][j][1] + nu_h[batch][0][i][j][2];
         const lanes odd = nu_h[batch][0][i][j][0] - nu_h[batch][0][i][j][3];
         const lanes odd_2 = nu_h[batch][0][i][j][1] - nu_h[batch][0][i][j][2];
+        const lanes difference = even - even_2;
         const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-        const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+        const lanes antisymmetric = -2.75137206719002 * difference;
         const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-        const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+        const lanes antisymmetric_2 = -1.08625583905751 * difference;
         nu_h_gradient[2][0][i][j][0] = symmetric + antisymmetric;
         nu_h_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         nu_h_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
@@ -245,10 +248,11 @@ void stress_correction(
           const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
           const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
           const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -264,10 +268,11 @@ void stress_correction(
           const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
           const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
           const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
@@ -283,10 +288,11 @@ void stress_correction(
           const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
           const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
           const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
@@ -347,7 +353,7 @@ void stress_correction(
           acceleration[batch][0][i][j][k] = (dnu_h_dx * du_0_dx + dnu_h_dy * du_1_dx + dnu_h_dz * du_2_dx) * nu_h_slope_term_2 + acceleration_0;
           acceleration[batch][1][i][j][k] = (dnu_h_dx * du_0_dy + dnu_h_dy * du_1_dy + dnu_h_dz * du_2_dy) * nu_h_slope_term_2 + acceleration_1;
           acceleration[batch][2][i][j][k] = (dnu_h_dx * du_0_dz + dnu_h_dy * du_1_dz + dnu_h_dz * du_2_dz) * nu_h_slope_term_2 + acceleration_2;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
         }
       }
     }

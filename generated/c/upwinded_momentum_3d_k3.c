@@ -286,16 +286,17 @@ void upwinded_momentum(
           const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
           const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
           const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 6);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -305,16 +306,17 @@ void upwinded_momentum(
           const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
           const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
           const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 6);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -324,16 +326,17 @@ void upwinded_momentum(
           const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
           const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
           const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 6);
       }
     }
 
@@ -540,10 +543,11 @@ void upwinded_momentum(
               const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
               const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
               const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               u_tangential[0][c][0][j] = symmetric + antisymmetric;
               u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -558,10 +562,11 @@ void upwinded_momentum(
               const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
               const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
               const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               u_tangential[1][c][i][0] = symmetric + antisymmetric;
               u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -569,10 +574,9 @@ void upwinded_momentum(
             }
           }
           const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes metric_factor = is_interior_here - 1.0;
+          const lanes metric_factor = 1.0 - is_interior_here;
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
           const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
-          const lanes metric_factor_2 = 1.0 - is_interior_here;
           const lanes is_do_nothing_here = is_do_nothing[row_on_boundary][0];
           const lanes is_open_here = is_open[row_on_boundary][0];
           const lanes is_backflow_here = is_backflow[row_on_boundary][0];
@@ -593,31 +597,30 @@ void upwinded_momentum(
               const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term;
               const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
               const lanes u_normal_term_3 = is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term;
-              const lanes u_normal_term_4 = normal_1 * u_normal_term_3;
               const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
-              const lanes u_normal_term_5 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
-              const lanes u_normal_term_6 = normal_2 * u_normal_term_5;
+              const lanes u_normal_term_4 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
+              const lanes u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
+              const lanes u_normal_term_6 = -u_normal_term_5;
               const lanes nu_face_here = nu_face[batch][face][0][p][q];
               const lanes surface_element_here = surface_element[batch][face][0][p][q];
-              const lanes scaled_nu_face = metric_factor * nu_face_here * surface_element_here;
-              const lanes flux_dv_0_dn = ((1.0 + normal_0 * normal_0) * u_normal_term_2 + normal_0 * u_normal_term_4 + normal_0 * u_normal_term_6) * scaled_nu_face;
+              const lanes metric = metric_factor * surface_element_here;
+              const lanes scaled_nu_face = nu_face_here * metric;
+              const lanes flux_dv_0_dn = (normal_0 * u_normal_term_6 - u_normal_term_2) * scaled_nu_face;
               const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
               const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
               const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
               const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-              const lanes u_normal_term_7 = dual_tangents_3 * u_normal_term_2 + dual_tangents_4 * u_normal_term_3 + dual_tangents_5 * u_normal_term_5;
+              const lanes u_normal_term_7 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
               const lanes scaled_nu_face_2 = normal_0 * scaled_nu_face;
               const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
               const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
               const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
               const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
-              const lanes u_normal_term_8 = dual_tangents_0 * u_normal_term_2 + dual_tangents_1 * u_normal_term_3 + dual_tangents_2 * u_normal_term_5;
-              const lanes u_normal_term_9 = normal_0 * u_normal_term_2;
-              const lanes flux_dv_1_dn = ((1.0 + normal_1 * normal_1) * u_normal_term_3 + normal_1 * u_normal_term_9 + normal_1 * u_normal_term_6) * scaled_nu_face;
+              const lanes u_normal_term_8 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
+              const lanes flux_dv_1_dn = (normal_1 * u_normal_term_6 - u_normal_term_3) * scaled_nu_face;
               const lanes scaled_nu_face_3 = normal_1 * scaled_nu_face;
-              const lanes flux_dv_2_dn = ((1.0 + normal_2 * normal_2) * u_normal_term_5 + normal_2 * u_normal_term_9 + normal_2 * u_normal_term_4) * scaled_nu_face;
+              const lanes flux_dv_2_dn = (normal_2 * u_normal_term_6 - u_normal_term_4) * scaled_nu_face;
               const lanes scaled_nu_face_4 = normal_2 * scaled_nu_face;
-              const lanes u_normal_term_10 = u_normal_term_9 + u_normal_term_4 + u_normal_term_6;
               const lanes scaled_nu_face_5 = penalty_scale_factor * nu_face_here;
               const lanes face_speed_here = face_speed[batch][face][0][p][q];
               const lanes scaled_face_speed = -face_speed_here;
@@ -646,15 +649,14 @@ void upwinded_momentum(
               const lanes du_2_dn_term = du_2_dn * normal_2;
               const lanes du_2_dz = du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2 + du_2_dn_term;
               const lanes u_slope_term = du_0_dx + du_1_dy + du_2_dz;
-              const lanes u_normal_term_11 = du_0_ds * normal_0 + du_1_ds * normal_1 + du_2_ds * normal_2;
-              const lanes u_normal_term_12 = du_0_dr * normal_0 + du_1_dr * normal_1 + du_2_dr * normal_2;
-              const lanes u_normal_term_13 = du_0_dn_term + du_1_dn_term + du_2_dn_term;
-              const lanes u_normal_term_14 = dual_tangents_0 * u_normal_term_11 + dual_tangents_3 * u_normal_term_12 + normal_0 * u_normal_term_13 + du_0_dn;
-              const lanes u_normal_term_15 = dual_tangents_1 * u_normal_term_11 + dual_tangents_4 * u_normal_term_12 + normal_1 * u_normal_term_13 + du_1_dn;
-              const lanes u_normal_term_16 = dual_tangents_2 * u_normal_term_11 + dual_tangents_5 * u_normal_term_12 + normal_2 * u_normal_term_13 + du_2_dn;
-              const lanes u_normal_term_17 = is_symmetry_here * (normal_0 * u_normal_term_14 + normal_1 * u_normal_term_15 + normal_2 * u_normal_term_16);
+              const lanes u_normal_term_9 = du_0_ds * normal_0 + du_1_ds * normal_1 + du_2_ds * normal_2;
+              const lanes u_normal_term_10 = du_0_dr * normal_0 + du_1_dr * normal_1 + du_2_dr * normal_2;
+              const lanes u_normal_term_11 = du_0_dn_term + du_1_dn_term + du_2_dn_term;
+              const lanes u_normal_term_12 = dual_tangents_0 * u_normal_term_9 + dual_tangents_3 * u_normal_term_10 + normal_0 * u_normal_term_11 + du_0_dn;
+              const lanes u_normal_term_13 = dual_tangents_1 * u_normal_term_9 + dual_tangents_4 * u_normal_term_10 + normal_1 * u_normal_term_11 + du_1_dn;
+              const lanes u_normal_term_14 = dual_tangents_2 * u_normal_term_9 + dual_tangents_5 * u_normal_term_10 + normal_2 * u_normal_term_11 + du_2_dn;
+              const lanes u_normal_term_15 = is_symmetry_here * (normal_0 * u_normal_term_12 + normal_1 * u_normal_term_13 + normal_2 * u_normal_term_14);
               const lanes given_traction_0 = given_traction[row_on_boundary][0][p][q];
-              const lanes metric = metric_factor_2 * surface_element_here;
               const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
               const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
               const lanes given_traction_1 = given_traction[row_on_boundary][1][p][q];
@@ -667,9 +669,9 @@ void upwinded_momentum(
               boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_3;
               boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_4;
               boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_4;
-              boundary_flux_v_0[p][q] = ((normal_0 * u_normal_term_10 + u_normal_term_2) * scaled_nu_face_5 + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_17 + is_dirichlet_here * u_normal_term_14) * nu_face_here - is_open_here * given_traction_0) * metric;
-              boundary_flux_v_1[p][q] = ((normal_1 * u_normal_term_10 + u_normal_term_3) * scaled_nu_face_5 + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_17 + is_dirichlet_here * u_normal_term_15) * nu_face_here - is_open_here * given_traction_1) * metric;
-              boundary_flux_v_2[p][q] = ((normal_2 * u_normal_term_10 + u_normal_term_5) * scaled_nu_face_5 + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_5 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_17 + is_dirichlet_here * u_normal_term_16) * nu_face_here - is_open_here * given_traction_2) * metric;
+              boundary_flux_v_0[p][q] = ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face_5 + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_15 + is_dirichlet_here * u_normal_term_12) * nu_face_here - is_open_here * given_traction_0) * metric;
+              boundary_flux_v_1[p][q] = ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face_5 + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_15 + is_dirichlet_here * u_normal_term_13) * nu_face_here - is_open_here * given_traction_1) * metric;
+              boundary_flux_v_2[p][q] = ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face_5 + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_15 + is_dirichlet_here * u_normal_term_14) * nu_face_here - is_open_here * given_traction_2) * metric;
               boundary_flux_dv_0_dout[p][q] = flux_dv_0_dn * normal_metric_2;
               boundary_flux_dv_1_dout[p][q] = flux_dv_1_dn * normal_metric_2;
               boundary_flux_dv_2_dout[p][q] = flux_dv_2_dn * normal_metric_2;
@@ -704,7 +706,7 @@ void upwinded_momentum(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -721,7 +723,7 @@ void upwinded_momentum(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -738,7 +740,7 @@ void upwinded_momentum(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -768,16 +770,17 @@ void upwinded_momentum(
             const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
             const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
             const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 6);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -787,16 +790,17 @@ void upwinded_momentum(
             const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
             const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
             const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 6);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -806,16 +810,17 @@ void upwinded_momentum(
             const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
             const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
             const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 6);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -825,16 +830,17 @@ void upwinded_momentum(
             const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
             const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
             const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 6);
         }
 
         /* The face's quadrature points */
@@ -854,33 +860,32 @@ void upwinded_momentum(
             const lanes u_1 = u_traces[side][0][1][p][q];
             const lanes u_1_plus = u_exterior[0][1][p][q];
             const lanes u_1_jump = u_1 - u_1_plus;
-            const lanes u_normal_term = normal_1 * u_1_jump;
             const lanes normal_2 = normal[batch][face][2][p][q];
             const lanes u_2 = u_traces[side][0][2][p][q];
             const lanes u_2_plus = u_exterior[0][2][p][q];
             const lanes u_2_jump = u_2 - u_2_plus;
-            const lanes u_normal_term_2 = normal_2 * u_2_jump;
+            const lanes u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
+            const lanes u_normal_term_2 = -u_normal_term;
             const lanes nu_face_here = nu_face[batch][face][0][p][q];
             const lanes surface_element_here = surface_element[batch][face][0][p][q];
             const lanes metric = metric_factor * surface_element_here;
             const lanes scaled_nu_face = nu_face_here * metric;
-            const lanes flux_dv_0_dn = -((1.0 + normal_0 * normal_0) * u_0_jump + normal_0 * u_normal_term + normal_0 * u_normal_term_2) * scaled_nu_face;
+            const lanes flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face;
             const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
-            const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
-            const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
             const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
             const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
             const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-            const lanes u_value_term = dual_tangents_3 * u_0_jump + dual_tangents_4 * u_1_jump + dual_tangents_5 * u_2_jump;
+            const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
+            const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
+            const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
             const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
             const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
             const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
             const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
-            const lanes u_value_term_2 = dual_tangents_0 * u_0_jump + dual_tangents_1 * u_1_jump + dual_tangents_2 * u_2_jump;
-            const lanes u_normal_term_3 = normal_0 * u_0_jump;
-            const lanes flux_dv_1_dn = -((1.0 + normal_1 * normal_1) * u_1_jump + normal_1 * u_normal_term_2 + normal_1 * u_normal_term_3) * scaled_nu_face;
+            const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
+            const lanes flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face;
             const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
-            const lanes flux_dv_2_dn = -((1.0 + normal_2 * normal_2) * u_2_jump + normal_2 * u_normal_term + normal_2 * u_normal_term_3) * scaled_nu_face;
+            const lanes flux_dv_2_dn = (normal_2 * u_normal_term_2 + u_2_plus - u_2) * scaled_nu_face;
             const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
             const lanes face_speed_here = face_speed[batch][face][0][p][q];
             const lanes scaled_face_speed = -face_speed_here;
@@ -891,14 +896,14 @@ void upwinded_momentum(
             const lanes du_1_ds_plus = u_exterior_tangential[0][1][p][q];
             const lanes du_2_ds = u_tangential[0][2][p][q];
             const lanes du_2_ds_plus = u_exterior_tangential[0][2][p][q];
-            const lanes u_normal_term_4 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+            const lanes u_normal_term_3 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
             const lanes du_0_dr = u_tangential[1][0][p][q];
             const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
             const lanes du_1_dr = u_tangential[1][1][p][q];
             const lanes du_1_dr_plus = u_exterior_tangential[1][1][p][q];
             const lanes du_2_dr = u_tangential[1][2][p][q];
             const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
-            const lanes u_normal_term_5 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
+            const lanes u_normal_term_4 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
             const lanes du_0_dout = u_traces[side][1][0][p][q];
             const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
             const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
@@ -918,17 +923,16 @@ void upwinded_momentum(
             const lanes du_2_dout_plus = u_exterior[1][2][p][q];
             const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
             const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
-            const lanes u_normal_term_6 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
-            const lanes u_normal_term_7 = u_normal_term + u_normal_term_2 + u_normal_term_3;
-            u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 - scaled_nu_face_3 * u_value_term;
-            u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 - scaled_nu_face_3 * u_value_term_2;
-            u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 - scaled_nu_face_4 * u_value_term;
-            u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 - u_value_term_2 * scaled_nu_face_4;
-            u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 - scaled_nu_face_5 * u_value_term;
-            u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 - u_value_term_2 * scaled_nu_face_5;
-            u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term_4 + dual_tangents_3 * u_normal_term_5 + normal_0 * u_normal_term_6 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term_7 + u_0_jump)) * nu_face_here) * metric;
-            u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term_4 + dual_tangents_4 * u_normal_term_5 + normal_1 * u_normal_term_6 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term_7 + u_1_jump)) * nu_face_here) * metric;
-            u_traces[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - (dual_tangents_2 * u_normal_term_4 + dual_tangents_5 * u_normal_term_5 + normal_2 * u_normal_term_6 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term_7 + u_2_jump)) * nu_face_here) * metric;
+            const lanes u_normal_term_5 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
+            u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_value_term * scaled_nu_face_3;
+            u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_3;
+            u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + scaled_nu_face_4 * u_value_term;
+            u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_4;
+            u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + scaled_nu_face_5 * u_value_term;
+            u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_5;
+            u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term_3 + dual_tangents_3 * u_normal_term_4 + normal_0 * u_normal_term_5 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term + u_0_jump)) * nu_face_here) * metric;
+            u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term_3 + dual_tangents_4 * u_normal_term_4 + normal_1 * u_normal_term_5 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term + u_1_jump)) * nu_face_here) * metric;
+            u_traces[side][0][2][p][q] = (2.0 * u_2_jump * scaled_face_speed_2 - (dual_tangents_2 * u_normal_term_3 + dual_tangents_5 * u_normal_term_4 + normal_2 * u_normal_term_5 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term + u_2_jump)) * nu_face_here) * metric;
             u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
@@ -968,14 +972,14 @@ void upwinded_momentum(
             const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+            const lanes symmetric_2 = -symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
             u_traces[side][0][c][0][j] += symmetric + antisymmetric;
             u_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
             u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
             u_traces[side][0][c][3][j] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -987,14 +991,14 @@ void upwinded_momentum(
             const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+            const lanes symmetric_2 = -symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
             u_traces[side][0][c][i][0] += symmetric + antisymmetric;
             u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
             u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
             u_traces[side][0][c][i][3] += symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
       }
       if (axis == 0)
@@ -1017,7 +1021,7 @@ void upwinded_momentum(
               const lanes odd_4 = u_traces[0][1][c][j][k] - u_traces[1][1][c][j][k];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
               result[batch][c][0][j][k] += symmetric + antisymmetric;
               result[batch][c][1][j][k] += symmetric_2 + antisymmetric_2;
@@ -1048,7 +1052,7 @@ void upwinded_momentum(
               const lanes odd_4 = u_traces[0][1][c][i][k] - u_traces[1][1][c][i][k];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
               result[batch][c][i][0][k] += symmetric + antisymmetric;
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
@@ -1079,7 +1083,7 @@ void upwinded_momentum(
               const lanes odd_4 = u_traces[0][1][c][i][j] - u_traces[1][1][c][i][j];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
               result[batch][c][i][j][0] += symmetric + antisymmetric;
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;

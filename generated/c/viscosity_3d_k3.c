@@ -213,16 +213,17 @@ void viscosity(
           const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
           const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
           const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -232,16 +233,17 @@ void viscosity(
           const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
           const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
           const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -251,16 +253,17 @@ void viscosity(
           const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
           const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
           const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
     }
 
@@ -303,7 +306,7 @@ void viscosity(
           const lanes du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
           const lanes shear_rate_squared = (du_0_dy + du_1_dx) * (du_0_dy + du_1_dx) + (du_0_dz + du_2_dx) * (du_0_dz + du_2_dx) + (du_1_dz + du_2_dy) * (du_1_dz + du_2_dy) + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
           nu[batch][0][i][j][k] = law_nu_inf_factor * exp_lanes(law_n_factor * log_lanes(1.0 + law_lambda_factor * (1e-100 + shear_rate_squared))) + law_nu_inf;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -494,16 +497,17 @@ void viscosity(
             const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
             const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
             const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -513,16 +517,17 @@ void viscosity(
             const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
             const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
             const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -532,16 +537,17 @@ void viscosity(
             const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
             const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
             const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -551,16 +557,17 @@ void viscosity(
             const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
             const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
             const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
 
         /* The face's quadrature points */

@@ -262,10 +262,11 @@ void viscosity_jacobian(
           const lanes even_2 = state[batch][c][1][j][k] + state[batch][c][2][j][k];
           const lanes odd = state[batch][c][0][j][k] - state[batch][c][3][j][k];
           const lanes odd_2 = state[batch][c][1][j][k] - state[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           state_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           state_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           state_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -281,10 +282,11 @@ void viscosity_jacobian(
           const lanes even_2 = state[batch][c][i][1][k] + state[batch][c][i][2][k];
           const lanes odd = state[batch][c][i][0][k] - state[batch][c][i][3][k];
           const lanes odd_2 = state[batch][c][i][1][k] - state[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           state_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           state_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           state_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
@@ -300,10 +302,11 @@ void viscosity_jacobian(
           const lanes even_2 = state[batch][c][i][j][1] + state[batch][c][i][j][2];
           const lanes odd = state[batch][c][i][j][0] - state[batch][c][i][j][3];
           const lanes odd_2 = state[batch][c][i][j][1] - state[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           state_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           state_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           state_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
@@ -325,10 +328,11 @@ void viscosity_jacobian(
           const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
           const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
           const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -344,10 +348,11 @@ void viscosity_jacobian(
           const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
           const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
           const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
@@ -363,10 +368,11 @@ void viscosity_jacobian(
           const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
           const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
           const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
@@ -451,7 +457,7 @@ void viscosity_jacobian(
           state_gradient[0][2][i][j][k] = state_slope_term_8 * inverse_jacobian_0 + state_slope_term_9 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
           state_gradient[1][2][i][j][k] = state_slope_term_8 * inverse_jacobian_3 + state_slope_term_9 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
           state_gradient[2][2][i][j][k] = state_slope_term_8 * inverse_jacobian_6 + state_slope_term_9 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -484,7 +490,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -508,7 +514,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -535,7 +541,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -559,7 +565,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -586,7 +592,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -610,7 +616,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -652,10 +658,11 @@ void viscosity_jacobian(
               const lanes even_2 = state_traces[side][0][c][1][j] + state_traces[side][0][c][2][j];
               const lanes odd = state_traces[side][0][c][0][j] - state_traces[side][0][c][3][j];
               const lanes odd_2 = state_traces[side][0][c][1][j] - state_traces[side][0][c][2][j];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               state_tangential[0][c][0][j] = symmetric + antisymmetric;
               state_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
               state_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -670,10 +677,11 @@ void viscosity_jacobian(
               const lanes even_2 = state_traces[side][0][c][i][1] + state_traces[side][0][c][i][2];
               const lanes odd = state_traces[side][0][c][i][0] - state_traces[side][0][c][i][3];
               const lanes odd_2 = state_traces[side][0][c][i][1] - state_traces[side][0][c][i][2];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               state_tangential[1][c][i][0] = symmetric + antisymmetric;
               state_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
               state_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -688,10 +696,11 @@ void viscosity_jacobian(
               const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
               const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
               const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               u_tangential[0][c][0][j] = symmetric + antisymmetric;
               u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -706,10 +715,11 @@ void viscosity_jacobian(
               const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
               const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
               const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+              const lanes difference = even - even_2;
               const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
               const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
               u_tangential[1][c][i][0] = symmetric + antisymmetric;
               u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -720,6 +730,7 @@ void viscosity_jacobian(
           const lanes metric_factor = 1.0 - is_interior_here;
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
           const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
+          const real caution_factor = 2.0 * caution - 2.0;
           const lanes metric_factor_2 = 2.0 - 2.0 * is_interior_here;
           const lanes is_do_nothing_here = is_do_nothing[row_on_boundary][0];
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
@@ -729,21 +740,21 @@ void viscosity_jacobian(
             for (int q = 0; q < 4; ++q)
             {
               const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes normal_1 = normal[batch][face][1][p][q];
-              const lanes state_1 = state_traces[side][0][1][p][q];
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
-              const lanes state_0 = state_traces[side][0][0][p][q];
+              const lanes u_1 = u_traces[side][0][1][p][q];
               const lanes normal_2 = normal[batch][face][2][p][q];
-              const lanes state_2 = state_traces[side][0][2][p][q];
-              const lanes state_normal_term = is_symmetry_here * (normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2);
-              const lanes state_normal_term_2 = is_dirichlet_here * (state_1 - given_velocity_1) + normal_1 * state_normal_term;
-              const lanes state_normal_term_3 = normal_1 * state_normal_term_2;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
-              const lanes state_normal_term_4 = is_dirichlet_here * (state_2 - given_velocity_2) + normal_2 * state_normal_term;
-              const lanes state_normal_term_5 = normal_2 * state_normal_term_4;
+              const lanes u_2 = u_traces[side][0][2][p][q];
+              const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
+              const lanes metric = is_symmetry_here * normal_0;
+              const lanes nu_face_here = nu_face[batch][face][0][p][q];
+              const lanes scaled_nu_face = caution * nu_face_here;
+              const lanes state_0 = state_traces[side][0][0][p][q];
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
-              const lanes state_normal_term_6 = is_dirichlet_here * (state_0 - given_velocity_0) + normal_0 * state_normal_term;
-              const lanes metric = 1.0 + normal_0 * normal_0;
+              const lanes state_1 = state_traces[side][0][1][p][q];
+              const lanes state_2 = state_traces[side][0][2][p][q];
+              const lanes state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
+              const lanes state_normal_term_2 = is_dirichlet_here * (state_0 - given_velocity_0) + metric * state_normal_term;
               const lanes dstate_0_dout = state_traces[side][1][0][p][q];
               const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
               const lanes dstate_0_dr = state_tangential[1][0][p][q];
@@ -800,54 +811,46 @@ void viscosity_jacobian(
               const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
               const lanes slope_face_0 = slope_face[batch][face][0][p][q];
               const lanes state_slope_term = ((dstate_0_dy + dstate_1_dx) * (du_0_dy + du_1_dx) + (dstate_0_dz + dstate_2_dx) * (du_0_dz + du_2_dx) + (dstate_1_dz + dstate_2_dy) * (du_1_dz + du_2_dy) + 2.0 * dstate_0_dx * du_0_dx + 2.0 * dstate_1_dy * du_1_dy + 2.0 * dstate_2_dz * du_2_dz) * slope_face_0;
-              const lanes state_slope_term_2 = 2.0 * state_slope_term;
-              const lanes state_normal_term_7 = (normal_0 * state_normal_term_3 + normal_0 * state_normal_term_5 + state_normal_term_6 * metric) * state_slope_term_2;
-              const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes u_2 = u_traces[side][0][2][p][q];
-              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-              const lanes u_normal_term_2 = normal_2 * u_normal_term + is_dirichlet_here * u_2;
-              const lanes u_normal_term_3 = normal_2 * u_normal_term_2;
-              const lanes u_normal_term_4 = normal_0 * u_normal_term + is_dirichlet_here * u_0;
-              const lanes u_normal_term_5 = normal_1 * u_normal_term + is_dirichlet_here * u_1;
-              const lanes metric_2 = normal_0 * normal_1;
-              const lanes nu_face_here = nu_face[batch][face][0][p][q];
+              const lanes state_slope_term_2 = caution_factor * state_slope_term;
+              const lanes state_normal_term_3 = (is_dirichlet_here * u_0 + u_normal_term * metric) * scaled_nu_face + state_normal_term_2 * state_slope_term_2;
+              const lanes metric_2 = is_symmetry_here * normal_1;
+              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes state_normal_term_4 = is_dirichlet_here * (state_1 - given_velocity_1) + metric_2 * state_normal_term;
+              const lanes state_normal_term_5 = (is_dirichlet_here * u_1 + metric_2 * u_normal_term) * scaled_nu_face + state_normal_term_4 * state_slope_term_2;
+              const lanes metric_3 = is_symmetry_here * normal_2;
+              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes state_normal_term_6 = is_dirichlet_here * (state_2 - given_velocity_2) + metric_3 * state_normal_term;
+              const lanes state_normal_term_7 = (is_dirichlet_here * u_2 + metric_3 * u_normal_term) * scaled_nu_face + state_normal_term_6 * state_slope_term_2;
+              const lanes state_normal_term_8 = normal_0 * state_normal_term_3 + normal_1 * state_normal_term_5 + normal_2 * state_normal_term_7;
               const lanes surface_element_here = surface_element[batch][face][0][p][q];
-              const lanes metric_3 = metric_factor * surface_element_here;
-              const lanes flux_dv_0_dn = (-state_normal_term_7 - caution * (-state_normal_term_7 - (normal_0 * u_normal_term_3 + metric * u_normal_term_4 + u_normal_term_5 * metric_2) * nu_face_here)) * metric_3;
-              const lanes state_normal_term_8 = (dual_tangents_3 * state_normal_term_6 + dual_tangents_4 * state_normal_term_2 + dual_tangents_5 * state_normal_term_4) * state_slope_term_2;
-              const lanes state_normal_term_9 = -state_normal_term_8 - caution * (-state_normal_term_8 - (dual_tangents_3 * u_normal_term_4 + dual_tangents_4 * u_normal_term_5 + dual_tangents_5 * u_normal_term_2) * nu_face_here);
-              const lanes metric_4 = normal_0 * metric_3;
-              const lanes state_normal_term_10 = (dual_tangents_0 * state_normal_term_6 + dual_tangents_1 * state_normal_term_2 + dual_tangents_2 * state_normal_term_4) * state_slope_term_2;
-              const lanes state_normal_term_11 = -state_normal_term_10 - caution * (-state_normal_term_10 - (dual_tangents_0 * u_normal_term_4 + dual_tangents_1 * u_normal_term_5 + dual_tangents_2 * u_normal_term_2) * nu_face_here);
-              const lanes state_normal_term_12 = normal_0 * state_normal_term_6;
-              const lanes metric_5 = 1.0 + normal_1 * normal_1;
-              const lanes state_normal_term_13 = (normal_1 * state_normal_term_5 + normal_1 * state_normal_term_12 + state_normal_term_2 * metric_5) * state_slope_term_2;
-              const lanes flux_dv_1_dn = (-state_normal_term_13 - caution * (-state_normal_term_13 - (normal_1 * u_normal_term_3 + metric_5 * u_normal_term_5 + u_normal_term_4 * metric_2) * nu_face_here)) * metric_3;
-              const lanes metric_6 = normal_1 * metric_3;
-              const lanes metric_7 = 1.0 + normal_2 * normal_2;
-              const lanes state_normal_term_14 = (normal_2 * state_normal_term_3 + normal_2 * state_normal_term_12 + state_normal_term_4 * metric_7) * state_slope_term_2;
-              const lanes flux_dv_2_dn = (-state_normal_term_14 - caution * (-state_normal_term_14 - (metric_7 * u_normal_term_2 + normal_0 * normal_2 * u_normal_term_4 + normal_1 * normal_2 * u_normal_term_5) * nu_face_here)) * metric_3;
-              const lanes metric_8 = normal_2 * metric_3;
-              const lanes state_normal_term_15 = state_normal_term_3 + state_normal_term_5 + state_normal_term_12;
+              const lanes metric_4 = metric_factor * surface_element_here;
+              const lanes flux_dv_0_dn = (normal_0 * state_normal_term_8 + state_normal_term_3) * metric_4;
+              const lanes state_normal_term_9 = dual_tangents_3 * state_normal_term_3 + dual_tangents_4 * state_normal_term_5 + dual_tangents_5 * state_normal_term_7;
+              const lanes metric_5 = normal_0 * metric_4;
+              const lanes state_normal_term_10 = dual_tangents_0 * state_normal_term_3 + dual_tangents_1 * state_normal_term_5 + dual_tangents_2 * state_normal_term_7;
+              const lanes flux_dv_1_dn = (normal_1 * state_normal_term_8 + state_normal_term_5) * metric_4;
+              const lanes metric_6 = normal_1 * metric_4;
+              const lanes flux_dv_2_dn = (normal_2 * state_normal_term_8 + state_normal_term_7) * metric_4;
+              const lanes metric_7 = normal_2 * metric_4;
+              const lanes state_normal_term_11 = normal_0 * state_normal_term_2 + normal_1 * state_normal_term_4 + normal_2 * state_normal_term_6;
               const lanes state_slope_term_3 = dstate_0_dx + dstate_1_dy + dstate_2_dz;
-              const lanes state_normal_term_16 = dstate_0_ds * normal_0 + dstate_1_ds * normal_1 + dstate_2_ds * normal_2;
-              const lanes state_normal_term_17 = dstate_0_dr * normal_0 + dstate_1_dr * normal_1 + dstate_2_dr * normal_2;
-              const lanes state_normal_term_18 = dstate_0_dn_term + dstate_1_dn_term + dstate_2_dn_term;
-              const lanes state_normal_term_19 = dual_tangents_0 * state_normal_term_16 + dual_tangents_3 * state_normal_term_17 + normal_0 * state_normal_term_18 + dstate_0_dn;
-              const lanes state_normal_term_20 = dual_tangents_1 * state_normal_term_16 + dual_tangents_4 * state_normal_term_17 + normal_1 * state_normal_term_18 + dstate_1_dn;
-              const lanes state_normal_term_21 = dual_tangents_2 * state_normal_term_16 + dual_tangents_5 * state_normal_term_17 + normal_2 * state_normal_term_18 + dstate_2_dn;
-              const lanes state_normal_term_22 = is_symmetry_here * (normal_0 * state_normal_term_19 + normal_1 * state_normal_term_20 + normal_2 * state_normal_term_21);
+              const lanes state_normal_term_12 = dstate_0_ds * normal_0 + dstate_1_ds * normal_1 + dstate_2_ds * normal_2;
+              const lanes state_normal_term_13 = dstate_0_dr * normal_0 + dstate_1_dr * normal_1 + dstate_2_dr * normal_2;
+              const lanes state_normal_term_14 = dstate_0_dn_term + dstate_1_dn_term + dstate_2_dn_term;
+              const lanes state_normal_term_15 = dual_tangents_0 * state_normal_term_12 + dual_tangents_3 * state_normal_term_13 + normal_0 * state_normal_term_14 + dstate_0_dn;
+              const lanes state_normal_term_16 = dual_tangents_1 * state_normal_term_12 + dual_tangents_4 * state_normal_term_13 + normal_1 * state_normal_term_14 + dstate_1_dn;
+              const lanes state_normal_term_17 = dual_tangents_2 * state_normal_term_12 + dual_tangents_5 * state_normal_term_13 + normal_2 * state_normal_term_14 + dstate_2_dn;
+              const lanes state_normal_term_18 = normal_0 * state_normal_term_15 + normal_1 * state_normal_term_16 + normal_2 * state_normal_term_17;
               const lanes state_slope_term_4 = metric_factor_2 * surface_element_here * state_slope_term;
-              boundary_flux_dv_0_dr[p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_4;
-              boundary_flux_dv_0_ds[p][q] = flux_dv_0_dn * normal_metric_0 + metric_4 * state_normal_term_11;
+              boundary_flux_dv_0_dr[p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_5;
+              boundary_flux_dv_0_ds[p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_10;
               boundary_flux_dv_1_dr[p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_9 * metric_6;
-              boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_11 * metric_6;
-              boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_8;
-              boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_11 * metric_8;
-              boundary_flux_v_0[p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_15 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - normal_0 * state_normal_term_22 - is_dirichlet_here * state_normal_term_19) * state_slope_term_4;
-              boundary_flux_v_1[p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_15 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - normal_1 * state_normal_term_22 - is_dirichlet_here * state_normal_term_20) * state_slope_term_4;
-              boundary_flux_v_2[p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_15 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - normal_2 * state_normal_term_22 - is_dirichlet_here * state_normal_term_21) * state_slope_term_4;
+              boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_10 * metric_6;
+              boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_7;
+              boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_10 * metric_7;
+              boundary_flux_v_0[p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_11 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - is_dirichlet_here * state_normal_term_15 - state_normal_term_18 * metric) * state_slope_term_4;
+              boundary_flux_v_1[p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_11 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - is_dirichlet_here * state_normal_term_16 - metric_2 * state_normal_term_18) * state_slope_term_4;
+              boundary_flux_v_2[p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_11 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - is_dirichlet_here * state_normal_term_17 - metric_3 * state_normal_term_18) * state_slope_term_4;
               boundary_flux_dv_0_dout[p][q] = flux_dv_0_dn * normal_metric_2;
               boundary_flux_dv_1_dout[p][q] = flux_dv_1_dn * normal_metric_2;
               boundary_flux_dv_2_dout[p][q] = flux_dv_2_dn * normal_metric_2;
@@ -1025,10 +1028,11 @@ void viscosity_jacobian(
             const lanes even_2 = state_traces[side][0][c][1][j] + state_traces[side][0][c][2][j];
             const lanes odd = state_traces[side][0][c][0][j] - state_traces[side][0][c][3][j];
             const lanes odd_2 = state_traces[side][0][c][1][j] - state_traces[side][0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             state_tangential[0][c][0][j] = symmetric + antisymmetric;
             state_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             state_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -1044,10 +1048,11 @@ void viscosity_jacobian(
             const lanes even_2 = state_traces[side][0][c][i][1] + state_traces[side][0][c][i][2];
             const lanes odd = state_traces[side][0][c][i][0] - state_traces[side][0][c][i][3];
             const lanes odd_2 = state_traces[side][0][c][i][1] - state_traces[side][0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             state_tangential[1][c][i][0] = symmetric + antisymmetric;
             state_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             state_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -1063,10 +1068,11 @@ void viscosity_jacobian(
             const lanes even_2 = state_exterior[0][c][1][j] + state_exterior[0][c][2][j];
             const lanes odd = state_exterior[0][c][0][j] - state_exterior[0][c][3][j];
             const lanes odd_2 = state_exterior[0][c][1][j] - state_exterior[0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             state_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
             state_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             state_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -1082,10 +1088,11 @@ void viscosity_jacobian(
             const lanes even_2 = state_exterior[0][c][i][1] + state_exterior[0][c][i][2];
             const lanes odd = state_exterior[0][c][i][0] - state_exterior[0][c][i][3];
             const lanes odd_2 = state_exterior[0][c][i][1] - state_exterior[0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             state_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
             state_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             state_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -1101,10 +1108,11 @@ void viscosity_jacobian(
             const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
             const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
             const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -1120,10 +1128,11 @@ void viscosity_jacobian(
             const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
             const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
             const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -1139,10 +1148,11 @@ void viscosity_jacobian(
             const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
             const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
             const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
@@ -1158,10 +1168,11 @@ void viscosity_jacobian(
             const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
             const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
             const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
@@ -1180,17 +1191,10 @@ void viscosity_jacobian(
           for (int q = 0; q < 4; ++q)
           {
             const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes state_2 = state_traces[side][0][2][p][q];
-            const lanes state_2_plus = state_exterior[0][2][p][q];
-            const lanes state_2_jump = state_2 - state_2_plus;
-            const lanes state_normal_term = normal_2 * state_2_jump;
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes state_1 = state_traces[side][0][1][p][q];
-            const lanes state_1_plus = state_exterior[0][1][p][q];
-            const lanes state_1_jump = state_1 - state_1_plus;
-            const lanes state_normal_term_2 = normal_1 * state_1_jump;
-            const lanes metric = 1.0 + normal_0 * normal_0;
+            const lanes u_0 = u_traces[side][0][0][p][q];
+            const lanes u_0_plus = u_exterior[0][0][p][q];
+            const lanes nu_face_here = nu_face[batch][face][0][p][q];
+            const lanes scaled_nu_face = caution * nu_face_here;
             const lanes state_0 = state_traces[side][0][0][p][q];
             const lanes state_0_plus = state_exterior[0][0][p][q];
             const lanes state_0_jump = state_0 - state_0_plus;
@@ -1201,6 +1205,7 @@ void viscosity_jacobian(
             const lanes dstate_0_ds = state_tangential[0][0][p][q];
             const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
             const lanes dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
+            const lanes normal_1 = normal[batch][face][1][p][q];
             const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
             const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
             const lanes dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
@@ -1221,6 +1226,7 @@ void viscosity_jacobian(
             const lanes du_1_ds = u_tangential[0][1][p][q];
             const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
             const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
+            const lanes normal_2 = normal[batch][face][2][p][q];
             const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
             const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
             const lanes dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
@@ -1292,60 +1298,56 @@ void viscosity_jacobian(
             const lanes dstate_2_dz_plus = dstate_2_dn_plus * normal_2 + dstate_2_dr_plus * dual_tangents_5 + dstate_2_ds_plus * dual_tangents_2;
             const lanes du_2_dz_plus = du_2_dn_plus * normal_2 + du_2_dr_plus * dual_tangents_5 + du_2_ds_plus * dual_tangents_2;
             const lanes slope_face_1 = slope_face[batch][face][1][p][q];
-            const lanes state_slope_term = -((dstate_0_dy + dstate_1_dx) * (du_0_dy + du_1_dx) + (dstate_0_dz + dstate_2_dx) * (du_0_dz + du_2_dx) + (dstate_1_dz + dstate_2_dy) * (du_1_dz + du_2_dy) + 2.0 * dstate_0_dx * du_0_dx + 2.0 * dstate_1_dy * du_1_dy + 2.0 * dstate_2_dz * du_2_dz) * slope_face_0 - ((dstate_0_dy_plus + dstate_1_dx_plus) * (du_0_dy_plus + du_1_dx_plus) + (dstate_0_dz_plus + dstate_2_dx_plus) * (du_0_dz_plus + du_2_dx_plus) + (dstate_1_dz_plus + dstate_2_dy_plus) * (du_1_dz_plus + du_2_dy_plus) + 2.0 * dstate_0_dx_plus * du_0_dx_plus + 2.0 * dstate_1_dy_plus * du_1_dy_plus + 2.0 * dstate_2_dz_plus * du_2_dz_plus) * slope_face_1;
-            const lanes state_normal_term_3 = -2.0 * (normal_0 * state_normal_term + normal_0 * state_normal_term_2 + metric * state_0_jump) * state_slope_term;
-            const lanes u_2 = u_traces[side][0][2][p][q];
-            const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes u_2_jump = u_2 - u_2_plus;
-            const lanes u_normal_term = normal_2 * u_2_jump;
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes u_0_jump = u_0 - u_0_plus;
+            const lanes state_slope_term = ((dstate_0_dy + dstate_1_dx) * (du_0_dy + du_1_dx) + (dstate_0_dz + dstate_2_dx) * (du_0_dz + du_2_dx) + (dstate_1_dz + dstate_2_dy) * (du_1_dz + du_2_dy) + 2.0 * dstate_0_dx * du_0_dx + 2.0 * dstate_1_dy * du_1_dy + 2.0 * dstate_2_dz * du_2_dz) * slope_face_0 + ((dstate_0_dy_plus + dstate_1_dx_plus) * (du_0_dy_plus + du_1_dx_plus) + (dstate_0_dz_plus + dstate_2_dx_plus) * (du_0_dz_plus + du_2_dx_plus) + (dstate_1_dz_plus + dstate_2_dy_plus) * (du_1_dz_plus + du_2_dy_plus) + 2.0 * dstate_0_dx_plus * du_0_dx_plus + 2.0 * dstate_1_dy_plus * du_1_dy_plus + 2.0 * dstate_2_dz_plus * du_2_dz_plus) * slope_face_1;
+            const lanes state_slope_term_2 = -state_slope_term;
+            const lanes state_slope_term_3 = -2.0 * state_slope_term - 2.0 * caution * state_slope_term_2;
+            const lanes state_slope_term_4 = (u_0 - u_0_plus) * scaled_nu_face + state_0_jump * state_slope_term_3;
             const lanes u_1 = u_traces[side][0][1][p][q];
             const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes u_1_jump = u_1 - u_1_plus;
-            const lanes metric_2 = normal_0 * normal_1;
-            const lanes nu_face_here = nu_face[batch][face][0][p][q];
+            const lanes state_1 = state_traces[side][0][1][p][q];
+            const lanes state_1_plus = state_exterior[0][1][p][q];
+            const lanes state_1_jump = state_1 - state_1_plus;
+            const lanes state_slope_term_5 = (u_1 - u_1_plus) * scaled_nu_face + state_slope_term_3 * state_1_jump;
+            const lanes u_2 = u_traces[side][0][2][p][q];
+            const lanes u_2_plus = u_exterior[0][2][p][q];
+            const lanes state_2 = state_traces[side][0][2][p][q];
+            const lanes state_2_plus = state_exterior[0][2][p][q];
+            const lanes state_2_jump = state_2 - state_2_plus;
+            const lanes state_slope_term_6 = (u_2 - u_2_plus) * scaled_nu_face + state_slope_term_3 * state_2_jump;
+            const lanes state_normal_term = normal_0 * state_slope_term_4 + normal_1 * state_slope_term_5 + normal_2 * state_slope_term_6;
             const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes metric_3 = metric_factor * surface_element_here;
-            const lanes flux_dv_0_dn = (-state_normal_term_3 - caution * (-state_normal_term_3 - (normal_0 * u_normal_term + metric * u_0_jump + u_1_jump * metric_2) * nu_face_here)) * metric_3;
-            const lanes state_slope_term_2 = -2.0 * (dual_tangents_3 * state_0_jump + dual_tangents_4 * state_1_jump + dual_tangents_5 * state_2_jump) * state_slope_term;
-            const lanes state_slope_term_3 = -state_slope_term_2 - caution * (-state_slope_term_2 - (dual_tangents_3 * u_0_jump + dual_tangents_4 * u_1_jump + dual_tangents_5 * u_2_jump) * nu_face_here);
-            const lanes metric_4 = is_interior_here * surface_element_here;
-            const lanes metric_5 = 0.5 * metric_4;
-            const lanes metric_6 = normal_0 * metric_5;
-            const lanes state_slope_term_4 = -2.0 * (dual_tangents_0 * state_0_jump + dual_tangents_1 * state_1_jump + dual_tangents_2 * state_2_jump) * state_slope_term;
-            const lanes state_slope_term_5 = -state_slope_term_4 - caution * (-state_slope_term_4 - (dual_tangents_0 * u_0_jump + dual_tangents_1 * u_1_jump + dual_tangents_2 * u_2_jump) * nu_face_here);
-            const lanes state_normal_term_4 = normal_0 * state_0_jump;
-            const lanes metric_7 = 1.0 + normal_1 * normal_1;
-            const lanes state_normal_term_5 = -2.0 * (normal_1 * state_normal_term + normal_1 * state_normal_term_4 + metric_7 * state_1_jump) * state_slope_term;
-            const lanes flux_dv_1_dn = (-state_normal_term_5 - caution * (-state_normal_term_5 - (normal_1 * u_normal_term + u_0_jump * metric_2 + metric_7 * u_1_jump) * nu_face_here)) * metric_3;
-            const lanes metric_8 = normal_1 * metric_5;
-            const lanes metric_9 = 1.0 + normal_2 * normal_2;
-            const lanes state_normal_term_6 = -2.0 * (normal_2 * state_normal_term_4 + normal_2 * state_normal_term_2 + state_2_jump * metric_9) * state_slope_term;
-            const lanes flux_dv_2_dn = (-state_normal_term_6 - caution * (-state_normal_term_6 - (metric_9 * u_2_jump + normal_0 * normal_2 * u_0_jump + normal_1 * normal_2 * u_1_jump) * nu_face_here)) * metric_3;
-            const lanes metric_10 = normal_2 * metric_5;
-            const lanes state_normal_term_7 = (dstate_0_ds + dstate_0_ds_plus) * normal_0 + (dstate_1_ds + dstate_1_ds_plus) * normal_1 + (dstate_2_ds + dstate_2_ds_plus) * normal_2;
-            const lanes state_normal_term_8 = (dstate_0_dr + dstate_0_dr_plus) * normal_0 + (dstate_1_dr + dstate_1_dr_plus) * normal_1 + (dstate_2_dr + dstate_2_dr_plus) * normal_2;
+            const lanes metric = metric_factor * surface_element_here;
+            const lanes flux_dv_0_dn = (normal_0 * state_normal_term + state_slope_term_4) * metric;
+            const lanes state_slope_term_7 = dual_tangents_3 * state_slope_term_4 + dual_tangents_4 * state_slope_term_5 + dual_tangents_5 * state_slope_term_6;
+            const lanes metric_2 = is_interior_here * surface_element_here;
+            const lanes metric_3 = 0.5 * metric_2;
+            const lanes metric_4 = normal_0 * metric_3;
+            const lanes state_slope_term_8 = dual_tangents_0 * state_slope_term_4 + dual_tangents_1 * state_slope_term_5 + dual_tangents_2 * state_slope_term_6;
+            const lanes flux_dv_1_dn = (normal_1 * state_normal_term + state_slope_term_5) * metric;
+            const lanes metric_5 = normal_1 * metric_3;
+            const lanes flux_dv_2_dn = (normal_2 * state_normal_term + state_slope_term_6) * metric;
+            const lanes metric_6 = normal_2 * metric_3;
+            const lanes state_normal_term_2 = (dstate_0_ds + dstate_0_ds_plus) * normal_0 + (dstate_1_ds + dstate_1_ds_plus) * normal_1 + (dstate_2_ds + dstate_2_ds_plus) * normal_2;
+            const lanes state_normal_term_3 = (dstate_0_dr + dstate_0_dr_plus) * normal_0 + (dstate_1_dr + dstate_1_dr_plus) * normal_1 + (dstate_2_dr + dstate_2_dr_plus) * normal_2;
             const lanes dstate_0_dn_sum = dstate_0_dn + dstate_0_dn_plus;
             const lanes dstate_1_dn_sum = dstate_1_dn + dstate_1_dn_plus;
             const lanes dstate_2_dn_sum = dstate_2_dn + dstate_2_dn_plus;
-            const lanes state_normal_term_9 = normal_0 * dstate_0_dn_sum + normal_1 * dstate_1_dn_sum + normal_2 * dstate_2_dn_sum;
-            const lanes state_normal_term_10 = state_normal_term + state_normal_term_4 + state_normal_term_2;
-            const lanes state_slope_term_6 = metric_4 * state_slope_term;
-            state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_slope_term_3 * metric_6;
-            state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_6 * state_slope_term_5;
-            state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_slope_term_3 * metric_8;
-            state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_slope_term_5 * metric_8;
-            state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_slope_term_3 * metric_10;
-            state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_slope_term_5 * metric_10;
-            state_traces[side][0][0][p][q] = (dual_tangents_0 * state_normal_term_7 + dual_tangents_3 * state_normal_term_8 + normal_0 * state_normal_term_9 + dstate_0_dn_sum - penalty_scale_factor * (normal_0 * state_normal_term_10 + state_0_jump)) * state_slope_term_6;
-            state_traces[side][0][1][p][q] = (dual_tangents_1 * state_normal_term_7 + dual_tangents_4 * state_normal_term_8 + normal_1 * state_normal_term_9 + dstate_1_dn_sum - penalty_scale_factor * (normal_1 * state_normal_term_10 + state_1_jump)) * state_slope_term_6;
-            state_traces[side][0][2][p][q] = (dual_tangents_2 * state_normal_term_7 + dual_tangents_5 * state_normal_term_8 + normal_2 * state_normal_term_9 + dstate_2_dn_sum - penalty_scale_factor * (normal_2 * state_normal_term_10 + state_2_jump)) * state_slope_term_6;
+            const lanes state_normal_term_4 = normal_0 * dstate_0_dn_sum + normal_1 * dstate_1_dn_sum + normal_2 * dstate_2_dn_sum;
+            const lanes state_normal_term_5 = normal_0 * state_0_jump + normal_1 * state_1_jump + normal_2 * state_2_jump;
+            const lanes state_slope_term_9 = metric_2 * state_slope_term_2;
+            state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_slope_term_7 * metric_4;
+            state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_4 * state_slope_term_8;
+            state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_slope_term_7 * metric_5;
+            state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_slope_term_8 * metric_5;
+            state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_slope_term_7 * metric_6;
+            state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_slope_term_8 * metric_6;
+            state_traces[side][0][0][p][q] = (dual_tangents_0 * state_normal_term_2 + dual_tangents_3 * state_normal_term_3 + normal_0 * state_normal_term_4 + dstate_0_dn_sum - penalty_scale_factor * (normal_0 * state_normal_term_5 + state_0_jump)) * state_slope_term_9;
+            state_traces[side][0][1][p][q] = (dual_tangents_1 * state_normal_term_2 + dual_tangents_4 * state_normal_term_3 + normal_1 * state_normal_term_4 + dstate_1_dn_sum - penalty_scale_factor * (normal_1 * state_normal_term_5 + state_1_jump)) * state_slope_term_9;
+            state_traces[side][0][2][p][q] = (dual_tangents_2 * state_normal_term_2 + dual_tangents_5 * state_normal_term_3 + normal_2 * state_normal_term_4 + dstate_2_dn_sum - penalty_scale_factor * (normal_2 * state_normal_term_5 + state_2_jump)) * state_slope_term_9;
             state_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             state_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             state_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 7; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
           }
         }
         if (row_on_boundary >= 0)
@@ -1381,7 +1383,7 @@ void viscosity_jacobian(
             const lanes odd_2 = state_tangential[0][c][1][j] - state_tangential[0][c][2][j];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+            const lanes symmetric_2 = -symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
             state_traces[side][0][c][0][j] += symmetric + antisymmetric;
             state_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
@@ -1400,7 +1402,7 @@ void viscosity_jacobian(
             const lanes odd_2 = state_tangential[1][c][i][1] - state_tangential[1][c][i][2];
             const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
             const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-            const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+            const lanes symmetric_2 = -symmetric;
             const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
             state_traces[side][0][c][i][0] += symmetric + antisymmetric;
             state_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
@@ -1430,7 +1432,7 @@ void viscosity_jacobian(
               const lanes odd_4 = state_traces[0][1][c][j][k] - state_traces[1][1][c][j][k];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
               result[batch][c][0][j][k] = symmetric + antisymmetric;
               result[batch][c][1][j][k] = symmetric_2 + antisymmetric_2;
@@ -1461,7 +1463,7 @@ void viscosity_jacobian(
               const lanes odd_4 = state_traces[0][1][c][i][k] - state_traces[1][1][c][i][k];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
               result[batch][c][i][0][k] += symmetric + antisymmetric;
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
@@ -1492,7 +1494,7 @@ void viscosity_jacobian(
               const lanes odd_4 = state_traces[0][1][c][i][j] - state_traces[1][1][c][i][j];
               const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
               const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3 - 3.19504825211347 * even_4;
+              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
               const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
               result[batch][c][i][j][0] += symmetric + antisymmetric;
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
@@ -1519,10 +1521,10 @@ void viscosity_jacobian(
       expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
       expect_row(&fetcher, penalty_scale + upcoming, sizeof *penalty_scale);
       expect_row(&fetcher, normal + upcoming, sizeof *normal);
+      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
       expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
       expect_row(&fetcher, dual_tangents + upcoming, sizeof *dual_tangents);
       expect_row(&fetcher, slope_face + upcoming, sizeof *slope_face);
-      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
       expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
       expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
       expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);

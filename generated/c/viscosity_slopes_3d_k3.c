@@ -249,16 +249,17 @@ void viscosity_slopes(
           const lanes even_2 = step[batch][c][1][j][k] + step[batch][c][2][j][k];
           const lanes odd = step[batch][c][0][j][k] - step[batch][c][3][j][k];
           const lanes odd_2 = step[batch][c][1][j][k] - step[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           step_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           step_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           step_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           step_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -268,16 +269,17 @@ void viscosity_slopes(
           const lanes even_2 = step[batch][c][i][1][k] + step[batch][c][i][2][k];
           const lanes odd = step[batch][c][i][0][k] - step[batch][c][i][3][k];
           const lanes odd_2 = step[batch][c][i][1][k] - step[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           step_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           step_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           step_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           step_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -287,16 +289,17 @@ void viscosity_slopes(
           const lanes even_2 = step[batch][c][i][j][1] + step[batch][c][i][j][2];
           const lanes odd = step[batch][c][i][j][0] - step[batch][c][i][j][3];
           const lanes odd_2 = step[batch][c][i][j][1] - step[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           step_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           step_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           step_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           step_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -312,16 +315,17 @@ void viscosity_slopes(
           const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
           const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
           const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[0][c][0][j][k] = symmetric + antisymmetric;
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -331,16 +335,17 @@ void viscosity_slopes(
           const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
           const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
           const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[1][c][i][0][k] = symmetric + antisymmetric;
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -350,16 +355,17 @@ void viscosity_slopes(
           const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
           const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
           const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
+          const lanes difference = even - even_2;
           const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+          const lanes antisymmetric = -2.75137206719002 * difference;
           const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+          const lanes antisymmetric_2 = -1.08625583905751 * difference;
           u_gradient[2][c][i][j][0] = symmetric + antisymmetric;
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 5);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -803,16 +809,17 @@ void viscosity_slopes(
             const lanes even_2 = step_traces[side][0][c][1][j] + step_traces[side][0][c][2][j];
             const lanes odd = step_traces[side][0][c][0][j] - step_traces[side][0][c][3][j];
             const lanes odd_2 = step_traces[side][0][c][1][j] - step_traces[side][0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             step_tangential[0][c][0][j] = symmetric + antisymmetric;
             step_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             step_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             step_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -822,16 +829,17 @@ void viscosity_slopes(
             const lanes even_2 = step_traces[side][0][c][i][1] + step_traces[side][0][c][i][2];
             const lanes odd = step_traces[side][0][c][i][0] - step_traces[side][0][c][i][3];
             const lanes odd_2 = step_traces[side][0][c][i][1] - step_traces[side][0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             step_tangential[1][c][i][0] = symmetric + antisymmetric;
             step_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             step_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             step_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -841,16 +849,17 @@ void viscosity_slopes(
             const lanes even_2 = step_exterior[0][c][1][j] + step_exterior[0][c][2][j];
             const lanes odd = step_exterior[0][c][0][j] - step_exterior[0][c][3][j];
             const lanes odd_2 = step_exterior[0][c][1][j] - step_exterior[0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             step_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
             step_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             step_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             step_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -860,16 +869,17 @@ void viscosity_slopes(
             const lanes even_2 = step_exterior[0][c][i][1] + step_exterior[0][c][i][2];
             const lanes odd = step_exterior[0][c][i][0] - step_exterior[0][c][i][3];
             const lanes odd_2 = step_exterior[0][c][i][1] - step_exterior[0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             step_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
             step_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             step_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             step_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -879,16 +889,17 @@ void viscosity_slopes(
             const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
             const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
             const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -898,16 +909,17 @@ void viscosity_slopes(
             const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
             const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
             const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -917,16 +929,17 @@ void viscosity_slopes(
             const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
             const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
             const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
             u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -936,16 +949,17 @@ void viscosity_slopes(
             const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
             const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
             const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
+            const lanes difference = even - even_2;
             const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * even + 2.75137206719002 * even_2;
+            const lanes antisymmetric = -2.75137206719002 * difference;
             const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * even + 1.08625583905751 * even_2;
+            const lanes antisymmetric_2 = -1.08625583905751 * difference;
             u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
             u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 4);
         }
 
         /* The face's quadrature points */

@@ -259,7 +259,7 @@ __kernel void backflow_pressure(
         const real odd_2 = tangential_fluxes[0][0][1][j] - tangential_fluxes[0][0][2][j];
         const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
         const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-        const real symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+        const real symmetric_2 = -symmetric;
         const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
         face_fluxes[side][0][0][0][j] += symmetric + antisymmetric;
         face_fluxes[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
@@ -274,7 +274,7 @@ __kernel void backflow_pressure(
         const real odd_2 = tangential_fluxes[1][0][i][1] - tangential_fluxes[1][0][i][2];
         const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
         const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-        const real symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2;
+        const real symmetric_2 = -symmetric;
         const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
         face_fluxes[side][0][0][i][0] += symmetric + antisymmetric;
         face_fluxes[side][0][0][i][1] += symmetric_2 + antisymmetric_2;

@@ -313,7 +313,7 @@ __kernel void divergence(
           const real odd_3 = face_fluxes[0][0][0][j][k] - face_fluxes[1][0][0][j][k];
           const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
           const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-          const real symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+          const real symmetric_2 = 0.5 * even_3 - symmetric;
           const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
           integrals[0][0][j][k] = symmetric + antisymmetric;
           integrals[0][1][j][k] = symmetric_2 + antisymmetric_2;
@@ -338,7 +338,7 @@ __kernel void divergence(
           const real odd_3 = face_fluxes[0][0][0][i][k] - face_fluxes[1][0][0][i][k];
           const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
           const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-          const real symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+          const real symmetric_2 = 0.5 * even_3 - symmetric;
           const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
           integrals[0][i][0][k] += symmetric + antisymmetric;
           integrals[0][i][1][k] += symmetric_2 + antisymmetric_2;
@@ -363,7 +363,7 @@ __kernel void divergence(
           const real odd_3 = face_fluxes[0][0][0][i][j] - face_fluxes[1][0][0][i][j];
           const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
           const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-          const real symmetric_2 = 2.75137206719002 * odd + 1.08625583905751 * odd_2 - 0.206435464587638 * even_3;
+          const real symmetric_2 = 0.5 * even_3 - symmetric;
           const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
           integrals[0][i][j][0] += symmetric + antisymmetric;
           integrals[0][i][j][1] += symmetric_2 + antisymmetric_2;
