@@ -65,6 +65,8 @@ def ranks() -> Iterator[str]:
     for column, what in ((1, "one on an idle machine"), (2, "one beside another such run")):
         gains = sorted(times[column] / times[0] for times in rounds)
         yield f"two ranks are {median(gains):.2f} ({gains[0]:.2f} to {gains[-1]:.2f}) times as fast as {what}"
+    best_of_two, best_of_one, _ = map(min, zip(*rounds, strict=True))
+    yield f"the best run on two ranks is {best_of_one / best_of_two:.2f} times as fast as the best on one"
 
 
 def cells() -> Iterator[str]:
