@@ -16,6 +16,7 @@ FIRST_RTOL, LOOSEST_RTOL = 1e-2, 1e-1
 RISE = {"newton": 1.0, "picard": 2.0, "primal-dual": 10.0}
 RELAXATION_BOUNDS = (0.1, 2.5)
 SHORTEST_STEP = 1 / 64
+REUSE_MARGIN = 10
 
 
 class System(Protocol):
@@ -95,7 +96,8 @@ class Iteration:
                 relaxation = np.clip(length * (before**2 - product) / (change or 1), *RELAXATION_BOUNDS)
             else:
                 rtol = forcing(norm / before)
-            if not norm <= goal:
+            # A Jacobian gains about as much a second time, so one that is sure to reach the goal is kept.
+            if not norm <= goal and REUSE_MARGIN * norm**2 > goal * before:
                 cautious = cautious or norm > before
                 system.linearize(x, step, cautious)
             if norm > before / 2:  # perhaps for round-off
