@@ -1,6 +1,5 @@
 """Runs a case on ever finer meshes or steps, and reports how fast its error falls."""
 
-import gc
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -106,8 +105,7 @@ def _run(problems: list[Problem], progress: Progress) -> Iterator[_Level]:
             yield _Level(counts, [errors[field] for field in FIELDS], None)
         else:
             yield _Level(counts, None, gather(flow))
-        del flow, show_progress
-        gc.collect()  # a flow's parts refer to each other
+        del flow, show_progress  # so that the next level has their memory
 
 
 def _expected_orders(problem: Problem, direction: Direction) -> tuple[int, int]:

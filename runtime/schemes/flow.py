@@ -1,9 +1,12 @@
 """A flow on its way through time: the one object that the output and the user's loop deal with."""
 
+import gc
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from mpi4py.MPI import Comm
+from petsc4py import PETSc
 
 from rheodg.codegen import toolchain
 from rheodg.codegen.terminals import Space
@@ -25,6 +28,8 @@ from rheodg.runtime.schemes.steady import Steady, for_newton
 from rheodg.runtime.solvers.linear import SolveFailed
 
 COLLAPSED = 1e-6  # of the longest step so far
+WORTH_COLLECTING = 20_000  # DoFs
+_dofs_held: WeakKeyDictionary[Grid, int] = WeakKeyDictionary()
 
 
 def make_backend(settings: Solver, comm: Comm) -> Backend:
@@ -41,8 +46,16 @@ def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
     return Grid(geometry, backend)
 
 
+def _free_earlier_flows(comm: Comm) -> None:
+    """A flow's parts refer to each other, and Python's collector cannot see how large they are."""
+    if sum(_dofs_held.values()) > WORTH_COLLECTING:
+        gc.collect()
+    PETSc.garbage_cleanup(comm)  # on several ranks, PETSc keeps what was collected until all ask
+
+
 class Flow:
     def __init__(self, problem: Problem, comm: Comm, backend: Backend | None = None) -> None:
+        _free_earlier_flows(comm)
         problem = for_newton(problem) if problem.time.steady else problem
         self.problem, self.comm = problem, comm
         grid = self.grid = make_grid(problem, comm, backend or make_backend(problem.solver, comm))
@@ -54,6 +67,7 @@ class Flow:
 
         self.dim, self.lanes, self.cells = grid.dim, grid.lanes, grid.mesh.refined.cells
         self.dofs = self.cells * sum(math.prod(grid.shape(space)) for space in self.spaces.values())
+        _dofs_held[grid] = self.dofs
         self.cell_ids = grid.mesh.cells[grid.mesh.filled]
         self.seconds = self.scheme.seconds
         self.iterations: dict[str, int] = {}
