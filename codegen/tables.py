@@ -19,7 +19,7 @@ def nodes(kind: str, count: int) -> np.ndarray:
         return gauss(count)[0]
     if kind == "equispaced":
         return np.linspace(0, 1, count)
-    inner = legendre.Legendre.basis(count - 1).deriv().roots().astype(float)
+    inner = legendre.Legendre.basis(count - 1).deriv().roots().real
     return (np.concatenate([[-1], (inner - inner[::-1]) / 2, [1]]) + 1) / 2
 
 

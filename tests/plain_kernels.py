@@ -53,7 +53,7 @@ def table(space, points, derivative=0):
     """[point, function] of a space's one-dimensional basis."""
     nodes = gauss(space.degree + 1)[0]
     if space.nodes == "lobatto":
-        nodes = (np.r_[-1, np.polynomial.Legendre.basis(space.degree).deriv().roots(), 1] + 1) / 2
+        nodes = (np.r_[-1, np.polynomial.Legendre.basis(space.degree).deriv().roots().real, 1] + 1) / 2
     powers, centred = np.arange(len(nodes)), 2 * np.array(points)[:, None] - 1
     monomials = 2 * powers * centred ** np.maximum(powers - 1, 0) if derivative else centred**powers
     return monomials @ np.linalg.inv((2 * nodes[:, None] - 1) ** powers)
