@@ -76,6 +76,7 @@ def sanitized(script):
         "CC": f"env -u LD_PRELOAD {SANITIZED}",
         "LD_PRELOAD": runtime,
         "ASAN_OPTIONS": "detect_leaks=0",
+        "OMPI_MCA_memory": "^patcher",  # Open MPI 5 would overwrite the sanitizer's own hooks
     }
     return ranks.finish(ranks.start(1, "-c", script, **environment))
 
