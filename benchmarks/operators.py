@@ -178,7 +178,7 @@ def draw(rows: list[Row], roofline: Roofline, path: Path) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize=8, loc="upper left")
+    figure.legend(loc="outside lower center", ncols=4, fontsize=7, frameon=False)
     figure.savefig(path, dpi=110)
 
 
