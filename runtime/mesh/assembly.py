@@ -7,8 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from rheodg.runtime.errors import InputError
+from rheodg.runtime.mesh.alignment import connect_aligned
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.connectivity import connect, corners, position, used_names
+from rheodg.runtime.mesh.connectivity import corners, position, used_names
 from rheodg.runtime.mesh.elements import Contents, Elements, number_rows
 from rheodg.runtime.mesh.lagrange import blocks, determinant, tangents
 from rheodg.runtime.mesh.seams import UNNAMED, close_seams, refuse_hanging_nodes
@@ -24,7 +25,7 @@ def assemble(contents: Contents, notices: list[str]) -> tuple[CoarseMesh, np.nda
         kind = "quadrilaterals" if elements[0].dim == 2 else "hexahedra"
         notices.append(f"The elements ({shapes}) were split into {len(cells.nodes)} {kind}.")
     _turn_mirrored(cells, notices)
-    mesh = connect(cells.nodes, cells.vertices, cells.number)
+    mesh = connect_aligned(cells)
     mesh = close_seams(_name_faces(mesh, cells.parent_face, contents.named_faces, notices), notices)
     refuse_hanging_nodes(mesh, cells.number)
 

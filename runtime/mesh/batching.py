@@ -6,6 +6,7 @@ A batch is as wide as a vector in single precision; its two halves are batches i
 import numpy as np
 
 from rheodg.runtime.mesh.refined import Refined, z_order
+from rheodg.runtime.mesh.walking import walk_in_step
 
 EMPTY = -1
 SMALL_BOX = 4  # batches; smaller boxes share theirs, or they would be mostly empty
@@ -27,9 +28,7 @@ def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.
                 batches.append(_of_box(block, width))
                 mine, box_of = mine[box_of != box], box_of[box_of != box]
     if len(mine):
-        centres = pieces.centres(mine)
-        scaled = (centres - centres.min(axis=0)) * 1023 / (np.ptp(centres, axis=0).max() or 1)
-        batches += _of_trees(mesh, pieces, mine[z_order(scaled.astype(np.int64))], width)
+        batches += _of_trees(mesh, pieces, _in_groups(pieces, mine, width), width)
     return np.concatenate(batches) if batches else np.full((1, width), EMPTY)
 
 
@@ -51,6 +50,18 @@ def _of_box(block: np.ndarray, width: int) -> np.ndarray:
     runs = np.pad(parts, [(0, 0), (0, -parts.shape[1] % (width // len(parts)))], constant_values=EMPTY)
     # With every other run in a half, the neighbours of a half lie in one half too.
     return runs.reshape(width // 2, 2, -1).transpose(2, 1, 0).reshape(-1, width)
+
+
+def _in_groups(pieces: Refined, mine: np.ndarray, width: int) -> np.ndarray:
+    """The pieces that can walk in step, group by group, and then the others. Each part follows a Z curve."""
+    centres = pieces.centres(mine)
+    scaled = (centres - centres.min(axis=0)) * 1023 / (np.ptp(centres, axis=0).max() or 1)
+    mine = mine[z_order(scaled.astype(np.int64))]
+    links, number = pieces.links(mine), np.full(pieces.cells + 1, -1)
+    number[mine] = np.arange(len(mine))
+    entry = np.where(links.orientation == 0, links.neighbour_face, -1)
+    groups = walk_in_step(number[links.neighbour], entry, width)
+    return np.append(mine[groups[groups[:, 0].argsort()]], np.delete(mine, groups))
 
 
 def _of_trees(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> list[np.ndarray]:

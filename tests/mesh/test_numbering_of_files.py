@@ -47,6 +47,8 @@ def test_any_numbering_gives_the_same_neighbours(tmp_path_factory, cells, seed, 
     )
     neighbours = np.where(mesh.neighbour < 0, -1, place[mesh.neighbour])
     assert (np.sort(neighbours) == np.sort(expected.neighbour[place])).all()
+    assert (mesh.neighbour_face == np.arange(2 * dim) ^ 1)[mesh.neighbour >= 0].all(), "the axes run on"
+    assert not mesh.orientation.any()
     assert report["volume"] == pytest.approx(np.prod(cells))
     if not periodic:
         assert (
