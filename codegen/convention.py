@@ -8,14 +8,19 @@ that is written. They have as many rows as the caller has; their other axes are:
     field, result       [batch][component][i][j][k][lane]     values at the basis's nodes
     stored in cells     [batch][component][i][j][k][lane]     values at Gauss points
     stored on faces     [batch][face][component][p][q][lane]
+    face_geometry       [face_row[batch][face]][component][p][q][lane]
     on the boundary     [boundary_row[batch][face]][component][p][q][lane]
     inbox               [inbox_row[batch][face]][value, outward derivative][component][p][q][lane]
+    handover            as an inbox, in the rows given_row[batch][face] and taken_row[batch][face]
 
 Constants per cell or face have no point axes, and 2D has one fewer. Face 2 a + s lies at reference
 coordinate a = s. If `neighbour[batch][face]` is not negative, the cells across that face are the lanes
 `neighbour_lane[batch][face]` of that batch, in the same orientation. Otherwise their traces wait in the
 field's inbox. `boundary_row` is negative where no lane lies on the boundary. Lanes that hold no cell have
 zero volume and zero values.
+
+A kernel with a handover computes a face once for two batches that read each other. The earlier leaves the
+later's fluxes in its `given_row`, which is the later's `taken_row`. Other faces have -1 in both.
 """
 
 from dataclasses import dataclass
@@ -23,7 +28,18 @@ from math import prod
 from typing import Literal
 
 Precision = Literal["double", "float"]
-Role = Literal["parameter", "topology", "geometry", "field", "inbox", "stored", "result", "array"]
+Role = Literal[
+    "parameter",
+    "topology",
+    "geometry",
+    "face_geometry",
+    "field",
+    "inbox",
+    "handover",
+    "stored",
+    "result",
+    "array",
+]
 # The words of C and OpenCL, and of the templates, which no argument can be named after.
 _WORDS = """
     asm auto bool break case char const constant continue default do double else enum extern float for global

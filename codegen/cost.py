@@ -10,5 +10,8 @@ def flops(program: Program) -> int:
 
 def bytes_moved(program: Program) -> int:
     """Every array once, as if caches held the neighbours; the boundary's and the inboxes are left out."""
-    arrays = [a for a in program.arguments.values() if a.laned and a.name in program.usual_arrays]
-    return sum(array.row_bytes for array in arrays)
+    sides = 1 if "handover" in program.arguments else 2
+    return sum(
+        array.row_bytes * (sides * len(array.shape) if array.role == "face_geometry" else 1)
+        for array in program.streamed_arguments
+    )

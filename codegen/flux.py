@@ -10,6 +10,7 @@ import sympy as sp
 
 from rheodg.codegen.form import Form
 from rheodg.codegen.language import IS_INTERIOR, normal
+from rheodg.codegen.mirror import seen_from_outside
 from rheodg.codegen.normals import contract_with_normal
 from rheodg.codegen.symbols import COORDINATES
 from rheodg.codegen.terminals import (
@@ -95,7 +96,8 @@ class Frame:
     @property
     def duals(self) -> sp.Matrix:
         """The gradients, within a curved face, of its reference coordinates: one in each row."""
-        return _geometry("dual_tangents", "face", (self.dim - 1) * self.dim).reshape(self.dim - 1, self.dim)
+        duals = Stored("dual_tangents", "face", (self.dim - 1) * self.dim, is_geometry=True, parity=1)
+        return duals.value.reshape(self.dim - 1, self.dim)
 
     @property
     def _inverse_size(self) -> sp.Matrix:
@@ -168,11 +170,14 @@ def is_linear(expression: sp.Expr, unknowns: set[Terminal]) -> bool:
     return is_allowed and all(is_linear(holder, unknowns) for holder in holders)
 
 
-def lower(form: Form, frame: Frame) -> Flux:
+def lower(form: Form, frame: Frame, two_sided: bool = False) -> Flux:
+    """`two_sided` adds the fluxes of the test function on the other side of a face."""
     integrand = getattr(form, frame.region).xreplace(frame.known)
     if frame.geometry == "curved" and frame.region != "cell":
         integrand = contract_with_normal(integrand, frame.duals)
     tested = coefficients(integrand, [terminal for terminal in terminals(integrand) if terminal.is_test])
+    if two_sided:
+        tested |= seen_from_outside(tested, {SIGN})
     steps: list[tuple[sp.Symbol, sp.Expr]] = []
     results = _through_metric(tested, frame) or _pull_back(
         {test: frame.measure * flux for test, flux in tested.items()}, frame, steps
@@ -226,8 +231,9 @@ def _pull_back(
     sums: dict[Terminal, sp.Expr] = defaultdict(lambda: sp.S.Zero, fluxes)
     for directions in (PHYSICAL, (NORMAL,)):
         for test in [terminal for terminal in sums if terminal.access.derivative in directions]:
-            flux = sp.Symbol(f"flux_{test.name}")
-            steps.append((flux, sums.pop(test)))
+            value, named = sums.pop(test), {value: symbol for symbol, value in steps}
+            if (flux := named.get(value)) is None:
+                steps.append((flux := sp.Symbol(f"flux_{test.name}"), value))
             for direction, factor in frame.chain_rule(test).items():
                 sums[test.along(direction)] += factor * flux
     return dict(sums)

@@ -17,8 +17,8 @@ from rheodg.codegen.terminals import (
 )
 
 # max(tau_e-, tau_e+), with tau_e = (area of interior faces / 2 + area of boundary faces) / volume
-PENALTY_SCALE = Stored("penalty_scale", "face", constant=True, is_geometry=True).value
-IS_INTERIOR = Stored("is_interior", "face", constant=True, is_geometry=True).value
+PENALTY_SCALE = Stored("penalty_scale", "face", constant=True, is_geometry=True, parity=1).value
+IS_INTERIOR = Stored("is_interior", "face", constant=True, is_geometry=True, parity=1).value
 
 
 class if_positive(sp.Function):
@@ -52,7 +52,7 @@ def positive_part(value: sp.Expr) -> sp.Expr:
 
 def normal(dim: int) -> sp.Matrix:
     """The unit normal out of the cell."""
-    return Stored("normal", "face", dim, is_geometry=True).value
+    return Stored("normal", "face", dim, is_geometry=True, parity=-1).value
 
 
 def penalty(degree: int) -> sp.Expr:

@@ -73,7 +73,7 @@ class Program:
         self._work = [Work()]
         self.hints: dict[str, Any] = {}  # by instruction: what to expect or touch, or the work to fetch for
         self.expected_bytes = 0.0
-        self.usual_arrays: set[str] = set()  # arguments that are used outside rare branches
+        self._usual: set[str] = set()  # arguments that are used outside rare branches
 
     def argument(
         self, name: str, role: Role, shape: Sequence[int] = (), type: Any = None, laned: bool | None = None
@@ -81,12 +81,18 @@ class Program:
         laned = bool(self.lanes) if laned is None else laned
         self._declare(Argument(name, role, type or self.precision, tuple(shape), laned))
         if all(self._repeats):
-            self.usual_arrays.add(name)
+            self._usual.add(name)
         return Array(name, (None, *shape), laned)
 
     @property
     def ordered_arguments(self) -> list[Argument]:
         return sorted(self.arguments.values(), key=lambda a: (get_args(Role).index(a.role), a.name))
+
+    @property
+    def streamed_arguments(self) -> list[Argument]:
+        """Those that pass through memory for a usual item. Fluxes that are handed over stay in the cache."""
+        usual = (argument for argument in self.arguments.values() if argument.name in self._usual)
+        return [argument for argument in usual if argument.laned and argument.role != "handover"]
 
     def parameter(self, name: str) -> Expression:
         self._declare(Argument(name, "parameter", self.precision))
@@ -141,14 +147,11 @@ class Program:
 
     @contextmanager
     def looking_ahead(self, rows: Array | None = None) -> Iterator[Expression]:
-        """Ends an item. Expects the row of each array for the item after the next, and yields its number."""
+        """Ends an item. Yields the row of the item after the next, for the caller to expect its data."""
         self.label("What to fetch during the next item, for the one after it")
         with self.when(ITEM + 2, "<", p.Variable("count")):
             row = self.let("upcoming", rows.at(ITEM + 2) if rows else ITEM + 2, integer=True)
             self.hints[self._append(lp.NoOpInstruction, FORGET)] = None
-            for argument in self.arguments.values():
-                if argument.laned and argument.name in self.usual_arrays:
-                    self.expect(argument.name, row)
             yield row
 
     @contextmanager
@@ -165,8 +168,7 @@ class Program:
             self._inames.append(iname)
             self._order.append(EnterLoop(iname=iname))
             yield p.Variable(iname)
-            if all(self._repeats):
-                self.hints[self._append(lp.NoOpInstruction, FETCH)] = self._work[-1]
+            self.hints[self._append(lp.NoOpInstruction, FETCH)] = self._work[-1]
             self._order.append(LeaveLoop(iname=self._inames.pop()))
 
     @contextmanager

@@ -57,6 +57,7 @@ class Stored:
     components: int = 1
     constant: bool = False
     is_geometry: bool = False
+    parity: int = 0  # on a face: 1 or -1, if that factor gives the value that the other cell holds
 
     @property
     def value(self) -> Tensor:

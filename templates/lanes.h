@@ -60,7 +60,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 

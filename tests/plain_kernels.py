@@ -117,6 +117,9 @@ class Batches:
             ),
             "neighbour_lane": self.random.integers(0, self.lanes, (*faces, self.lanes)),
             "inbox_row": number[::-1],
+            "face_row": number[:, ::-1],
+            "given_row": np.full(faces, -1),  # these batches' neighbours and geometry do not fit together
+            "taken_row": np.full(faces, -1),
             "boundary_row": np.where(on_boundary, number, -1),
             "is_interior": 1.0
             - on_boundary[..., None, None] * self.random.integers(0, 2, (*faces, 1, self.lanes)),
@@ -147,9 +150,14 @@ class Batches:
             name, shape = argument.name, argument.shape
             if argument.role == "inbox":
                 values[name] = self.array(name, 2 * self.dim * BATCHES, 2, *shape[1:])[:, : shape[0]]
+            elif argument.role == "face_geometry":
+                by_face = self.array(name, BATCHES, 2 * self.dim, *shape)
+                values[name] = by_face.reshape(-1, *shape, self.lanes)[self.arrays["face_row"].argsort(None)]
             else:
                 values[name] = self.array(name, BATCHES, *shape)
-        return call(entry, BATCHES, values)
+        found = call(entry, BATCHES, values)
+        found.pop("handover", None)
+        return found
 
     def stored(self, name, region, components, face, constant=False):
         """[component][batch][point][lane]"""

@@ -9,7 +9,7 @@ from rheodg.codegen.forms.boundary import BACKFLOW, velocity_average, velocity_j
 from rheodg.codegen.language import IS_INTERIOR, average, dot, grad, if_positive, jump, normal, positive_part
 from rheodg.codegen.terminals import Space, Stored
 
-FACE_SPEED = Stored("face_speed", "face")  # {w}.n
+FACE_SPEED = Stored("face_speed", "face", parity=-1)  # {w}.n
 
 
 def transport_velocity(dim: int) -> sp.Matrix:

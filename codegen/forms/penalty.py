@@ -9,7 +9,7 @@ from rheodg.codegen.language import IS_INTERIOR, average, div, dot, if_positive,
 from rheodg.codegen.terminals import Space, Stored
 
 DIVERGENCE_PENALTY = Stored("divergence_penalty", "cell", constant=True)
-CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True)
+CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True, parity=1)
 _CELL_SIZE = Stored("cell_size", "cell", constant=True, is_geometry=True).value  # volume^(1/d)
 
 

@@ -8,7 +8,7 @@ from rheodg.codegen.language import average, div, dot, grad, jump, normal, penal
 from rheodg.codegen.terminals import Space, Stored
 
 NU = Stored("nu", "cell")
-NU_FACE = Stored("nu_face", "face")
+NU_FACE = Stored("nu_face", "face", parity=1)
 MASS = sp.Symbol("mass", real=True)  # gamma0 / dt
 
 

@@ -16,7 +16,8 @@ from rheodg.codegen.contraction import combination, contract, line, lines_along,
 from rheodg.codegen.form import Form
 from rheodg.codegen.kernels.batch import FaceGroup, Place, look_ahead, lower_all, open_batch
 from rheodg.codegen.kernels.cells import PointFluxes
-from rheodg.codegen.kernels.faces import FaceIntegrals, trace_kind
+from rheodg.codegen.kernels.face_points import trace_kind
+from rheodg.codegen.kernels.faces import FaceIntegrals
 from rheodg.codegen.kernels.lines import LineFluxes, split_by_axis
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import Array, Expression, Program
@@ -51,7 +52,7 @@ class _Action:
             program.parameter(parameter)
         self.program, self.test, dim = program, form.test, form.dimension
         self.place, self.grid = Place(program, dim, form.quadrature, batch), (form.quadrature,) * dim
-        cell, groups = lower_all(form, options)
+        cell, groups = lower_all(form, options, hands_over=options.target == "c")
 
         inputs = cell.inputs + [terminal for group in groups for terminal in group.inputs]
         own = [terminal for terminal in inputs if terminal.is_field and not terminal.access.exterior]

@@ -1,6 +1,7 @@
 """What kernels over batches of cells share: the batch, its faces, and the way to stored values."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from rheodg.codegen import tables
 from rheodg.codegen.convention import inbox_name
 from rheodg.codegen.flux import SIGN, WEIGHT, Flux, Frame, lower
 from rheodg.codegen.form import Form
+from rheodg.codegen.mirror import has_mirror
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import ITEM, Array, Expression, Program
-from rheodg.codegen.terminals import Stored, Terminal
+from rheodg.codegen.terminals import TANGENTIAL, Stored, Terminal
 
 
 def open_batch(name: str, options: Options) -> tuple[Program, Expression]:
@@ -28,6 +30,7 @@ class FaceGroup:
     axes: range
     interior: Flux
     boundary: Flux
+    two_sided: Flux | None  # the interior's with the other cell's fluxes, if those are handed over
 
     @property
     def faces(self) -> range:
@@ -39,22 +42,26 @@ class FaceGroup:
 
     @property
     def inputs(self) -> list[Terminal]:
-        return list(dict.fromkeys(self.interior.inputs + self.boundary.inputs))
+        return list(dict.fromkeys((self.two_sided or self.interior).inputs + self.boundary.inputs))
 
     @property
     def tests(self) -> list[Terminal]:
         return [terminal for terminal in self.interior.results | self.boundary.results if terminal.is_test]
 
 
-def lower_all(form: Form, options: Options) -> tuple[Flux, list[FaceGroup]]:
-    dim = form.dimension
+def lower_all(form: Form, options: Options, hands_over: bool = False) -> tuple[Flux, list[FaceGroup]]:
+    dim, groups = form.dimension, []
     cartesian = options.geometry == "cartesian"
-    groups = [
-        FaceGroup(
-            axes, *(lower(form, Frame(dim, options.geometry, r, axes.start)) for r in ("face", "boundary"))
+    for axes in [range(axis, axis + 1) for axis in range(dim)] if cartesian else [range(dim)]:
+        face = Frame(dim, options.geometry, "face", axes.start)
+        interior, boundary = lower(form, face), lower(form, replace(face, region="boundary"))
+        # A box's face is so cheap that only derivatives along it cost more than a handover.
+        pays = any(
+            access.exterior and (not cartesian or access.derivative in TANGENTIAL)
+            for access in (terminal.access for terminal in interior.inputs)
         )
-        for axes in ([range(axis, axis + 1) for axis in range(dim)] if cartesian else [range(dim)])
-    ]
+        two_sided = lower(form, face, two_sided=True) if hands_over and pays and has_mirror(form) else None
+        groups.append(FaceGroup(axes, interior, boundary, two_sided))
     cell = lower(form, Frame(dim, options.geometry, "cell"))
     return cell, groups
 
@@ -76,6 +83,10 @@ class Place:
     def topology(self, name: str, laned: bool = False) -> Expression:
         table = self.program.argument(name, "topology", (2 * self.dim,), "int", laned)
         return table.at(self.batch, self.face)
+
+    def index(self, table: str) -> Expression:
+        """A constant for the face's entry in a table."""
+        return self.program.let(table.removesuffix("_row"), self.topology(table), integer=True)
 
     def each_axis(self) -> Iterator[int]:
         """The axis as a number: if it is a variable, in a branch for each of its values."""
@@ -103,27 +114,53 @@ class Place:
 
     def _array(self, source: Stored) -> Array:
         axes = 0 if source.constant else self.dim - (source.region != "cell")
-        shape = (2 * self.dim,) * (source.region == "face") + (source.components,) + (self.points,) * axes
+        shape = (source.components, *(self.points,) * axes)
+        if source.region == "face" and source.is_geometry and not source.constant:
+            return self.program.argument(source.name, "face_geometry", shape).part(self.topology("face_row"))
+        shape = (2 * self.dim,) * (source.region == "face") + shape
         array = self.program.argument(source.name, "geometry" if source.is_geometry else "stored", shape)
         row = {"cell": (self.batch,), "face": (self.batch, self.face), "boundary": (self.boundary_row,)}
         return array.part(*row[source.region])
 
 
 def look_ahead(place: Place) -> None:
-    """Ends a batch by naming what a later one will read: its own rows, and those across its faces."""
+    """Ends a batch by naming what a later one will read: its own rows, and those of its faces."""
     program = place.program
-    if not any(program.arguments[name].laned for name in program.usual_arrays):
+    if not program.streamed_arguments:
         return
     fields = [name for name in program.arguments if inbox_name(name) in program.arguments]
     with program.looking_ahead(Array("batches", (None,))) as batch:
+        place = replace(place, batch=batch)
+        for argument in program.streamed_arguments:
+            if argument.role == "face_geometry":
+                with _each_face(place) as face, _if_computed(face):
+                    program.expect(argument.name, face.topology("face_row"))
+            else:
+                program.expect(argument.name, batch)
         if not fields:
             return
-        with program.loop("face", range(2 * place.dim)) as face:
-            place = replace(place, batch=batch, face=face)
-            neighbour = program.let("other_batch", place.topology("neighbour"), integer=True)
-            with program.when(neighbour, ">=", 0):
-                for name in fields:
-                    program.expect(name, neighbour)
-            with program.when(neighbour, "<", 0, share=0):
-                for name in fields:
-                    program.expect(inbox_name(name), place.topology("inbox_row"))
+        with _each_face(place) as face:
+            if "handover" in program.arguments:
+                with program.when(taken := face.index("taken_row"), ">=", 0, share=1 / 2):
+                    program.expect("handover", taken)
+            with _if_computed(face):
+                neighbour = program.let("other_batch", face.topology("neighbour"), integer=True)
+                with program.when(neighbour, ">=", 0):
+                    for name in fields:
+                        program.expect(name, neighbour)
+                with program.when(neighbour, "<", 0, share=0):
+                    for name in fields:
+                        program.expect(inbox_name(name), face.topology("inbox_row"))
+
+
+@contextmanager
+def _each_face(place: Place) -> Iterator[Place]:
+    """In the order of `face_row`."""
+    with place.program.loops(("side", "axis"), (2, place.dim)) as (side, axis):
+        yield replace(place, face=2 * axis + side)
+
+
+def _if_computed(face: Place) -> AbstractContextManager[None]:
+    if "handover" not in face.program.arguments:
+        return nullcontext()
+    return face.program.when(face.index("taken_row"), "<", 0, share=1 / 2)

@@ -16,8 +16,9 @@ def _shape(space: Space) -> tuple[int, ...]:
 
 def _looking_ahead(program: Program, options: Options) -> Program:
     if options.target == "c":
-        with program.looking_ahead():
-            pass
+        with program.looking_ahead() as row:
+            for argument in program.streamed_arguments:
+                program.expect(argument.name, row)
     return program
 
 

@@ -20,6 +20,7 @@ LIBMVEC = dict.fromkeys(("exp", "log", "pow", "sin", "cos"), "ALL") | dict.fromk
 )
 CACHE_LINE = 64
 BURST = 4  # cache lines that are fetched from one row at a time
+SPARE = 1.15  # fetches run past the ends of rows, and the shortest loops make none
 
 
 class LanePrinter(Printer):
@@ -114,10 +115,10 @@ class LanePrinter(Printer):
         if kind == TOUCH:
             return [f"__builtin_prefetch(&{self.show(value)}, 0, 2);"]
         if kind == EXPECT:
-            name = value.aggregate.name
-            return [f"expect_row(&fetcher, {name} + {self.show(value.index_tuple[0])}, sizeof *{name});"]
+            row = Printer.subscript(self, value)
+            return [f"expect_row(&fetcher, {row}, sizeof {row});"]
         # Each loop fetches for the work that the loops inside it, which are already printed, have left over.
-        rate = program.expected_bytes / CACHE_LINE / max(1, program.operations)
+        rate = SPARE * program.expected_bytes / CACHE_LINE / max(1, program.operations)
         due = rate * self._unpaced(value)
         if due < 0.6 * BURST:
             return []

@@ -78,7 +78,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -152,9 +154,10 @@ void backflow_force(
     const int count,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes is_backflow[restrict][1],
     stored_lanes result[restrict][3][4][4][4])
@@ -186,7 +189,7 @@ void backflow_force(
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -207,7 +210,7 @@ void backflow_force(
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -228,7 +231,7 @@ void backflow_force(
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -240,11 +243,11 @@ void backflow_force(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_v_0[4][4];
-        lanes boundary_flux_v_1[4][4];
-        lanes boundary_flux_v_2[4][4];
+        lanes boundary_fluxes[1][3][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes is_backflow_here = is_backflow[row_on_boundary][0];
           const lanes is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
@@ -253,18 +256,19 @@ void backflow_force(
             for (int q = 0; q < 4; ++q)
             {
               const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
-              const lanes normal_0 = normal[batch][face][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = -normal_0 * u_0 - normal_1 * u_1 - normal_2 * u_2;
               const lanes u_normal_term_2 = is_backflow_factor * surface_element_here * (choose((lane_mask)(u_normal_term > 0.0), u_normal_term, broadcast(0.0)));
-              boundary_flux_v_0[p][q] = -u_0 * u_normal_term_2;
-              boundary_flux_v_1[p][q] = -u_1 * u_normal_term_2;
-              boundary_flux_v_2[p][q] = -u_2 * u_normal_term_2;
+              boundary_fluxes[0][0][p][q] = -u_0 * u_normal_term_2;
+              boundary_fluxes[0][1][p][q] = -u_1 * u_normal_term_2;
+              boundary_fluxes[0][2][p][q] = -u_2 * u_normal_term_2;
             }
+            fetch_lines(&fetcher, 4);
           }
         }
 
@@ -280,13 +284,14 @@ void backflow_force(
         }
         if (row_on_boundary >= 0)
         {
-          for (int p = 0; p < 4; ++p)
+          for (int c = 0; c < 3; ++c)
           {
-            for (int q = 0; q < 4; ++q)
+            for (int p = 0; p < 4; ++p)
             {
-              u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-              u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-              u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+              for (int q = 0; q < 4; ++q)
+              {
+                u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+              }
             }
           }
         }
@@ -308,7 +313,7 @@ void backflow_force(
               result[batch][c][2][j][k] = 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][3][j][k] = -0.11391719628199 * entry + 1.52678812545727 * entry_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -329,7 +334,7 @@ void backflow_force(
               result[batch][c][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
             }
-            fetch_lines(&fetcher, 6);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -350,7 +355,7 @@ void backflow_force(
               result[batch][c][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
             }
-            fetch_lines(&fetcher, 6);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -361,8 +366,8 @@ void backflow_force(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

@@ -88,7 +88,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -163,11 +165,12 @@ void backflow_pressure(
     const double mass,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
     const stored_lanes penalty_scale[restrict][6][1],
-    const stored_lanes surface_element[restrict][6][1][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes last[restrict][3][4][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes is_backflow[restrict][1],
@@ -205,7 +208,7 @@ void backflow_pressure(
               last_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               last_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -223,7 +226,7 @@ void backflow_pressure(
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -244,7 +247,7 @@ void backflow_pressure(
               last_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               last_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -262,7 +265,7 @@ void backflow_pressure(
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -283,7 +286,7 @@ void backflow_pressure(
               last_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               last_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -301,7 +304,7 @@ void backflow_pressure(
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -311,17 +314,16 @@ void backflow_pressure(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes tangential_fluxes[2][1][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_q[4][4];
-        lanes boundary_flux_dq_ds[4][4];
-        lanes boundary_flux_dq_dr[4][4];
-        lanes boundary_flux_dq_dout[4][4];
+        lanes boundary_fluxes[2][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes fluxes_tangential[2][1][4][5];
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes is_backflow_here = is_backflow[row_on_boundary][0];
           const lanes is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
@@ -334,27 +336,60 @@ void backflow_pressure(
             {
               const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes last_0 = last_traces[side][0][0][p][q];
-              const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes last_1 = last_traces[side][0][1][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes last_2 = last_traces[side][0][2][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes last_normal_term = 1.0 / (1.0 + penalty_scale_factor * ((last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2) * (last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2) * (last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2) * (last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2)));
               const lanes u_1 = u_traces[side][0][1][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes last_normal_term_2 = ((u_0 - last_0) * last_normal_term + last_0) * normal_0 + ((u_1 - last_1) * last_normal_term + last_1) * normal_1 + ((u_2 - last_2) * last_normal_term + last_2) * normal_2;
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes last_normal_term_3 = -last_normal_term_2;
               const lanes last_normal_term_4 = surface_element_here * (choose((lane_mask)(last_normal_term_3 > 0.0), last_normal_term_3, broadcast(0.0)));
               const lanes flux_dq_dn = is_backflow_factor * last_normal_term_3 * last_normal_term_4;
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
-              boundary_flux_q[p][q] = penalty_scale_factor_2 * last_normal_term_2 * last_normal_term_4;
-              boundary_flux_dq_ds[p][q] = flux_dq_dn * normal_metric_0;
-              boundary_flux_dq_dr[p][q] = flux_dq_dn * normal_metric_1;
-              boundary_flux_dq_dout[p][q] = flux_dq_dn * normal_metric_2;
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+              boundary_fluxes[0][0][p][q] = penalty_scale_factor_2 * last_normal_term_2 * last_normal_term_4;
+              fluxes_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+              fluxes_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+              boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
+              fetch_lines(&fetcher, 4);
             }
+          }
+
+          /* Integrate along the face */
+          for (int j = 0; j < 4; ++j)
+          {
+            const lanes even = fluxes_tangential[0][0][0][j] + fluxes_tangential[0][0][3][j];
+            const lanes even_2 = fluxes_tangential[0][0][1][j] + fluxes_tangential[0][0][2][j];
+            const lanes odd = fluxes_tangential[0][0][0][j] - fluxes_tangential[0][0][3][j];
+            const lanes odd_2 = fluxes_tangential[0][0][1][j] - fluxes_tangential[0][0][2][j];
+            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const lanes symmetric_2 = -symmetric;
+            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
+            boundary_fluxes[0][0][1][j] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][0][2][j] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][0][3][j] += symmetric - antisymmetric;
+          }
+          for (int i = 0; i < 4; ++i)
+          {
+            const lanes even = fluxes_tangential[1][0][i][0] + fluxes_tangential[1][0][i][3];
+            const lanes even_2 = fluxes_tangential[1][0][i][1] + fluxes_tangential[1][0][i][2];
+            const lanes odd = fluxes_tangential[1][0][i][0] - fluxes_tangential[1][0][i][3];
+            const lanes odd_2 = fluxes_tangential[1][0][i][1] - fluxes_tangential[1][0][i][2];
+            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const lanes symmetric_2 = -symmetric;
+            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
+            boundary_fluxes[0][0][i][1] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][0][i][2] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][0][i][3] += symmetric - antisymmetric;
           }
         }
 
@@ -364,8 +399,6 @@ void backflow_pressure(
           for (int q = 0; q < 4; ++q)
           {
             face_fluxes[side][0][0][p][q] = broadcast(0.0);
-            tangential_fluxes[0][0][p][q] = broadcast(0.0);
-            tangential_fluxes[1][0][p][q] = broadcast(0.0);
             face_fluxes[side][1][0][p][q] = broadcast(0.0);
           }
         }
@@ -375,46 +408,17 @@ void backflow_pressure(
           {
             for (int q = 0; q < 4; ++q)
             {
-              face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
-              tangential_fluxes[0][0][p][q] += boundary_flux_dq_ds[p][q];
-              tangential_fluxes[1][0][p][q] += boundary_flux_dq_dr[p][q];
-              face_fluxes[side][1][0][p][q] += boundary_flux_dq_dout[p][q];
+              face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+            }
+          }
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              face_fluxes[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
             }
           }
         }
-
-        /* Integrate along the face */
-        for (int j = 0; j < 4; ++j)
-        {
-          const lanes even = tangential_fluxes[0][0][0][j] + tangential_fluxes[0][0][3][j];
-          const lanes even_2 = tangential_fluxes[0][0][1][j] + tangential_fluxes[0][0][2][j];
-          const lanes odd = tangential_fluxes[0][0][0][j] - tangential_fluxes[0][0][3][j];
-          const lanes odd_2 = tangential_fluxes[0][0][1][j] - tangential_fluxes[0][0][2][j];
-          const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-          const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-          const lanes symmetric_2 = -symmetric;
-          const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-          face_fluxes[side][0][0][0][j] += symmetric + antisymmetric;
-          face_fluxes[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
-          face_fluxes[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
-          face_fluxes[side][0][0][3][j] += symmetric - antisymmetric;
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const lanes even = tangential_fluxes[1][0][i][0] + tangential_fluxes[1][0][i][3];
-          const lanes even_2 = tangential_fluxes[1][0][i][1] + tangential_fluxes[1][0][i][2];
-          const lanes odd = tangential_fluxes[1][0][i][0] - tangential_fluxes[1][0][i][3];
-          const lanes odd_2 = tangential_fluxes[1][0][i][1] - tangential_fluxes[1][0][i][2];
-          const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-          const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-          const lanes symmetric_2 = -symmetric;
-          const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-          face_fluxes[side][0][0][i][0] += symmetric + antisymmetric;
-          face_fluxes[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
-          face_fluxes[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
-          face_fluxes[side][0][0][i][3] += symmetric - antisymmetric;
-        }
-        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
       }
       if (axis == 0)
       {
@@ -437,7 +441,7 @@ void backflow_pressure(
             integrals[0][2][j][k] = symmetric_2 - antisymmetric_2;
             integrals[0][3][j][k] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
       }
       if (axis == 1)
@@ -461,7 +465,7 @@ void backflow_pressure(
             integrals[0][i][2][k] += symmetric_2 - antisymmetric_2;
             integrals[0][i][3][k] += symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
       if (axis == 2)
@@ -485,7 +489,7 @@ void backflow_pressure(
             integrals[0][i][j][2] += symmetric_2 - antisymmetric_2;
             integrals[0][i][j][3] += symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 6);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -506,7 +510,7 @@ void backflow_pressure(
         partial[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial[2][j][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 5);
     }
     lanes partial_2[3][3][5];
     for (int i = 0; i < 3; ++i)
@@ -523,7 +527,7 @@ void backflow_pressure(
         partial_2[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_2[i][2][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 5);
     }
     for (int i = 0; i < 3; ++i)
     {
@@ -539,7 +543,7 @@ void backflow_pressure(
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 3);
+      fetch_lines(&fetcher, 4);
     }
 
     /* What to fetch during the next item, for the one after it */
@@ -547,9 +551,9 @@ void backflow_pressure(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, last + upcoming, sizeof *last);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, last[upcoming], sizeof last[upcoming]);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

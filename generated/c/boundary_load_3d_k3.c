@@ -129,7 +129,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -209,10 +211,11 @@ void boundary_load(
     const double law_nu_inf,
     const int batches[restrict],
     const int boundary_row[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
+    const int face_row[restrict][6],
     const stored_lanes penalty_scale[restrict][6][1],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
     const stored_lanes p[restrict][1][3][3][3],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes given_pressure[restrict][1][4][4],
@@ -249,6 +252,7 @@ void boundary_load(
         partial[2][j][k] = symmetric_2 - antisymmetric_2;
         partial[3][j][k] = symmetric - antisymmetric;
       }
+      fetch_lines(&fetcher, 3);
     }
     lanes partial_2[4][4][3];
     for (int i = 0; i < 4; ++i)
@@ -267,6 +271,7 @@ void boundary_load(
         partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
         partial_2[i][3][k] = symmetric - antisymmetric;
       }
+      fetch_lines(&fetcher, 3);
     }
     for (int i = 0; i < 4; ++i)
     {
@@ -315,7 +320,7 @@ void boundary_load(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -357,7 +362,7 @@ void boundary_load(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -399,7 +404,7 @@ void boundary_load(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
 
@@ -424,13 +429,13 @@ void boundary_load(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes u_tangential[2][3][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][3][4][5];
 
           /* Derivatives along the face */
           for (int c = 0; c < 3; ++c)
@@ -451,6 +456,7 @@ void boundary_load(
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
               u_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 4);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -470,7 +476,10 @@ void boundary_load(
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
               u_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 4);
           }
+
+          /* The face's quadrature points */
           const lanes is_open_here = is_open[row_on_boundary][0];
           const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
           const real law_n_factor = 0.5 * law_n - 0.5;
@@ -484,16 +493,16 @@ void boundary_load(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes normal_0 = normal[batch][face][0][p_here][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
               const lanes p_2 = p_traces[side][0][0][p_here][q];
               const lanes given_pressure_here = given_pressure[row_on_boundary][0][p_here][q];
               const lanes p_term = p_2 - is_open_here * (p_2 - given_pressure_here);
               const lanes u_0 = u_traces[side][0][0][p_here][q];
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p_here][q];
               const lanes metric = is_symmetry_here * normal_0;
-              const lanes normal_1 = normal[batch][face][1][p_here][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
               const lanes u_1 = u_traces[side][0][1][p_here][q];
-              const lanes normal_2 = normal[batch][face][2][p_here][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
               const lanes u_2 = u_traces[side][0][2][p_here][q];
               const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
               const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + metric * u_normal_term;
@@ -504,25 +513,25 @@ void boundary_load(
               const lanes u_normal_term_5 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term_3;
               const lanes u_normal_term_6 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_4 + normal_2 * u_normal_term_5;
               const lanes du_0_dout = u_traces[side][1][0][p_here][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p_here][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p_here][q];
               const lanes du_0_dr = u_tangential[1][0][p_here][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p_here][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p_here][q];
               const lanes du_0_ds = u_tangential[0][0][p_here][q];
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p_here][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p_here][q];
               const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-              const lanes dual_tangents_4 = dual_tangents[batch][face][4][p_here][q];
-              const lanes dual_tangents_1 = dual_tangents[batch][face][1][p_here][q];
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p_here][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p_here][q];
               const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
               const lanes du_1_dout = u_traces[side][1][1][p_here][q];
               const lanes du_1_dr = u_tangential[1][1][p_here][q];
               const lanes du_1_ds = u_tangential[0][1][p_here][q];
               const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-              const lanes dual_tangents_3 = dual_tangents[batch][face][3][p_here][q];
-              const lanes dual_tangents_0 = dual_tangents[batch][face][0][p_here][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p_here][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p_here][q];
               const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
               const lanes u_slope_term = du_0_dy + du_1_dx;
-              const lanes dual_tangents_5 = dual_tangents[batch][face][5][p_here][q];
-              const lanes dual_tangents_2 = dual_tangents[batch][face][2][p_here][q];
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p_here][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p_here][q];
               const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
               const lanes du_2_dout = u_traces[side][1][2][p_here][q];
               const lanes du_2_dr = u_tangential[1][2][p_here][q];
@@ -553,6 +562,7 @@ void boundary_load(
               result[row_on_boundary][0][p_here][q] = normal_0 * p_term + penalty_scale_factor * (normal_0 * u_normal_term_6 + u_normal_term_2) * u_slope_term_4 - (is_do_nothing_here * (du_1_dx * normal_1 + du_2_dx * normal_2 + du_0_dx_term - normal_0 * u_slope_term_5) + is_dirichlet_here * u_normal_term_7 + u_normal_term_10 * metric) * u_slope_term_4 - is_open_here * given_traction_0;
               result[row_on_boundary][1][p_here][q] = normal_1 * p_term + penalty_scale_factor * (normal_1 * u_normal_term_6 + u_normal_term_4) * u_slope_term_4 - (is_do_nothing_here * (du_0_dy * normal_0 + du_2_dy * normal_2 + du_1_dy_term - normal_1 * u_slope_term_5) + normal_1 * u_normal_term_11 + is_dirichlet_here * u_normal_term_8) * u_slope_term_4 - is_open_here * given_traction_1;
               result[row_on_boundary][2][p_here][q] = normal_2 * p_term + penalty_scale_factor * (normal_2 * u_normal_term_6 + u_normal_term_5) * u_slope_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz_term - normal_2 * u_slope_term_5) + normal_2 * u_normal_term_11 + is_dirichlet_here * u_normal_term_9) * u_slope_term_4 - is_open_here * given_traction_2;
+              for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -564,8 +574,8 @@ void boundary_load(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, p + upcoming, sizeof *p);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, p[upcoming], sizeof p[upcoming]);
     }
   }
 }

@@ -85,7 +85,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -161,13 +163,14 @@ static const real trace_weights_4[2][2][4] = {
 void bounded_face_viscosity(
     const int count,
     const int batches[restrict],
+    const int face_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
-    const stored_lanes exterior_metric[restrict][6][3][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
     const stored_lanes penalty_scale[restrict][6][1],
+    const stored_lanes exterior_metric[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
     const stored_lanes fluidity[restrict][1][4][4][4],
     const stored_lanes fluidity_inbox[restrict][2][1][4][4],
     stored_lanes nu_face[restrict][6][1][4][4])
@@ -202,7 +205,7 @@ void bounded_face_viscosity(
             fluidity_traces[1][0][0][j][k] = symmetric - antisymmetric;
             fluidity_traces[0][1][0][j][k] = symmetric_2 + antisymmetric_2;
             fluidity_traces[1][1][0][j][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -226,7 +229,7 @@ void bounded_face_viscosity(
             fluidity_traces[1][0][0][i][k] = symmetric - antisymmetric;
             fluidity_traces[0][1][0][i][k] = symmetric_2 + antisymmetric_2;
             fluidity_traces[1][1][0][i][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -250,7 +253,7 @@ void bounded_face_viscosity(
             fluidity_traces[1][0][0][i][j] = symmetric - antisymmetric;
             fluidity_traces[0][1][0][i][j] = symmetric_2 + antisymmetric_2;
             fluidity_traces[1][1][0][i][j] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -259,10 +262,6 @@ void bounded_face_viscosity(
       for (int side = 0; side < 2; ++side)
       {
         const int face = 2 * axis + side;
-
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes fluidity_tangential[2][1][4][5];
-        lanes fluidity_exterior_tangential[2][1][4][5];
 
         /* Traces from the other side: [value, outward derivative][component][point] */
         const int other_batch = neighbour[batch][face];
@@ -333,6 +332,10 @@ void bounded_face_viscosity(
             }
           }
         }
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        lanes fluidity_tangential[2][1][4][5];
+        lanes fluidity_exterior_tangential[2][1][4][5];
 
         /* Derivatives along the face */
         for (int j = 0; j < 4; ++j)
@@ -416,28 +419,28 @@ void bounded_face_viscosity(
             const lanes nu_face_here = nu_face[batch][face][0][p][q];
             const lanes fluidity_here = fluidity_traces[side][0][0][p][q];
             const lanes dfluidity_dout = fluidity_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
             const lanes dfluidity_dr = fluidity_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
             const lanes dfluidity_ds = fluidity_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
             const lanes dfluidity_dn = dfluidity_dout * normal_metric_2 + dfluidity_dr * normal_metric_1 + dfluidity_ds * normal_metric_0;
             const lanes dfluidity_dn_term = penalty_scale_factor_2 * dfluidity_dn;
             const lanes fluidity_slope_term = (choose((lane_mask)(2.0 * fluidity_here > 0.0), fluidity_here, -fluidity_here)) + (choose((lane_mask)(penalty_scale_factor * dfluidity_dn > 0.0), dfluidity_dn_term, -dfluidity_dn_term));
             const lanes fluidity_plus = fluidity_exterior[0][0][p][q];
             const lanes fluidity_plus_term = choose((lane_mask)(2.0 * fluidity_plus > 0.0), fluidity_plus, -fluidity_plus);
             const lanes dfluidity_dout_plus = fluidity_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
+            const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
             const lanes dfluidity_dr_plus = fluidity_exterior_tangential[1][0][p][q];
-            const lanes exterior_metric_1 = exterior_metric[batch][face][1][p][q];
+            const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
             const lanes dfluidity_ds_plus = fluidity_exterior_tangential[0][0][p][q];
-            const lanes exterior_metric_0 = exterior_metric[batch][face][0][p][q];
+            const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
             const lanes dfluidity_dn_plus = dfluidity_dout_plus * exterior_metric_2 + dfluidity_dr_plus * exterior_metric_1 + dfluidity_ds_plus * exterior_metric_0;
             const lanes dfluidity_dn_plus_term = penalty_scale_factor_2 * dfluidity_dn_plus;
             const lanes dfluidity_dn_plus_term_2 = choose((lane_mask)(penalty_scale_factor * dfluidity_dn_plus > 0.0), dfluidity_dn_plus_term, -dfluidity_dn_plus_term);
             const lanes fluidity_slope_term_2 = 6.0 / (choose((lane_mask)(is_interior_here > 0.0), choose((lane_mask)(fluidity_slope_term - fluidity_plus_term - dfluidity_dn_plus_term_2 > 0.0), fluidity_slope_term, fluidity_plus_term + dfluidity_dn_plus_term_2), fluidity_slope_term));
             nu_face[batch][face][0][p][q] = choose((lane_mask)(nu_face_here - fluidity_slope_term_2 > 0.0), fluidity_slope_term_2, nu_face_here);
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -448,23 +451,38 @@ void bounded_face_viscosity(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, fluidity + upcoming, sizeof *fluidity);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, penalty_scale + upcoming, sizeof *penalty_scale);
-      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, fluidity[upcoming], sizeof fluidity[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, fluidity + other_batch, sizeof *fluidity);
+          expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, fluidity_inbox + inbox_row[upcoming][face], sizeof *fluidity_inbox);
+          expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int other_batch = neighbour[upcoming][2 * axis + side];
+          if (other_batch >= 0)
+          {
+            expect_row(&fetcher, fluidity[other_batch], sizeof fluidity[other_batch]);
+          }
+          if (other_batch < 0)
+          {
+            expect_row(&fetcher, fluidity_inbox[inbox_row[upcoming][2 * axis + side]], sizeof fluidity_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
         }
       }
     }

@@ -113,7 +113,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -190,16 +192,20 @@ void convection(
     const int count,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][5][5][5],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][5][5],
-    const stored_lanes surface_element[restrict][6][1][5][5],
     const stored_lanes volume_element[restrict][1][5][5][5],
+    const stored_lanes normal[restrict][3][5][5],
+    const stored_lanes surface_element[restrict][1][5][5],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes u_inbox[restrict][1][3][4][4],
+    stored_lanes handover[restrict][1][3][5][5],
     const stored_lanes given_velocity[restrict][3][5][5],
     const stored_lanes is_backflow[restrict][1],
     const stored_lanes is_dirichlet[restrict][1],
@@ -276,7 +282,7 @@ void convection(
           u_values[c][i][j][3] = symmetric_2 - antisymmetric_2;
           u_values[c][i][j][4] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
       }
     }
 
@@ -476,11 +482,11 @@ void convection(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_v_0[5][5];
-        lanes boundary_flux_v_1[5][5];
-        lanes boundary_flux_v_2[5][5];
+        lanes boundary_fluxes[1][3][5][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
           const lanes is_backflow_here = is_backflow[row_on_boundary][0];
@@ -496,14 +502,14 @@ void convection(
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
               const lanes u_0_term = -u_0;
               const lanes u_0_term_2 = -given_velocity_0 - u_0_term;
-              const lanes normal_0 = normal[batch][face][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
               const lanes u_normal_term_2 = normal_0 * u_normal_term;
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes u_1_term = -u_1;
               const lanes u_normal_term_3 = is_symmetry_here * u_normal_term;
               const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
@@ -514,158 +520,226 @@ void convection(
               const lanes u_normal_term_4 = -(-u_0_term - is_dirichlet_here * u_0_term_2 - is_symmetry_here * u_normal_term_2) * normal_0 - (-u_1_term - normal_1 * u_normal_term_3 - is_dirichlet_here * u_1_term_2) * normal_1 - (-u_2_term - normal_2 * u_normal_term_3 - is_dirichlet_here * u_2_term_2) * normal_2;
               const lanes u_normal_term_5 = metric_factor * surface_element_here * (choose((lane_mask)(u_normal_term_4 > 0.0), u_normal_term_4, broadcast(0.0)));
               const lanes u_normal_term_6 = is_symmetry_factor * u_normal_term;
-              boundary_flux_v_0[p][q] = (is_backflow_here * u_0 + is_dirichlet_factor * u_0_term_2 + is_symmetry_factor * u_normal_term_2) * u_normal_term_5;
-              boundary_flux_v_1[p][q] = (normal_1 * u_normal_term_6 + is_backflow_here * u_1 + is_dirichlet_factor * u_1_term_2) * u_normal_term_5;
-              boundary_flux_v_2[p][q] = (normal_2 * u_normal_term_6 + is_backflow_here * u_2 + is_dirichlet_factor * u_2_term_2) * u_normal_term_5;
+              boundary_fluxes[0][0][p][q] = (is_backflow_here * u_0 + is_dirichlet_factor * u_0_term_2 + is_symmetry_factor * u_normal_term_2) * u_normal_term_5;
+              boundary_fluxes[0][1][p][q] = (normal_1 * u_normal_term_6 + is_backflow_here * u_1 + is_dirichlet_factor * u_1_term_2) * u_normal_term_5;
+              boundary_fluxes[0][2][p][q] = (normal_2 * u_normal_term_6 + is_backflow_here * u_2 + is_dirichlet_factor * u_2_term_2) * u_normal_term_5;
+              fetch_lines(&fetcher, 4);
             }
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes u_exterior[1][3][4][5];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          if (axis == 0)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-              }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
-            }
-          }
-          if (axis == 1)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-              }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
-            }
-          }
-          if (axis == 2)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-              }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
-            }
-          }
-        }
-        if (other_batch < 0)
-        {
-          const int row = inbox_row[batch][face];
+          const lanes is_interior_here = is_interior[batch][face][0];
           for (int c = 0; c < 3; ++c)
           {
-            for (int p = 0; p < 4; ++p)
+            for (int p = 0; p < 5; ++p)
             {
-              for (int q = 0; q < 4; ++q)
+              for (int q = 0; q < 5; ++q)
               {
-                u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                const lanes flux = permute(handover[taken][0][c][p][q], source_lane);
+                u_traces[side][0][c][p][q] = is_interior_here * flux;
               }
             }
           }
         }
-        lanes u_exterior_values[1][3][5][5];
-        for (int c = 0; c < 3; ++c)
+        if (taken < 0)
         {
-          lanes partial[5][4];
-          for (int j = 0; j < 4; ++j)
-          {
-            const lanes even = u_exterior[0][c][0][j] + u_exterior[0][c][3][j];
-            const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
-            const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
-            const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
-            const lanes symmetric = 0.563586385415579 * even - 0.0635863854155789 * even_2;
-            const lanes antisymmetric = 0.593065949064022 * odd - 0.169482099155049 * odd_2;
-            const lanes symmetric_2 = 0.139273821067816 * even + 0.360726178932184 * even_2;
-            const lanes antisymmetric_2 = 0.0870880455700983 * odd + 0.571325902934326 * odd_2;
-            partial[0][j] = symmetric + antisymmetric;
-            partial[1][j] = symmetric_2 + antisymmetric_2;
-            partial[2][j] = -0.0923265984407289 * even + 0.592326598440729 * even_2;
-            partial[3][j] = symmetric_2 - antisymmetric_2;
-            partial[4][j] = symmetric - antisymmetric;
-          }
-          for (int i = 0; i < 5; ++i)
-          {
-            const lanes even = partial[i][0] + partial[i][3];
-            const lanes even_2 = partial[i][1] + partial[i][2];
-            const lanes odd = partial[i][0] - partial[i][3];
-            const lanes odd_2 = partial[i][1] - partial[i][2];
-            const lanes symmetric = 0.563586385415579 * even - 0.0635863854155789 * even_2;
-            const lanes antisymmetric = 0.593065949064022 * odd - 0.169482099155049 * odd_2;
-            const lanes symmetric_2 = 0.139273821067816 * even + 0.360726178932184 * even_2;
-            const lanes antisymmetric_2 = 0.0870880455700983 * odd + 0.571325902934326 * odd_2;
-            u_exterior_values[0][c][i][0] = symmetric + antisymmetric;
-            u_exterior_values[0][c][i][1] = symmetric_2 + antisymmetric_2;
-            u_exterior_values[0][c][i][2] = -0.0923265984407289 * even + 0.592326598440729 * even_2;
-            u_exterior_values[0][c][i][3] = symmetric_2 - antisymmetric_2;
-            u_exterior_values[0][c][i][4] = symmetric - antisymmetric;
-          }
-          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
-        }
 
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        for (int p = 0; p < 5; ++p)
-        {
-          for (int q = 0; q < 5; ++q)
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes u_exterior[1][3][4][5];
+          if (other_batch >= 0)
           {
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior_values[0][0][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes u_1 = u_traces[side][0][1][p][q];
-            const lanes u_1_plus = u_exterior_values[0][1][p][q];
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes u_2 = u_traces[side][0][2][p][q];
-            const lanes u_2_plus = u_exterior_values[0][2][p][q];
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes u_normal_term = -(0.5 * u_0 + 0.5 * u_0_plus) * normal_0 - (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 - (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
-            const lanes u_normal_term_2 = is_interior_here * surface_element_here * (choose((lane_mask)(u_normal_term > 0.0), u_normal_term, broadcast(0.0)));
-            u_traces[side][0][0][p][q] = (u_0 - u_0_plus) * u_normal_term_2;
-            u_traces[side][0][1][p][q] = (u_1 - u_1_plus) * u_normal_term_2;
-            u_traces[side][0][2][p][q] = (u_2 - u_2_plus) * u_normal_term_2;
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            if (axis == 0)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 2);
+                }
+              }
+            }
+            if (axis == 1)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 2);
+                }
+              }
+            }
+            if (axis == 2)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 2);
+                }
+              }
+            }
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                }
+              }
+            }
+          }
+          lanes u_exterior_values[1][3][5][5];
+          for (int c = 0; c < 3; ++c)
+          {
+            lanes partial[5][4];
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_exterior[0][c][0][j] + u_exterior[0][c][3][j];
+              const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
+              const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
+              const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+              const lanes symmetric = 0.563586385415579 * even - 0.0635863854155789 * even_2;
+              const lanes antisymmetric = 0.593065949064022 * odd - 0.169482099155049 * odd_2;
+              const lanes symmetric_2 = 0.139273821067816 * even + 0.360726178932184 * even_2;
+              const lanes antisymmetric_2 = 0.0870880455700983 * odd + 0.571325902934326 * odd_2;
+              partial[0][j] = symmetric + antisymmetric;
+              partial[1][j] = symmetric_2 + antisymmetric_2;
+              partial[2][j] = -0.0923265984407289 * even + 0.592326598440729 * even_2;
+              partial[3][j] = symmetric_2 - antisymmetric_2;
+              partial[4][j] = symmetric - antisymmetric;
+            }
+            for (int i = 0; i < 5; ++i)
+            {
+              const lanes even = partial[i][0] + partial[i][3];
+              const lanes even_2 = partial[i][1] + partial[i][2];
+              const lanes odd = partial[i][0] - partial[i][3];
+              const lanes odd_2 = partial[i][1] - partial[i][2];
+              const lanes symmetric = 0.563586385415579 * even - 0.0635863854155789 * even_2;
+              const lanes antisymmetric = 0.593065949064022 * odd - 0.169482099155049 * odd_2;
+              const lanes symmetric_2 = 0.139273821067816 * even + 0.360726178932184 * even_2;
+              const lanes antisymmetric_2 = 0.0870880455700983 * odd + 0.571325902934326 * odd_2;
+              u_exterior_values[0][c][i][0] = symmetric + antisymmetric;
+              u_exterior_values[0][c][i][1] = symmetric_2 + antisymmetric_2;
+              u_exterior_values[0][c][i][2] = -0.0923265984407289 * even + 0.592326598440729 * even_2;
+              u_exterior_values[0][c][i][3] = symmetric_2 - antisymmetric_2;
+              u_exterior_values[0][c][i][4] = symmetric - antisymmetric;
+            }
+            for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
+          }
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            for (int p = 0; p < 5; ++p)
+            {
+              for (int q = 0; q < 5; ++q)
+              {
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior_values[0][0][p][q];
+                const lanes u_0_jump = u_0 - u_0_plus;
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = is_interior_here * surface_element_here;
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior_values[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior_values[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes u_normal_term = (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
+                const lanes u_normal_term_2 = -u_normal_term;
+                const lanes u_normal_term_3 = metric * (choose((lane_mask)(u_normal_term_2 > 0.0), u_normal_term_2, broadcast(0.0)));
+                const lanes u_1_jump = u_1 - u_1_plus;
+                const lanes u_2_jump = u_2 - u_2_plus;
+                const lanes u_normal_term_4 = metric * (choose((lane_mask)(u_normal_term > 0.0), u_normal_term, broadcast(0.0)));
+                u_traces[side][0][0][p][q] = u_0_jump * u_normal_term_3;
+                u_traces[side][0][1][p][q] = u_normal_term_3 * u_1_jump;
+                u_traces[side][0][2][p][q] = u_normal_term_3 * u_2_jump;
+                handover[given][0][0][p][q] = -u_0_jump * u_normal_term_4;
+                handover[given][0][1][p][q] = -u_1_jump * u_normal_term_4;
+                handover[given][0][2][p][q] = -u_2_jump * u_normal_term_4;
+              }
+              for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+            }
+          }
+          if (given < 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            for (int p = 0; p < 5; ++p)
+            {
+              for (int q = 0; q < 5; ++q)
+              {
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior_values[0][0][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior_values[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior_values[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes u_normal_term = -(0.5 * u_0 + 0.5 * u_0_plus) * normal_0 - (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 - (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
+                const lanes u_normal_term_2 = is_interior_here * surface_element_here * (choose((lane_mask)(u_normal_term > 0.0), u_normal_term, broadcast(0.0)));
+                u_traces[side][0][0][p][q] = (u_0 - u_0_plus) * u_normal_term_2;
+                u_traces[side][0][1][p][q] = (u_1 - u_1_plus) * u_normal_term_2;
+                u_traces[side][0][2][p][q] = (u_2 - u_2_plus) * u_normal_term_2;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            }
+          }
         }
         if (row_on_boundary >= 0)
         {
-          for (int p = 0; p < 5; ++p)
+          for (int c = 0; c < 3; ++c)
           {
-            for (int q = 0; q < 5; ++q)
+            for (int p = 0; p < 5; ++p)
             {
-              u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-              u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-              u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+              for (int q = 0; q < 5; ++q)
+              {
+                u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+              }
             }
           }
         }
+        fetch_lines(&fetcher, 3);
       }
       if (axis == 0)
       {
@@ -807,24 +881,56 @@ void convection(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

@@ -120,7 +120,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -197,18 +199,22 @@ void convection_jacobian(
     const int count,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes state[restrict][3][4][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes state_inbox[restrict][1][3][4][4],
     const stored_lanes u_inbox[restrict][1][3][4][4],
+    stored_lanes handover[restrict][1][3][4][4],
     const stored_lanes given_velocity[restrict][3][4][4],
     const stored_lanes is_backflow[restrict][1],
     const stored_lanes is_dirichlet[restrict][1],
@@ -242,7 +248,7 @@ void convection_jacobian(
           state_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           state_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           state_gradient[0][c][3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -262,7 +268,7 @@ void convection_jacobian(
           state_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           state_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           state_gradient[1][c][i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -282,7 +288,7 @@ void convection_jacobian(
           state_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           state_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           state_gradient[2][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -463,11 +469,11 @@ void convection_jacobian(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_v_0[4][4];
-        lanes boundary_flux_v_1[4][4];
-        lanes boundary_flux_v_2[4][4];
+        lanes boundary_fluxes[1][3][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
           const lanes is_backflow_here = is_backflow[row_on_boundary][0];
@@ -483,10 +489,10 @@ void convection_jacobian(
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
               const lanes state_0_term = -state_0;
               const lanes state_0_term_2 = -given_velocity_0 - state_0_term;
-              const lanes normal_0 = normal[batch][face][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes state_1 = state_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes state_2 = state_traces[side][0][2][p][q];
               const lanes state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
               const lanes state_normal_term_2 = normal_0 * state_normal_term;
@@ -494,7 +500,7 @@ void convection_jacobian(
               const lanes u_1 = u_traces[side][0][1][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes state_1_term = -state_1;
               const lanes state_normal_term_3 = is_symmetry_here * state_normal_term;
               const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
@@ -504,192 +510,267 @@ void convection_jacobian(
               const lanes state_2_term_2 = -given_velocity_2 - state_2_term;
               const lanes state_normal_term_4 = metric_factor * (-(u_0 - normal_0 * u_normal_term - is_dirichlet_here * u_0) * normal_0 - (u_1 - normal_1 * u_normal_term - is_dirichlet_here * u_1) * normal_1 - (u_2 - normal_2 * u_normal_term - is_dirichlet_here * u_2) * normal_2) * surface_element_here * (choose((lane_mask)(-(-state_0_term - is_dirichlet_here * state_0_term_2 - is_symmetry_here * state_normal_term_2) * normal_0 - (-state_1_term - normal_1 * state_normal_term_3 - is_dirichlet_here * state_1_term_2) * normal_1 - (-state_2_term - normal_2 * state_normal_term_3 - is_dirichlet_here * state_2_term_2) * normal_2 > 0.0), broadcast(1.0), broadcast(0.0)));
               const lanes state_normal_term_5 = is_symmetry_factor * state_normal_term;
-              boundary_flux_v_0[p][q] = (is_backflow_here * state_0 + is_dirichlet_factor * state_0_term_2 + is_symmetry_factor * state_normal_term_2) * state_normal_term_4;
-              boundary_flux_v_1[p][q] = (normal_1 * state_normal_term_5 + is_backflow_here * state_1 + is_dirichlet_factor * state_1_term_2) * state_normal_term_4;
-              boundary_flux_v_2[p][q] = (normal_2 * state_normal_term_5 + is_backflow_here * state_2 + is_dirichlet_factor * state_2_term_2) * state_normal_term_4;
+              boundary_fluxes[0][0][p][q] = (is_backflow_here * state_0 + is_dirichlet_factor * state_0_term_2 + is_symmetry_factor * state_normal_term_2) * state_normal_term_4;
+              boundary_fluxes[0][1][p][q] = (normal_1 * state_normal_term_5 + is_backflow_here * state_1 + is_dirichlet_factor * state_1_term_2) * state_normal_term_4;
+              boundary_fluxes[0][2][p][q] = (normal_2 * state_normal_term_5 + is_backflow_here * state_2 + is_dirichlet_factor * state_2_term_2) * state_normal_term_4;
+              for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
             }
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes state_exterior[1][3][4][5];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          if (axis == 0)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * state[other_batch][c][0][p][q] + value_weight_2 * state[other_batch][c][1][p][q] + value_weight_3 * state[other_batch][c][2][p][q] + value_weight_4 * state[other_batch][c][3][p][q], source_lane);
-                  state_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 6);
-              }
-            }
-          }
-          if (axis == 1)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * state[other_batch][c][p][0][q] + value_weight_2 * state[other_batch][c][p][1][q] + value_weight_3 * state[other_batch][c][p][2][q] + value_weight_4 * state[other_batch][c][p][3][q], source_lane);
-                  state_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 6);
-              }
-            }
-          }
-          if (axis == 2)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * state[other_batch][c][p][q][0] + value_weight_2 * state[other_batch][c][p][q][1] + value_weight_3 * state[other_batch][c][p][q][2] + value_weight_4 * state[other_batch][c][p][q][3], source_lane);
-                  state_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 6);
-              }
-            }
-          }
-        }
-        if (other_batch < 0)
-        {
-          const int row = inbox_row[batch][face];
+          const lanes is_interior_here = is_interior[batch][face][0];
           for (int c = 0; c < 3; ++c)
           {
             for (int p = 0; p < 4; ++p)
             {
               for (int q = 0; q < 4; ++q)
               {
-                state_exterior[0][c][p][q] = state_inbox[row][0][c][p][q];
+                const lanes flux = permute(handover[taken][0][c][p][q], source_lane);
+                state_traces[side][0][c][p][q] = is_interior_here * flux;
               }
             }
+            fetch_lines(&fetcher, 3);
           }
         }
-        lanes u_exterior[1][3][4][5];
-        if (other_batch >= 0)
+        if (taken < 0)
         {
-          const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          if (axis == 0)
+
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes state_exterior[1][3][4][5];
+          if (other_batch >= 0)
           {
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            if (axis == 0)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * state[other_batch][c][0][p][q] + value_weight_2 * state[other_batch][c][1][p][q] + value_weight_3 * state[other_batch][c][2][p][q] + value_weight_4 * state[other_batch][c][3][p][q], source_lane);
+                    state_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 1)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * state[other_batch][c][p][0][q] + value_weight_2 * state[other_batch][c][p][1][q] + value_weight_3 * state[other_batch][c][p][2][q] + value_weight_4 * state[other_batch][c][p][3][q], source_lane);
+                    state_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 2)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * state[other_batch][c][p][q][0] + value_weight_2 * state[other_batch][c][p][q][1] + value_weight_3 * state[other_batch][c][p][q][2] + value_weight_4 * state[other_batch][c][p][q][3], source_lane);
+                    state_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+          }
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
             for (int c = 0; c < 3; ++c)
             {
               for (int p = 0; p < 4; ++p)
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
+                  state_exterior[0][c][p][q] = state_inbox[row][0][c][p][q];
                 }
-                fetch_lines(&fetcher, 6);
               }
             }
           }
-          if (axis == 1)
+          lanes u_exterior[1][3][4][5];
+          if (other_batch >= 0)
           {
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            if (axis == 0)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 1)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 2)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+          }
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
             for (int c = 0; c < 3; ++c)
             {
               for (int p = 0; p < 4; ++p)
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
+                  u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
                 }
-                fetch_lines(&fetcher, 6);
               }
             }
           }
-          if (axis == 2)
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
           {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 6);
-              }
-            }
-          }
-        }
-        if (other_batch < 0)
-        {
-          const int row = inbox_row[batch][face];
-          for (int c = 0; c < 3; ++c)
-          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes metric_factor = 0.5 * is_interior_here;
             for (int p = 0; p < 4; ++p)
             {
               for (int q = 0; q < 4; ++q)
               {
-                u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                const lanes state_0 = state_traces[side][0][0][p][q];
+                const lanes state_0_plus = state_exterior[0][0][p][q];
+                const lanes state_0_jump = state_0 - state_0_plus;
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes u_normal_term = metric_factor * (-(u_0 + u_0_plus) * normal_0 - (u_1 + u_1_plus) * normal_1 - (u_2 + u_2_plus) * normal_2) * surface_element_here;
+                const lanes state_1 = state_traces[side][0][1][p][q];
+                const lanes state_1_plus = state_exterior[0][1][p][q];
+                const lanes state_2 = state_traces[side][0][2][p][q];
+                const lanes state_2_plus = state_exterior[0][2][p][q];
+                const lanes state_normal_term = (0.5 * state_0 + 0.5 * state_0_plus) * normal_0 + (0.5 * state_1 + 0.5 * state_1_plus) * normal_1 + (0.5 * state_2 + 0.5 * state_2_plus) * normal_2;
+                const lanes state_normal_term_2 = u_normal_term * (choose((lane_mask)(-state_normal_term > 0.0), broadcast(1.0), broadcast(0.0)));
+                const lanes state_1_jump = state_1 - state_1_plus;
+                const lanes state_2_jump = state_2 - state_2_plus;
+                const lanes state_normal_term_3 = u_normal_term * (choose((lane_mask)(state_normal_term > 0.0), broadcast(1.0), broadcast(0.0)));
+                state_traces[side][0][0][p][q] = state_0_jump * state_normal_term_2;
+                state_traces[side][0][1][p][q] = state_normal_term_2 * state_1_jump;
+                state_traces[side][0][2][p][q] = state_normal_term_2 * state_2_jump;
+                handover[given][0][0][p][q] = state_0_jump * state_normal_term_3;
+                handover[given][0][1][p][q] = state_1_jump * state_normal_term_3;
+                handover[given][0][2][p][q] = state_2_jump * state_normal_term_3;
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
               }
             }
           }
-        }
-
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        const lanes metric_factor = 0.5 * is_interior_here;
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
+          if (given < 0)
           {
-            const lanes state_0 = state_traces[side][0][0][p][q];
-            const lanes state_0_plus = state_exterior[0][0][p][q];
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes u_1 = u_traces[side][0][1][p][q];
-            const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes u_2 = u_traces[side][0][2][p][q];
-            const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes state_1 = state_traces[side][0][1][p][q];
-            const lanes state_1_plus = state_exterior[0][1][p][q];
-            const lanes state_2 = state_traces[side][0][2][p][q];
-            const lanes state_2_plus = state_exterior[0][2][p][q];
-            const lanes state_normal_term = metric_factor * (-(u_0 + u_0_plus) * normal_0 - (u_1 + u_1_plus) * normal_1 - (u_2 + u_2_plus) * normal_2) * surface_element_here * (choose((lane_mask)(-(0.5 * state_0 + 0.5 * state_0_plus) * normal_0 - (0.5 * state_1 + 0.5 * state_1_plus) * normal_1 - (0.5 * state_2 + 0.5 * state_2_plus) * normal_2 > 0.0), broadcast(1.0), broadcast(0.0)));
-            state_traces[side][0][0][p][q] = (state_0 - state_0_plus) * state_normal_term;
-            state_traces[side][0][1][p][q] = (state_1 - state_1_plus) * state_normal_term;
-            state_traces[side][0][2][p][q] = (state_2 - state_2_plus) * state_normal_term;
-            fetch_lines(&fetcher, 4);
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes metric_factor = 0.5 * is_interior_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes state_0 = state_traces[side][0][0][p][q];
+                const lanes state_0_plus = state_exterior[0][0][p][q];
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes state_1 = state_traces[side][0][1][p][q];
+                const lanes state_1_plus = state_exterior[0][1][p][q];
+                const lanes state_2 = state_traces[side][0][2][p][q];
+                const lanes state_2_plus = state_exterior[0][2][p][q];
+                const lanes state_normal_term = metric_factor * (-(u_0 + u_0_plus) * normal_0 - (u_1 + u_1_plus) * normal_1 - (u_2 + u_2_plus) * normal_2) * surface_element_here * (choose((lane_mask)(-(0.5 * state_0 + 0.5 * state_0_plus) * normal_0 - (0.5 * state_1 + 0.5 * state_1_plus) * normal_1 - (0.5 * state_2 + 0.5 * state_2_plus) * normal_2 > 0.0), broadcast(1.0), broadcast(0.0)));
+                state_traces[side][0][0][p][q] = (state_0 - state_0_plus) * state_normal_term;
+                state_traces[side][0][1][p][q] = (state_1 - state_1_plus) * state_normal_term;
+                state_traces[side][0][2][p][q] = (state_2 - state_2_plus) * state_normal_term;
+                fetch_lines(&fetcher, 3);
+              }
+            }
           }
         }
         if (row_on_boundary >= 0)
         {
-          for (int p = 0; p < 4; ++p)
+          for (int c = 0; c < 3; ++c)
           {
-            for (int q = 0; q < 4; ++q)
+            for (int p = 0; p < 4; ++p)
             {
-              state_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-              state_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-              state_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+              for (int q = 0; q < 4; ++q)
+              {
+                state_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+              }
             }
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -763,27 +844,59 @@ void convection_jacobian(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, state + upcoming, sizeof *state);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, state[upcoming], sizeof state[upcoming]);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, state + other_batch, sizeof *state);
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, state_inbox + inbox_row[upcoming][face], sizeof *state_inbox);
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, state[other_batch], sizeof state[other_batch]);
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, state_inbox[inbox_row[upcoming][2 * axis + side]], sizeof state_inbox[inbox_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

@@ -78,7 +78,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -153,11 +155,12 @@ void convective_pressure_flux(
     const double scale,
     const int batches[restrict],
     const int boundary_row[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
+    const int face_row[restrict][6],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes is_open[restrict][1],
     stored_lanes result[restrict][1][3][3][3])
@@ -199,7 +202,7 @@ void convective_pressure_flux(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -226,7 +229,7 @@ void convective_pressure_flux(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -253,7 +256,7 @@ void convective_pressure_flux(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 4);
+            fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -263,14 +266,14 @@ void convective_pressure_flux(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes u_tangential[2][3][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_q[4][4];
+        lanes boundary_fluxes[1][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][3][4][5];
 
           /* Derivatives along the face */
           for (int c = 0; c < 3; ++c)
@@ -291,6 +294,7 @@ void convective_pressure_flux(
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
               u_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 4);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -310,7 +314,10 @@ void convective_pressure_flux(
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
               u_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 4);
           }
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes is_open_here = is_open[row_on_boundary][0];
           const lanes scale_factor = scale * (1.0 - is_interior_here) * (1.0 - is_open_here);
@@ -319,25 +326,25 @@ void convective_pressure_flux(
             for (int q = 0; q < 4; ++q)
             {
               const lanes du_0_dout = u_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
               const lanes du_0_dr = u_tangential[1][0][p][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
               const lanes du_0_ds = u_tangential[0][0][p][q];
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-              const lanes normal_0 = normal[batch][face][0][p][q];
-              const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-              const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes du_0_dx = du_0_dn * normal_0 + du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0;
               const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
-              const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-              const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
               const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
-              const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-              const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes du_1_dout = u_traces[side][1][1][p][q];
@@ -354,8 +361,9 @@ void convective_pressure_flux(
               const lanes du_2_dx = du_2_dn * normal_0 + du_2_dr * dual_tangents_3 + du_2_ds * dual_tangents_0;
               const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
               const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
-              boundary_flux_q[p][q] = scale_factor * ((du_0_dx * u_0 + du_0_dy * u_1 + du_0_dz * u_2) * normal_0 + (du_1_dx * u_0 + du_1_dy * u_1 + du_1_dz * u_2) * normal_1 + (du_2_dx * u_0 + du_2_dy * u_1 + du_2_dz * u_2) * normal_2) * surface_element_here;
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              boundary_fluxes[0][0][p][q] = scale_factor * ((du_0_dx * u_0 + du_0_dy * u_1 + du_0_dz * u_2) * normal_0 + (du_1_dx * u_0 + du_1_dy * u_1 + du_1_dz * u_2) * normal_1 + (du_2_dx * u_0 + du_2_dy * u_1 + du_2_dz * u_2) * normal_2) * surface_element_here;
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -374,7 +382,7 @@ void convective_pressure_flux(
           {
             for (int q = 0; q < 4; ++q)
             {
-              face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
+              face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
             }
           }
         }
@@ -412,7 +420,7 @@ void convective_pressure_flux(
             integrals[0][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
           }
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
         }
       }
       if (axis == 2)
@@ -430,7 +438,7 @@ void convective_pressure_flux(
             integrals[0][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
           }
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -451,7 +459,7 @@ void convective_pressure_flux(
         partial[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial[2][j][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 3);
+      fetch_lines(&fetcher, 4);
     }
     lanes partial_2[3][3][5];
     for (int i = 0; i < 3; ++i)
@@ -468,7 +476,7 @@ void convective_pressure_flux(
         partial_2[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_2[i][2][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 3);
+      fetch_lines(&fetcher, 4);
     }
     for (int i = 0; i < 3; ++i)
     {
@@ -484,6 +492,7 @@ void convective_pressure_flux(
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
       }
+      fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */
@@ -491,8 +500,8 @@ void convective_pressure_flux(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

@@ -83,7 +83,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -186,7 +188,7 @@ void crossing_rate(
           const lanes inverse_jacobian_7 = inverse_jacobian[batch][7][i][j][k];
           const lanes inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k];
           result[batch][0][i][j][k] = (inverse_jacobian_0 * u_0 + inverse_jacobian_1 * u_1 + inverse_jacobian_2 * u_2) * (inverse_jacobian_0 * u_0 + inverse_jacobian_1 * u_1 + inverse_jacobian_2 * u_2) + (inverse_jacobian_3 * u_0 + inverse_jacobian_4 * u_1 + inverse_jacobian_5 * u_2) * (inverse_jacobian_3 * u_0 + inverse_jacobian_4 * u_1 + inverse_jacobian_5 * u_2) + (inverse_jacobian_6 * u_0 + inverse_jacobian_7 * u_1 + inverse_jacobian_8 * u_2) * (inverse_jacobian_6 * u_0 + inverse_jacobian_7 * u_1 + inverse_jacobian_8 * u_2);
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -196,9 +198,9 @@ void crossing_rate(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

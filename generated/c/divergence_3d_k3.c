@@ -88,7 +88,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -166,16 +168,20 @@ void divergence(
     const double scale,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes u_inbox[restrict][1][3][4][4],
+    stored_lanes handover[restrict][1][1][4][4],
     const stored_lanes given_velocity[restrict][3][4][4],
     const stored_lanes is_dirichlet[restrict][1],
     const stored_lanes is_symmetry[restrict][1],
@@ -218,7 +224,7 @@ void divergence(
           cell_fluxes[0][0][i][j][k] = flux_dq_dx * inverse_jacobian_0 + flux_dq_dy * inverse_jacobian_1 + flux_dq_dz * inverse_jacobian_2;
           cell_fluxes[1][0][i][j][k] = flux_dq_dx * inverse_jacobian_3 + flux_dq_dy * inverse_jacobian_4 + flux_dq_dz * inverse_jacobian_5;
           cell_fluxes[2][0][i][j][k] = flux_dq_dx * inverse_jacobian_6 + flux_dq_dy * inverse_jacobian_7 + flux_dq_dz * inverse_jacobian_8;
-          fetch_lines(&fetcher, 6);
+          fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -299,9 +305,11 @@ void divergence(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_q[4][4];
+        lanes boundary_fluxes[1][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes scale_factor = scale * (1.0 - is_interior_here);
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
@@ -313,112 +321,165 @@ void divergence(
               const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes u_0_term = -u_0;
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
-              const lanes normal_0 = normal[batch][face][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
               const lanes u_1_term = -u_1;
               const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
               const lanes u_2_term = -u_2;
               const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
-              boundary_flux_q[p][q] = scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              boundary_fluxes[0][0][p][q] = scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes u_exterior[1][3][4][5];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          if (axis == 0)
+          const lanes is_interior_here = is_interior[batch][face][0];
+          for (int p = 0; p < 4; ++p)
           {
-            for (int c = 0; c < 3; ++c)
+            for (int q = 0; q < 4; ++q)
             {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-              }
-            }
-          }
-          if (axis == 1)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-              }
-            }
-          }
-          if (axis == 2)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-              }
+              const lanes flux = permute(handover[taken][0][0][p][q], source_lane);
+              face_fluxes[side][0][0][p][q] = is_interior_here * flux;
             }
           }
         }
-        if (other_batch < 0)
+        if (taken < 0)
         {
-          const int row = inbox_row[batch][face];
-          for (int c = 0; c < 3; ++c)
+
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes u_exterior[1][3][4][5];
+          if (other_batch >= 0)
           {
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            if (axis == 0)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+                }
+              }
+            }
+            if (axis == 1)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+                }
+              }
+            }
+            if (axis == 2)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+                }
+              }
+            }
+          }
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                }
+              }
+            }
+          }
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes scale_factor = 0.5 * scale * is_interior_here;
             for (int p = 0; p < 4; ++p)
             {
               for (int q = 0; q < 4; ++q)
               {
-                u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes u_normal_term = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
+                face_fluxes[side][0][0][p][q] = u_normal_term;
+                handover[given][0][0][p][q] = -u_normal_term;
+                fetch_lines(&fetcher, 3);
               }
             }
           }
-        }
-
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        const lanes scale_factor = 0.5 * scale * is_interior_here;
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
+          if (given < 0)
           {
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes u_1 = u_traces[side][0][1][p][q];
-            const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes u_2 = u_traces[side][0][2][p][q];
-            const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            face_fluxes[side][0][0][p][q] = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
-            fetch_lines(&fetcher, 3);
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes scale_factor = 0.5 * scale * is_interior_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                face_fluxes[side][0][0][p][q] = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
+                fetch_lines(&fetcher, 3);
+              }
+            }
           }
         }
         if (row_on_boundary >= 0)
@@ -427,10 +488,11 @@ void divergence(
           {
             for (int q = 0; q < 4; ++q)
             {
-              face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
+              face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
             }
           }
         }
+        fetch_lines(&fetcher, 3);
       }
       if (axis == 0)
       {
@@ -480,7 +542,7 @@ void divergence(
             integrals[0][i][1][k] += symmetric_2 + antisymmetric_2;
             integrals[0][i][2][k] += symmetric_2 - antisymmetric_2;
             integrals[0][i][3][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -506,7 +568,7 @@ void divergence(
             integrals[0][i][j][1] += symmetric_2 + antisymmetric_2;
             integrals[0][i][j][2] += symmetric_2 - antisymmetric_2;
             integrals[0][i][j][3] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -569,24 +631,56 @@ void divergence(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

@@ -78,7 +78,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -186,7 +188,7 @@ void energy_and_divergence(
           u_gradient[0][c][1][j][k] = symmetric_2 + antisymmetric_2;
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -206,7 +208,7 @@ void energy_and_divergence(
           u_gradient[1][c][i][1][k] = symmetric_2 + antisymmetric_2;
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
         }
       }
       for (int i = 0; i < 4; ++i)
@@ -226,7 +228,7 @@ void energy_and_divergence(
           u_gradient[2][c][i][j][1] = symmetric_2 + antisymmetric_2;
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -265,7 +267,7 @@ void energy_and_divergence(
           const lanes du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
           integrals[0][i][j][k] = 0.5 * (u_0 * u_0 + u_1 * u_1 + u_2 * u_2) * volume_element_here;
           integrals[1][i][j][k] = ((du_0_dx + du_1_dy + du_2_dz) * (du_0_dx + du_1_dy + du_2_dz)) * volume_element_here;
-          fetch_lines(&fetcher, 5);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
         }
       }
     }
@@ -287,6 +289,7 @@ void energy_and_divergence(
           const lanes entry_4 = integrals[c][3][j][k];
           partial[0][j][k] = entry + entry_2 + entry_3 + entry_4;
         }
+        fetch_lines(&fetcher, 3);
       }
       lanes partial_2[1][1][5];
       for (int k = 0; k < 4; ++k)
@@ -302,7 +305,7 @@ void energy_and_divergence(
       const lanes entry_3 = partial_2[0][0][2];
       const lanes entry_4 = partial_2[0][0][3];
       result[batch][c][0][0][0] = entry + entry_2 + entry_3 + entry_4;
-      for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+      fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */
@@ -310,10 +313,10 @@ void energy_and_divergence(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

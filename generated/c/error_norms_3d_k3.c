@@ -89,7 +89,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -198,7 +200,7 @@ void error_norms(
         partial[4][j][k] = symmetric_2 - antisymmetric_2;
         partial[5][j][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 6);
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
     lanes partial_2[6][6][3];
     for (int i = 0; i < 6; ++i)
@@ -221,7 +223,7 @@ void error_norms(
         partial_2[i][4][k] = symmetric_2 - antisymmetric_2;
         partial_2[i][5][k] = symmetric - antisymmetric;
       }
-      fetch_lines(&fetcher, 6);
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
     for (int i = 0; i < 6; ++i)
     {
@@ -348,8 +350,8 @@ void error_norms(
           integrals[2][i][j][k] = (exact_0 * exact_0 + exact_1 * exact_1 + exact_2 * exact_2) * volume_element_here;
           integrals[3][i][j][k] = (exact_3 * exact_3) * volume_element_here;
           integrals[4][i][j][k] = volume_element_here * p_term;
+          fetch_lines(&fetcher, 3);
         }
-        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 5);
       }
     }
     for (int axis = 0; axis < 3; ++axis)
@@ -392,7 +394,7 @@ void error_norms(
       const lanes entry_5 = partial_4[0][0][4];
       const lanes entry_6 = partial_4[0][0][5];
       result[batch][c][0][0][0] = entry + entry_2 + entry_3 + entry_4 + entry_5 + entry_6;
-      fetch_lines(&fetcher, 3);
+      fetch_lines(&fetcher, 4);
     }
 
     /* What to fetch during the next item, for the one after it */
@@ -400,11 +402,11 @@ void error_norms(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, p + upcoming, sizeof *p);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, exact + upcoming, sizeof *exact);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, p[upcoming], sizeof p[upcoming]);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, exact[upcoming], sizeof exact[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

@@ -76,7 +76,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -152,11 +154,12 @@ static const real trace_weights_4[2][2][4] = {
 void face_speed(
     const int count,
     const int batches[restrict],
+    const int face_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
+    const stored_lanes normal[restrict][3][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes u_inbox[restrict][1][3][4][4],
     stored_lanes face_speed[restrict][6][1][4][4])
@@ -187,7 +190,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -208,7 +211,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -229,7 +232,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 4);
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -261,7 +264,7 @@ void face_speed(
                   const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -276,7 +279,7 @@ void face_speed(
                   const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -291,7 +294,7 @@ void face_speed(
                   const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
                   u_exterior[0][c][p][q] = value;
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -319,15 +322,15 @@ void face_speed(
           {
             const lanes u_0 = u_traces[side][0][0][p][q];
             const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes normal_0 = normal[batch][face][0][p][q];
+            const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
             const lanes u_1 = u_traces[side][0][1][p][q];
             const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes normal_1 = normal[batch][face][1][p][q];
+            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
             const lanes u_2 = u_traces[side][0][2][p][q];
             const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes normal_2 = normal[batch][face][2][p][q];
+            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
             face_speed[batch][face][0][p][q] = choose((lane_mask)(is_interior_here > 0.0), (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2, normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-            fetch_lines(&fetcher, 6);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -338,21 +341,30 @@ void face_speed(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, face_speed + upcoming, sizeof *face_speed);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
         }
-        if (other_batch < 0)
+      }
+      expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int other_batch = neighbour[upcoming][2 * axis + side];
+          if (other_batch >= 0)
+          {
+            expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+          }
+          if (other_batch < 0)
+          {
+            expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
         }
       }
     }

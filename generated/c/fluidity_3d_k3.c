@@ -75,7 +75,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -167,7 +169,7 @@ void fluidity(
           const lanes nu_here = nu[batch][0][i][j][k];
           fluidity[batch][0][i][j][k] = 1.0 / nu_here;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
       }
     }
 
@@ -176,8 +178,8 @@ void fluidity(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, nu + upcoming, sizeof *nu);
-      expect_row(&fetcher, fluidity + upcoming, sizeof *fluidity);
+      expect_row(&fetcher, nu[upcoming], sizeof nu[upcoming]);
+      expect_row(&fetcher, fluidity[upcoming], sizeof fluidity[upcoming]);
     }
   }
 }

@@ -79,7 +79,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -219,7 +221,7 @@ void fluidity_mass(
         u_values[0][i][j][2] = symmetric_2 - antisymmetric_2;
         u_values[0][i][j][3] = symmetric - antisymmetric;
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
     }
 
     /* Integrals against the Lagrange functions of the Gauss points: [component][point] */
@@ -238,7 +240,7 @@ void fluidity_mass(
           integrals[0][i][j][k] = 0.5 * u_here * volume_element_here / nu_here;
         }
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     for (int axis = 0; axis < 3; ++axis)
     {
@@ -259,8 +261,8 @@ void fluidity_mass(
         partial_3[0][j][k] = symmetric + antisymmetric;
         partial_3[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_3[2][j][k] = symmetric - antisymmetric;
+        fetch_lines(&fetcher, 2);
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     lanes partial_4[3][3][5];
     for (int i = 0; i < 3; ++i)
@@ -276,8 +278,8 @@ void fluidity_mass(
         partial_4[i][0][k] = symmetric + antisymmetric;
         partial_4[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_4[i][2][k] = symmetric - antisymmetric;
+        fetch_lines(&fetcher, 2);
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
     }
     for (int i = 0; i < 3; ++i)
     {
@@ -292,8 +294,8 @@ void fluidity_mass(
         result[batch][0][i][j][0] = symmetric + antisymmetric;
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
+        fetch_lines(&fetcher, 2);
       }
-      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
 
     /* What to fetch during the next item, for the one after it */
@@ -301,10 +303,10 @@ void fluidity_mass(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, nu + upcoming, sizeof *nu);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, nu[upcoming], sizeof nu[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

@@ -81,7 +81,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -159,16 +161,20 @@ void gradient(
     const double scale,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes p[restrict][1][3][3][3],
     const stored_lanes p_inbox[restrict][1][1][3][3],
+    stored_lanes handover[restrict][1][3][4][4],
     const stored_lanes given_pressure[restrict][1][4][4],
     const stored_lanes is_open[restrict][1],
     stored_lanes result[restrict][3][4][4][4])
@@ -257,7 +263,7 @@ void gradient(
         p_gradient[0][0][1][j][k] = symmetric_2 + antisymmetric_2;
         p_gradient[0][0][2][j][k] = symmetric_2 - antisymmetric_2;
         p_gradient[0][0][3][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -277,7 +283,7 @@ void gradient(
         p_gradient[1][0][i][1][k] = symmetric_2 + antisymmetric_2;
         p_gradient[1][0][i][2][k] = symmetric_2 - antisymmetric_2;
         p_gradient[1][0][i][3][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 4; ++i)
@@ -297,7 +303,7 @@ void gradient(
         p_gradient[2][0][i][j][1] = symmetric_2 + antisymmetric_2;
         p_gradient[2][0][i][j][2] = symmetric_2 - antisymmetric_2;
         p_gradient[2][0][i][j][3] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -400,11 +406,11 @@ void gradient(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_v_0[4][4];
-        lanes boundary_flux_v_1[4][4];
-        lanes boundary_flux_v_2[4][4];
+        lanes boundary_fluxes[1][3][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes is_open_here = is_open[row_on_boundary][0];
           const lanes scale_factor = scale * (1.0 - is_interior_here) * is_open_here;
@@ -412,140 +418,202 @@ void gradient(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes normal_0 = normal[batch][face][0][p_here][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
               const lanes p_2 = p_traces[side][0][0][p_here][q];
               const lanes given_pressure_here = given_pressure[row_on_boundary][0][p_here][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p_here][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
               const lanes p_term = scale_factor * (p_2 - given_pressure_here) * surface_element_here;
-              const lanes normal_1 = normal[batch][face][1][p_here][q];
-              const lanes normal_2 = normal[batch][face][2][p_here][q];
-              boundary_flux_v_0[p_here][q] = -normal_0 * p_term;
-              boundary_flux_v_1[p_here][q] = -normal_1 * p_term;
-              boundary_flux_v_2[p_here][q] = -normal_2 * p_term;
+              const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
+              boundary_fluxes[0][0][p_here][q] = -normal_0 * p_term;
+              boundary_fluxes[0][1][p_here][q] = -normal_1 * p_term;
+              boundary_fluxes[0][2][p_here][q] = -normal_2 * p_term;
             }
+            fetch_lines(&fetcher, 6);
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes p_exterior[1][1][3][3];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_3[0][1 - side][0];
-          const real value_weight_2 = trace_weights_3[0][1 - side][1];
-          const real value_weight_3 = trace_weights_3[0][1 - side][2];
-          if (axis == 0)
+          const lanes is_interior_here = is_interior[batch][face][0];
+          for (int c = 0; c < 3; ++c)
           {
-            for (int p_here = 0; p_here < 3; ++p_here)
+            for (int p_here = 0; p_here < 4; ++p_here)
             {
-              for (int q = 0; q < 3; ++q)
+              for (int q = 0; q < 4; ++q)
               {
-                const lanes value = permute(value_weight * p[other_batch][0][0][p_here][q] + value_weight_2 * p[other_batch][0][1][p_here][q] + value_weight_3 * p[other_batch][0][2][p_here][q], source_lane);
-                p_exterior[0][0][p_here][q] = value;
+                const lanes flux = permute(handover[taken][0][c][p_here][q], source_lane);
+                face_fluxes[side][0][c][p_here][q] = is_interior_here * flux;
               }
-              fetch_lines(&fetcher, 3);
             }
-          }
-          if (axis == 1)
-          {
-            for (int p_here = 0; p_here < 3; ++p_here)
-            {
-              for (int q = 0; q < 3; ++q)
-              {
-                const lanes value = permute(value_weight * p[other_batch][0][p_here][0][q] + value_weight_2 * p[other_batch][0][p_here][1][q] + value_weight_3 * p[other_batch][0][p_here][2][q], source_lane);
-                p_exterior[0][0][p_here][q] = value;
-              }
-              fetch_lines(&fetcher, 3);
-            }
-          }
-          if (axis == 2)
-          {
-            for (int p_here = 0; p_here < 3; ++p_here)
-            {
-              for (int q = 0; q < 3; ++q)
-              {
-                const lanes value = permute(value_weight * p[other_batch][0][p_here][q][0] + value_weight_2 * p[other_batch][0][p_here][q][1] + value_weight_3 * p[other_batch][0][p_here][q][2], source_lane);
-                p_exterior[0][0][p_here][q] = value;
-              }
-              fetch_lines(&fetcher, 3);
-            }
+            fetch_lines(&fetcher, 4);
           }
         }
-        if (other_batch < 0)
+        if (taken < 0)
         {
-          const int row = inbox_row[batch][face];
-          for (int p_here = 0; p_here < 3; ++p_here)
-          {
-            for (int q = 0; q < 3; ++q)
-            {
-              p_exterior[0][0][p_here][q] = p_inbox[row][0][0][p_here][q];
-            }
-          }
-        }
-        lanes p_exterior_values[1][1][4][5];
-        lanes partial_3[4][3];
-        for (int j = 0; j < 3; ++j)
-        {
-          const lanes even = p_exterior[0][0][0][j] + p_exterior[0][0][2][j];
-          const lanes middle = p_exterior[0][0][1][j];
-          const lanes odd = p_exterior[0][0][0][j] - p_exterior[0][0][2][j];
-          const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
-          const lanes antisymmetric = 0.555861098936374 * odd;
-          const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
-          const lanes antisymmetric_2 = 0.219456819971728 * odd;
-          partial_3[0][j] = symmetric + antisymmetric;
-          partial_3[1][j] = symmetric_2 + antisymmetric_2;
-          partial_3[2][j] = symmetric_2 - antisymmetric_2;
-          partial_3[3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const lanes even = partial_3[i][0] + partial_3[i][2];
-          const lanes middle = partial_3[i][1];
-          const lanes odd = partial_3[i][0] - partial_3[i][2];
-          const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
-          const lanes antisymmetric = 0.555861098936374 * odd;
-          const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
-          const lanes antisymmetric_2 = 0.219456819971728 * odd;
-          p_exterior_values[0][0][i][0] = symmetric + antisymmetric;
-          p_exterior_values[0][0][i][1] = symmetric_2 + antisymmetric_2;
-          p_exterior_values[0][0][i][2] = symmetric_2 - antisymmetric_2;
-          p_exterior_values[0][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
 
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        const lanes scale_factor = 0.5 * scale * is_interior_here;
-        for (int p_here = 0; p_here < 4; ++p_here)
-        {
-          for (int q = 0; q < 4; ++q)
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes p_exterior[1][1][3][3];
+          if (other_batch >= 0)
           {
-            const lanes normal_0 = normal[batch][face][0][p_here][q];
-            const lanes p_2 = p_traces[side][0][0][p_here][q];
-            const lanes p_plus = p_exterior_values[0][0][p_here][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p_here][q];
-            const lanes p_value_term = scale_factor * (p_2 - p_plus) * surface_element_here;
-            const lanes normal_1 = normal[batch][face][1][p_here][q];
-            const lanes normal_2 = normal[batch][face][2][p_here][q];
-            face_fluxes[side][0][0][p_here][q] = -normal_0 * p_value_term;
-            face_fluxes[side][0][1][p_here][q] = -normal_1 * p_value_term;
-            face_fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_3[0][1 - side][0];
+            const real value_weight_2 = trace_weights_3[0][1 - side][1];
+            const real value_weight_3 = trace_weights_3[0][1 - side][2];
+            if (axis == 0)
+            {
+              for (int p_here = 0; p_here < 3; ++p_here)
+              {
+                for (int q = 0; q < 3; ++q)
+                {
+                  const lanes value = permute(value_weight * p[other_batch][0][0][p_here][q] + value_weight_2 * p[other_batch][0][1][p_here][q] + value_weight_3 * p[other_batch][0][2][p_here][q], source_lane);
+                  p_exterior[0][0][p_here][q] = value;
+                }
+                fetch_lines(&fetcher, 3);
+              }
+            }
+            if (axis == 1)
+            {
+              for (int p_here = 0; p_here < 3; ++p_here)
+              {
+                for (int q = 0; q < 3; ++q)
+                {
+                  const lanes value = permute(value_weight * p[other_batch][0][p_here][0][q] + value_weight_2 * p[other_batch][0][p_here][1][q] + value_weight_3 * p[other_batch][0][p_here][2][q], source_lane);
+                  p_exterior[0][0][p_here][q] = value;
+                }
+                fetch_lines(&fetcher, 3);
+              }
+            }
+            if (axis == 2)
+            {
+              for (int p_here = 0; p_here < 3; ++p_here)
+              {
+                for (int q = 0; q < 3; ++q)
+                {
+                  const lanes value = permute(value_weight * p[other_batch][0][p_here][q][0] + value_weight_2 * p[other_batch][0][p_here][q][1] + value_weight_3 * p[other_batch][0][p_here][q][2], source_lane);
+                  p_exterior[0][0][p_here][q] = value;
+                }
+                fetch_lines(&fetcher, 3);
+              }
+            }
           }
-          fetch_lines(&fetcher, 5);
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
+            for (int p_here = 0; p_here < 3; ++p_here)
+            {
+              for (int q = 0; q < 3; ++q)
+              {
+                p_exterior[0][0][p_here][q] = p_inbox[row][0][0][p_here][q];
+              }
+            }
+          }
+          lanes p_exterior_values[1][1][4][5];
+          lanes partial_3[4][3];
+          for (int j = 0; j < 3; ++j)
+          {
+            const lanes even = p_exterior[0][0][0][j] + p_exterior[0][0][2][j];
+            const lanes middle = p_exterior[0][0][1][j];
+            const lanes odd = p_exterior[0][0][0][j] - p_exterior[0][0][2][j];
+            const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
+            const lanes antisymmetric = 0.555861098936374 * odd;
+            const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
+            const lanes antisymmetric_2 = 0.219456819971728 * odd;
+            partial_3[0][j] = symmetric + antisymmetric;
+            partial_3[1][j] = symmetric_2 + antisymmetric_2;
+            partial_3[2][j] = symmetric_2 - antisymmetric_2;
+            partial_3[3][j] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
+          }
+          for (int i = 0; i < 4; ++i)
+          {
+            const lanes even = partial_3[i][0] + partial_3[i][2];
+            const lanes middle = partial_3[i][1];
+            const lanes odd = partial_3[i][0] - partial_3[i][2];
+            const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
+            const lanes antisymmetric = 0.555861098936374 * odd;
+            const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
+            const lanes antisymmetric_2 = 0.219456819971728 * odd;
+            p_exterior_values[0][0][i][0] = symmetric + antisymmetric;
+            p_exterior_values[0][0][i][1] = symmetric_2 + antisymmetric_2;
+            p_exterior_values[0][0][i][2] = symmetric_2 - antisymmetric_2;
+            p_exterior_values[0][0][i][3] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
+          }
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes scale_factor = 0.5 * scale * is_interior_here;
+            for (int p_here = 0; p_here < 4; ++p_here)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
+                const lanes p_2 = p_traces[side][0][0][p_here][q];
+                const lanes p_plus = p_exterior_values[0][0][p_here][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
+                const lanes p_value_term = scale_factor * (p_2 - p_plus) * surface_element_here;
+                const lanes p_normal_term = -normal_0 * p_value_term;
+                const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
+                const lanes p_normal_term_2 = -normal_1 * p_value_term;
+                const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
+                const lanes p_normal_term_3 = -normal_2 * p_value_term;
+                face_fluxes[side][0][0][p_here][q] = p_normal_term;
+                face_fluxes[side][0][1][p_here][q] = p_normal_term_2;
+                face_fluxes[side][0][2][p_here][q] = p_normal_term_3;
+                handover[given][0][0][p_here][q] = p_normal_term;
+                handover[given][0][1][p_here][q] = p_normal_term_2;
+                handover[given][0][2][p_here][q] = p_normal_term_3;
+              }
+              fetch_lines(&fetcher, 6);
+            }
+          }
+          if (given < 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes scale_factor = 0.5 * scale * is_interior_here;
+            for (int p_here = 0; p_here < 4; ++p_here)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
+                const lanes p_2 = p_traces[side][0][0][p_here][q];
+                const lanes p_plus = p_exterior_values[0][0][p_here][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
+                const lanes p_value_term = scale_factor * (p_2 - p_plus) * surface_element_here;
+                const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
+                face_fluxes[side][0][0][p_here][q] = -normal_0 * p_value_term;
+                face_fluxes[side][0][1][p_here][q] = -normal_1 * p_value_term;
+                face_fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
+              }
+              fetch_lines(&fetcher, 6);
+            }
+          }
         }
         if (row_on_boundary >= 0)
         {
-          for (int p_here = 0; p_here < 4; ++p_here)
+          for (int c = 0; c < 3; ++c)
           {
-            for (int q = 0; q < 4; ++q)
+            for (int p_here = 0; p_here < 4; ++p_here)
             {
-              face_fluxes[side][0][0][p_here][q] += boundary_flux_v_0[p_here][q];
-              face_fluxes[side][0][1][p_here][q] += boundary_flux_v_1[p_here][q];
-              face_fluxes[side][0][2][p_here][q] += boundary_flux_v_2[p_here][q];
+              for (int q = 0; q < 4; ++q)
+              {
+                face_fluxes[side][0][c][p_here][q] += boundary_fluxes[0][c][p_here][q];
+              }
             }
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -565,7 +633,7 @@ void gradient(
               result[batch][c][1][j][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][2][j][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][3][j][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -586,7 +654,7 @@ void gradient(
               result[batch][c][i][1][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -607,7 +675,7 @@ void gradient(
               result[batch][c][i][j][1] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
               result[batch][c][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -619,24 +687,56 @@ void gradient(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, p + upcoming, sizeof *p);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, p[upcoming], sizeof p[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, p + other_batch, sizeof *p);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, p_inbox + inbox_row[upcoming][face], sizeof *p_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, p[other_batch], sizeof p[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, p_inbox[inbox_row[upcoming][2 * axis + side]], sizeof p_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

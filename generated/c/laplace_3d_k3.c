@@ -86,7 +86,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -163,17 +165,21 @@ void laplace(
     const int count,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
-    const stored_lanes exterior_metric[restrict][6][3][4][4],
+    const int taken_row[restrict][6],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
     const stored_lanes penalty_scale[restrict][6][1],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes weighted_metric[restrict][6][4][4][4],
+    const stored_lanes exterior_metric[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][1][4][4][4],
     const stored_lanes u_inbox[restrict][2][1][4][4],
+    stored_lanes handover[restrict][2][1][4][4],
     const stored_lanes given_pressure[restrict][1][4][4],
     const stored_lanes is_open[restrict][1],
     stored_lanes result[restrict][1][4][4][4])
@@ -353,18 +359,14 @@ void laplace(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes u_tangential[2][1][4][5];
-        lanes u_exterior_tangential[2][1][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_q[4][4];
-        lanes boundary_flux_dq_ds[4][4];
-        lanes boundary_flux_dq_dr[4][4];
-        lanes boundary_flux_dq_dout[4][4];
+        lanes boundary_fluxes[2][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][1][4][5];
 
           /* Derivatives along the face */
           for (int j = 0; j < 4; ++j)
@@ -382,6 +384,7 @@ void laplace(
             u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][0][3][j] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
           }
           for (int i = 0; i < 4; ++i)
           {
@@ -398,7 +401,10 @@ void laplace(
             u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][0][i][3] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
           }
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes is_open_here = is_open[row_on_boundary][0];
           const lanes is_open_factor = (1.0 - is_interior_here) * is_open_here;
@@ -412,197 +418,488 @@ void laplace(
               const lanes given_pressure_here = given_pressure[row_on_boundary][0][p][q];
               const lanes u_term = u_here - given_pressure_here;
               const lanes du_dout = u_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
               const lanes du_dr = u_tangential[1][0][p][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
               const lanes du_ds = u_tangential[0][0][p][q];
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes metric = is_open_factor * surface_element_here;
               const lanes flux_dq_dn = -u_term * metric;
-              boundary_flux_q[p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
-              boundary_flux_dq_ds[p][q] = flux_dq_dn * normal_metric_0;
-              boundary_flux_dq_dr[p][q] = flux_dq_dn * normal_metric_1;
-              boundary_flux_dq_dout[p][q] = flux_dq_dn * normal_metric_2;
+              boundary_fluxes[0][0][p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
+              u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+              u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+              boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          }
+
+          /* Integrate along the face */
+          for (int j = 0; j < 4; ++j)
+          {
+            const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
+            const lanes even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
+            const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
+            const lanes odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
+            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const lanes symmetric_2 = -symmetric;
+            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
+            boundary_fluxes[0][0][1][j] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][0][2][j] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][0][3][j] += symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
+          }
+          for (int i = 0; i < 4; ++i)
+          {
+            const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
+            const lanes even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
+            const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
+            const lanes odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
+            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const lanes symmetric_2 = -symmetric;
+            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
+            boundary_fluxes[0][0][i][1] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][0][i][2] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][0][i][3] += symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes u_exterior[2][1][4][5];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          const real slope_weight = trace_weights_4[1][1 - side][0];
-          const real slope_weight_2 = trace_weights_4[1][1 - side][1];
-          const real slope_weight_3 = trace_weights_4[1][1 - side][2];
-          const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
-          {
-            for (int p = 0; p < 4; ++p)
-            {
-              for (int q = 0; q < 4; ++q)
-              {
-                const lanes value = permute(value_weight * u[other_batch][0][0][p][q] + value_weight_2 * u[other_batch][0][1][p][q] + value_weight_3 * u[other_batch][0][2][p][q] + value_weight_4 * u[other_batch][0][3][p][q], source_lane);
-                const lanes slope = permute(slope_weight * u[other_batch][0][0][p][q] + slope_weight_2 * u[other_batch][0][1][p][q] + slope_weight_3 * u[other_batch][0][2][p][q] + slope_weight_4 * u[other_batch][0][3][p][q], source_lane);
-                u_exterior[0][0][p][q] = value;
-                u_exterior[1][0][p][q] = slope;
-              }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-            }
-          }
-          if (axis == 1)
-          {
-            for (int p = 0; p < 4; ++p)
-            {
-              for (int q = 0; q < 4; ++q)
-              {
-                const lanes value = permute(value_weight * u[other_batch][0][p][0][q] + value_weight_2 * u[other_batch][0][p][1][q] + value_weight_3 * u[other_batch][0][p][2][q] + value_weight_4 * u[other_batch][0][p][3][q], source_lane);
-                const lanes slope = permute(slope_weight * u[other_batch][0][p][0][q] + slope_weight_2 * u[other_batch][0][p][1][q] + slope_weight_3 * u[other_batch][0][p][2][q] + slope_weight_4 * u[other_batch][0][p][3][q], source_lane);
-                u_exterior[0][0][p][q] = value;
-                u_exterior[1][0][p][q] = slope;
-              }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-            }
-          }
-          if (axis == 2)
-          {
-            for (int p = 0; p < 4; ++p)
-            {
-              for (int q = 0; q < 4; ++q)
-              {
-                const lanes value = permute(value_weight * u[other_batch][0][p][q][0] + value_weight_2 * u[other_batch][0][p][q][1] + value_weight_3 * u[other_batch][0][p][q][2] + value_weight_4 * u[other_batch][0][p][q][3], source_lane);
-                const lanes slope = permute(slope_weight * u[other_batch][0][p][q][0] + slope_weight_2 * u[other_batch][0][p][q][1] + slope_weight_3 * u[other_batch][0][p][q][2] + slope_weight_4 * u[other_batch][0][p][q][3], source_lane);
-                u_exterior[0][0][p][q] = value;
-                u_exterior[1][0][p][q] = slope;
-              }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-            }
-          }
-        }
-        if (other_batch < 0)
-        {
-          const int row = inbox_row[batch][face];
+          const lanes is_interior_here = is_interior[batch][face][0];
           for (int p = 0; p < 4; ++p)
           {
             for (int q = 0; q < 4; ++q)
             {
-              u_exterior[0][0][p][q] = u_inbox[row][0][0][p][q];
-              u_exterior[1][0][p][q] = u_inbox[row][1][0][p][q];
+              const lanes flux = permute(handover[taken][0][0][p][q], source_lane);
+              u_traces[side][0][0][p][q] = is_interior_here * flux;
+            }
+          }
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              const lanes flux = permute(handover[taken][1][0][p][q], source_lane);
+              u_traces[side][1][0][p][q] = is_interior_here * flux;
             }
           }
         }
+        if (taken < 0)
+        {
 
-        /* Derivatives along the face */
-        for (int j = 0; j < 4; ++j)
-        {
-          const lanes even = u_traces[side][0][0][0][j] + u_traces[side][0][0][3][j];
-          const lanes even_2 = u_traces[side][0][0][1][j] + u_traces[side][0][0][2][j];
-          const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][3][j];
-          const lanes odd_2 = u_traces[side][0][0][1][j] - u_traces[side][0][0][2][j];
-          const lanes difference = even - even_2;
-          const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * difference;
-          const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * difference;
-          u_tangential[0][0][0][j] = symmetric + antisymmetric;
-          u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
-          u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
-          u_tangential[0][0][3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const lanes even = u_traces[side][0][0][i][0] + u_traces[side][0][0][i][3];
-          const lanes even_2 = u_traces[side][0][0][i][1] + u_traces[side][0][0][i][2];
-          const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][3];
-          const lanes odd_2 = u_traces[side][0][0][i][1] - u_traces[side][0][0][i][2];
-          const lanes difference = even - even_2;
-          const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * difference;
-          const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * difference;
-          u_tangential[1][0][i][0] = symmetric + antisymmetric;
-          u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
-          u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
-          u_tangential[1][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-        for (int j = 0; j < 4; ++j)
-        {
-          const lanes even = u_exterior[0][0][0][j] + u_exterior[0][0][3][j];
-          const lanes even_2 = u_exterior[0][0][1][j] + u_exterior[0][0][2][j];
-          const lanes odd = u_exterior[0][0][0][j] - u_exterior[0][0][3][j];
-          const lanes odd_2 = u_exterior[0][0][1][j] - u_exterior[0][0][2][j];
-          const lanes difference = even - even_2;
-          const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * difference;
-          const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * difference;
-          u_exterior_tangential[0][0][0][j] = symmetric + antisymmetric;
-          u_exterior_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
-          u_exterior_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
-          u_exterior_tangential[0][0][3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const lanes even = u_exterior[0][0][i][0] + u_exterior[0][0][i][3];
-          const lanes even_2 = u_exterior[0][0][i][1] + u_exterior[0][0][i][2];
-          const lanes odd = u_exterior[0][0][i][0] - u_exterior[0][0][i][3];
-          const lanes odd_2 = u_exterior[0][0][i][1] - u_exterior[0][0][i][2];
-          const lanes difference = even - even_2;
-          const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-          const lanes antisymmetric = -2.75137206719002 * difference;
-          const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-          const lanes antisymmetric_2 = -1.08625583905751 * difference;
-          u_exterior_tangential[1][0][i][0] = symmetric + antisymmetric;
-          u_exterior_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
-          u_exterior_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
-          u_exterior_tangential[1][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        const lanes metric_factor = 0.5 * is_interior_here;
-        const lanes penalty_scale_here = penalty_scale[batch][face][0];
-        const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes u_exterior[2][1][4][5];
+          if (other_batch >= 0)
           {
-            const lanes u_here = u_traces[side][0][0][p][q];
-            const lanes u_plus = u_exterior[0][0][p][q];
-            const lanes u_jump = u_here - u_plus;
-            const lanes du_dout = u_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
-            const lanes du_dr = u_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
-            const lanes du_ds = u_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
-            const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-            const lanes du_dout_plus = u_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
-            const lanes du_dr_plus = u_exterior_tangential[1][0][p][q];
-            const lanes exterior_metric_1 = exterior_metric[batch][face][1][p][q];
-            const lanes du_ds_plus = u_exterior_tangential[0][0][p][q];
-            const lanes exterior_metric_0 = exterior_metric[batch][face][0][p][q];
-            const lanes du_dn_plus = du_dout_plus * exterior_metric_2 + du_dr_plus * exterior_metric_1 + du_ds_plus * exterior_metric_0;
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes metric = metric_factor * surface_element_here;
-            const lanes flux_dq_dn = -u_jump * metric;
-            u_traces[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
-            u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-            u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
-            u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
-            fetch_lines(&fetcher, 3);
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            const real slope_weight = trace_weights_4[1][1 - side][0];
+            const real slope_weight_2 = trace_weights_4[1][1 - side][1];
+            const real slope_weight_3 = trace_weights_4[1][1 - side][2];
+            const real slope_weight_4 = trace_weights_4[1][1 - side][3];
+            if (axis == 0)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes value = permute(value_weight * u[other_batch][0][0][p][q] + value_weight_2 * u[other_batch][0][1][p][q] + value_weight_3 * u[other_batch][0][2][p][q] + value_weight_4 * u[other_batch][0][3][p][q], source_lane);
+                  const lanes slope = permute(slope_weight * u[other_batch][0][0][p][q] + slope_weight_2 * u[other_batch][0][1][p][q] + slope_weight_3 * u[other_batch][0][2][p][q] + slope_weight_4 * u[other_batch][0][3][p][q], source_lane);
+                  u_exterior[0][0][p][q] = value;
+                  u_exterior[1][0][p][q] = slope;
+                }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+              }
+            }
+            if (axis == 1)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes value = permute(value_weight * u[other_batch][0][p][0][q] + value_weight_2 * u[other_batch][0][p][1][q] + value_weight_3 * u[other_batch][0][p][2][q] + value_weight_4 * u[other_batch][0][p][3][q], source_lane);
+                  const lanes slope = permute(slope_weight * u[other_batch][0][p][0][q] + slope_weight_2 * u[other_batch][0][p][1][q] + slope_weight_3 * u[other_batch][0][p][2][q] + slope_weight_4 * u[other_batch][0][p][3][q], source_lane);
+                  u_exterior[0][0][p][q] = value;
+                  u_exterior[1][0][p][q] = slope;
+                }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+              }
+            }
+            if (axis == 2)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes value = permute(value_weight * u[other_batch][0][p][q][0] + value_weight_2 * u[other_batch][0][p][q][1] + value_weight_3 * u[other_batch][0][p][q][2] + value_weight_4 * u[other_batch][0][p][q][3], source_lane);
+                  const lanes slope = permute(slope_weight * u[other_batch][0][p][q][0] + slope_weight_2 * u[other_batch][0][p][q][1] + slope_weight_3 * u[other_batch][0][p][q][2] + slope_weight_4 * u[other_batch][0][p][q][3], source_lane);
+                  u_exterior[0][0][p][q] = value;
+                  u_exterior[1][0][p][q] = slope;
+                }
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+              }
+            }
+          }
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                u_exterior[0][0][p][q] = u_inbox[row][0][0][p][q];
+                u_exterior[1][0][p][q] = u_inbox[row][1][0][p][q];
+              }
+            }
+          }
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
+          {
+
+            /* Derivatives along the face, and their fluxes: [axis][component][point] */
+            lanes u_tangential[2][1][4][5];
+            lanes u_exterior_tangential[2][1][4][5];
+
+            /* Derivatives along the face */
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_traces[side][0][0][0][j] + u_traces[side][0][0][3][j];
+              const lanes even_2 = u_traces[side][0][0][1][j] + u_traces[side][0][0][2][j];
+              const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][3][j];
+              const lanes odd_2 = u_traces[side][0][0][1][j] - u_traces[side][0][0][2][j];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_tangential[0][0][0][j] = symmetric + antisymmetric;
+              u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
+              u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
+              u_tangential[0][0][3][j] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_traces[side][0][0][i][0] + u_traces[side][0][0][i][3];
+              const lanes even_2 = u_traces[side][0][0][i][1] + u_traces[side][0][0][i][2];
+              const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][3];
+              const lanes odd_2 = u_traces[side][0][0][i][1] - u_traces[side][0][0][i][2];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_tangential[1][0][i][0] = symmetric + antisymmetric;
+              u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
+              u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
+              u_tangential[1][0][i][3] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_exterior[0][0][0][j] + u_exterior[0][0][3][j];
+              const lanes even_2 = u_exterior[0][0][1][j] + u_exterior[0][0][2][j];
+              const lanes odd = u_exterior[0][0][0][j] - u_exterior[0][0][3][j];
+              const lanes odd_2 = u_exterior[0][0][1][j] - u_exterior[0][0][2][j];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_exterior_tangential[0][0][0][j] = symmetric + antisymmetric;
+              u_exterior_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
+              u_exterior_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
+              u_exterior_tangential[0][0][3][j] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_exterior[0][0][i][0] + u_exterior[0][0][i][3];
+              const lanes even_2 = u_exterior[0][0][i][1] + u_exterior[0][0][i][2];
+              const lanes odd = u_exterior[0][0][i][0] - u_exterior[0][0][i][3];
+              const lanes odd_2 = u_exterior[0][0][i][1] - u_exterior[0][0][i][2];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_exterior_tangential[1][0][i][0] = symmetric + antisymmetric;
+              u_exterior_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
+              u_exterior_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
+              u_exterior_tangential[1][0][i][3] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes metric_factor = 0.5 * is_interior_here;
+            const lanes penalty_scale_here = penalty_scale[batch][face][0];
+            const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = metric_factor * surface_element_here;
+                const lanes du_dout = u_traces[side][1][0][p][q];
+                const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+                const lanes du_dr = u_tangential[1][0][p][q];
+                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+                const lanes du_ds = u_tangential[0][0][p][q];
+                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+                const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
+                const lanes du_dout_plus = u_exterior[1][0][p][q];
+                const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
+                const lanes du_dr_plus = u_exterior_tangential[1][0][p][q];
+                const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
+                const lanes du_ds_plus = u_exterior_tangential[0][0][p][q];
+                const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
+                const lanes du_dn_plus = du_dout_plus * exterior_metric_2 + du_dr_plus * exterior_metric_1 + du_ds_plus * exterior_metric_0;
+                const lanes u_here = u_traces[side][0][0][p][q];
+                const lanes u_plus = u_exterior[0][0][p][q];
+                const lanes u_jump = u_here - u_plus;
+                const lanes u_slope_term = du_dn + du_dn_plus - penalty_scale_factor * u_jump;
+                const lanes flux_dq_dn = -u_jump * metric;
+                u_traces[side][0][0][p][q] = -metric * u_slope_term;
+                handover[given][0][0][p][q] = metric * u_slope_term;
+                u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+                u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+                u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
+                u_exterior_tangential[0][0][p][q] = flux_dq_dn * exterior_metric_0;
+                u_exterior_tangential[1][0][p][q] = flux_dq_dn * exterior_metric_1;
+                handover[given][1][0][p][q] = flux_dq_dn * exterior_metric_2;
+                fetch_lines(&fetcher, 4);
+              }
+            }
+
+            /* Integrate along the face */
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
+              const lanes even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
+              const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
+              const lanes odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              u_traces[side][0][0][0][j] += symmetric + antisymmetric;
+              u_traces[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
+              u_traces[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
+              u_traces[side][0][0][3][j] += symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
+              const lanes even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
+              const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
+              const lanes odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              u_traces[side][0][0][i][0] += symmetric + antisymmetric;
+              u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
+              u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
+              u_traces[side][0][0][i][3] += symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_exterior_tangential[0][0][0][j] + u_exterior_tangential[0][0][3][j];
+              const lanes even_2 = u_exterior_tangential[0][0][1][j] + u_exterior_tangential[0][0][2][j];
+              const lanes odd = u_exterior_tangential[0][0][0][j] - u_exterior_tangential[0][0][3][j];
+              const lanes odd_2 = u_exterior_tangential[0][0][1][j] - u_exterior_tangential[0][0][2][j];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              handover[given][0][0][0][j] += symmetric + antisymmetric;
+              handover[given][0][0][1][j] += symmetric_2 + antisymmetric_2;
+              handover[given][0][0][2][j] += symmetric_2 - antisymmetric_2;
+              handover[given][0][0][3][j] += symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_exterior_tangential[1][0][i][0] + u_exterior_tangential[1][0][i][3];
+              const lanes even_2 = u_exterior_tangential[1][0][i][1] + u_exterior_tangential[1][0][i][2];
+              const lanes odd = u_exterior_tangential[1][0][i][0] - u_exterior_tangential[1][0][i][3];
+              const lanes odd_2 = u_exterior_tangential[1][0][i][1] - u_exterior_tangential[1][0][i][2];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              handover[given][0][0][i][0] += symmetric + antisymmetric;
+              handover[given][0][0][i][1] += symmetric_2 + antisymmetric_2;
+              handover[given][0][0][i][2] += symmetric_2 - antisymmetric_2;
+              handover[given][0][0][i][3] += symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+          }
+          if (given < 0)
+          {
+
+            /* Derivatives along the face, and their fluxes: [axis][component][point] */
+            lanes u_tangential[2][1][4][5];
+            lanes u_exterior_tangential[2][1][4][5];
+
+            /* Derivatives along the face */
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_traces[side][0][0][0][j] + u_traces[side][0][0][3][j];
+              const lanes even_2 = u_traces[side][0][0][1][j] + u_traces[side][0][0][2][j];
+              const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][3][j];
+              const lanes odd_2 = u_traces[side][0][0][1][j] - u_traces[side][0][0][2][j];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_tangential[0][0][0][j] = symmetric + antisymmetric;
+              u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
+              u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
+              u_tangential[0][0][3][j] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_traces[side][0][0][i][0] + u_traces[side][0][0][i][3];
+              const lanes even_2 = u_traces[side][0][0][i][1] + u_traces[side][0][0][i][2];
+              const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][3];
+              const lanes odd_2 = u_traces[side][0][0][i][1] - u_traces[side][0][0][i][2];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_tangential[1][0][i][0] = symmetric + antisymmetric;
+              u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
+              u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
+              u_tangential[1][0][i][3] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_exterior[0][0][0][j] + u_exterior[0][0][3][j];
+              const lanes even_2 = u_exterior[0][0][1][j] + u_exterior[0][0][2][j];
+              const lanes odd = u_exterior[0][0][0][j] - u_exterior[0][0][3][j];
+              const lanes odd_2 = u_exterior[0][0][1][j] - u_exterior[0][0][2][j];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_exterior_tangential[0][0][0][j] = symmetric + antisymmetric;
+              u_exterior_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
+              u_exterior_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
+              u_exterior_tangential[0][0][3][j] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_exterior[0][0][i][0] + u_exterior[0][0][i][3];
+              const lanes even_2 = u_exterior[0][0][i][1] + u_exterior[0][0][i][2];
+              const lanes odd = u_exterior[0][0][i][0] - u_exterior[0][0][i][3];
+              const lanes odd_2 = u_exterior[0][0][i][1] - u_exterior[0][0][i][2];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_exterior_tangential[1][0][i][0] = symmetric + antisymmetric;
+              u_exterior_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
+              u_exterior_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
+              u_exterior_tangential[1][0][i][3] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes metric_factor = 0.5 * is_interior_here;
+            const lanes penalty_scale_here = penalty_scale[batch][face][0];
+            const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes u_here = u_traces[side][0][0][p][q];
+                const lanes u_plus = u_exterior[0][0][p][q];
+                const lanes u_jump = u_here - u_plus;
+                const lanes du_dout = u_traces[side][1][0][p][q];
+                const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+                const lanes du_dr = u_tangential[1][0][p][q];
+                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+                const lanes du_ds = u_tangential[0][0][p][q];
+                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+                const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
+                const lanes du_dout_plus = u_exterior[1][0][p][q];
+                const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
+                const lanes du_dr_plus = u_exterior_tangential[1][0][p][q];
+                const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
+                const lanes du_ds_plus = u_exterior_tangential[0][0][p][q];
+                const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
+                const lanes du_dn_plus = du_dout_plus * exterior_metric_2 + du_dr_plus * exterior_metric_1 + du_ds_plus * exterior_metric_0;
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = metric_factor * surface_element_here;
+                const lanes flux_dq_dn = -u_jump * metric;
+                u_traces[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
+                u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+                u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+                u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
+                fetch_lines(&fetcher, 3);
+              }
+            }
+
+            /* Integrate along the face */
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
+              const lanes even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
+              const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
+              const lanes odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              u_traces[side][0][0][0][j] += symmetric + antisymmetric;
+              u_traces[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
+              u_traces[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
+              u_traces[side][0][0][3][j] += symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
+              const lanes even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
+              const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
+              const lanes odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              u_traces[side][0][0][i][0] += symmetric + antisymmetric;
+              u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
+              u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
+              u_traces[side][0][0][i][3] += symmetric - antisymmetric;
+              fetch_lines(&fetcher, 3);
+            }
           }
         }
         if (row_on_boundary >= 0)
@@ -611,47 +908,18 @@ void laplace(
           {
             for (int q = 0; q < 4; ++q)
             {
-              u_traces[side][0][0][p][q] += boundary_flux_q[p][q];
-              u_tangential[0][0][p][q] += boundary_flux_dq_ds[p][q];
-              u_tangential[1][0][p][q] += boundary_flux_dq_dr[p][q];
-              u_traces[side][1][0][p][q] += boundary_flux_dq_dout[p][q];
+              u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+            }
+          }
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
             }
           }
         }
-
-        /* Integrate along the face */
-        for (int j = 0; j < 4; ++j)
-        {
-          const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
-          const lanes even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
-          const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
-          const lanes odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
-          const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-          const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-          const lanes symmetric_2 = -symmetric;
-          const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-          u_traces[side][0][0][0][j] += symmetric + antisymmetric;
-          u_traces[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
-          u_traces[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
-          u_traces[side][0][0][3][j] += symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
-          const lanes even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
-          const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
-          const lanes odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
-          const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-          const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-          const lanes symmetric_2 = -symmetric;
-          const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-          u_traces[side][0][0][i][0] += symmetric + antisymmetric;
-          u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
-          u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
-          u_traces[side][0][0][i][3] += symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
+        fetch_lines(&fetcher, 3);
       }
       if (axis == 0)
       {
@@ -677,7 +945,7 @@ void laplace(
             result[batch][0][1][j][k] = symmetric_2 + antisymmetric_2;
             result[batch][0][2][j][k] = symmetric_2 - antisymmetric_2;
             result[batch][0][3][j][k] = symmetric - antisymmetric;
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -705,7 +973,7 @@ void laplace(
             result[batch][0][i][1][k] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][2][k] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][3][k] += symmetric - antisymmetric;
-            fetch_lines(&fetcher, 6);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -733,7 +1001,7 @@ void laplace(
             result[batch][0][i][j][1] += symmetric_2 + antisymmetric_2;
             result[batch][0][i][j][2] += symmetric_2 - antisymmetric_2;
             result[batch][0][i][j][3] += symmetric - antisymmetric;
-            fetch_lines(&fetcher, 6);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -744,25 +1012,67 @@ void laplace(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, weighted_metric + upcoming, sizeof *weighted_metric);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, penalty_scale + upcoming, sizeof *penalty_scale);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, weighted_metric[upcoming], sizeof weighted_metric[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

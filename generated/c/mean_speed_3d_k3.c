@@ -75,7 +75,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -197,7 +199,7 @@ void mean_speed(
         const lanes entry_4 = integrals[0][3][j][k];
         partial[0][j][k] = entry + entry_2 + entry_3 + entry_4;
       }
-      fetch_lines(&fetcher, 5);
+      for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
     }
     lanes partial_2[1][1][5];
     for (int k = 0; k < 4; ++k)
@@ -219,10 +221,10 @@ void mean_speed(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, cell_size + upcoming, sizeof *cell_size);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, cell_size[upcoming], sizeof cell_size[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

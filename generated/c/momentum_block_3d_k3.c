@@ -160,7 +160,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -235,14 +237,15 @@ void momentum_block(
     const double mass,
     const int batches[restrict],
     const int boundary_row[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
+    const int face_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
     const stored_lanes penalty_scale[restrict][6][1],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][1][4][4][4],
     const stored_lanes face_speed[restrict][6][1][4][4],
     const stored_lanes given_traction[restrict][3][4][4],
@@ -361,7 +364,7 @@ void momentum_block(
           u_gradient[0][0][i][j][k] = flux_dv_dx * inverse_jacobian_0 + flux_dv_dy * inverse_jacobian_1 + flux_dv_dz * inverse_jacobian_2;
           u_gradient[1][0][i][j][k] = flux_dv_dx * inverse_jacobian_3 + flux_dv_dy * inverse_jacobian_4 + flux_dv_dz * inverse_jacobian_5;
           u_gradient[2][0][i][j][k] = flux_dv_dx * inverse_jacobian_6 + flux_dv_dy * inverse_jacobian_7 + flux_dv_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -390,7 +393,7 @@ void momentum_block(
             u_traces[1][0][0][j][k] = symmetric - antisymmetric;
             u_traces[0][1][0][j][k] = symmetric_2 + antisymmetric_2;
             u_traces[1][1][0][j][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -414,7 +417,7 @@ void momentum_block(
             u_traces[1][0][0][i][k] = symmetric - antisymmetric;
             u_traces[0][1][0][i][k] = symmetric_2 + antisymmetric_2;
             u_traces[1][1][0][i][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -438,7 +441,7 @@ void momentum_block(
             u_traces[1][0][0][i][j] = symmetric - antisymmetric;
             u_traces[0][1][0][i][j] = symmetric_2 + antisymmetric_2;
             u_traces[1][1][0][i][j] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -448,17 +451,14 @@ void momentum_block(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes u_tangential[2][1][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_v[4][4];
-        lanes boundary_flux_dv_ds[4][4];
-        lanes boundary_flux_dv_dr[4][4];
-        lanes boundary_flux_dv_dout[4][4];
+        lanes boundary_fluxes[2][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][1][4][5];
 
           /* Derivatives along the face */
           for (int j = 0; j < 4; ++j)
@@ -476,6 +476,7 @@ void momentum_block(
             u_tangential[0][0][1][j] = symmetric_2 + antisymmetric_2;
             u_tangential[0][0][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][0][3][j] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
           }
           for (int i = 0; i < 4; ++i)
           {
@@ -492,7 +493,10 @@ void momentum_block(
             u_tangential[1][0][i][1] = symmetric_2 + antisymmetric_2;
             u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][0][i][3] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
           }
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 0.333333333333333 - 0.333333333333333 * is_interior_here;
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
@@ -506,14 +510,14 @@ void momentum_block(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
               const lanes scaled_given_velocity_0 = is_dirichlet_here * given_velocity_0;
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_here = u_traces[side][0][0][p][q];
               const lanes u_term = -is_symmetry_here * normal_0 * normal_1 * u_here;
               const lanes u_term_2 = -scaled_given_velocity_0 - u_term;
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_term_3 = -is_symmetry_here * normal_1 * normal_2 * u_here;
               const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
               const lanes scaled_given_velocity_2 = is_dirichlet_here * given_velocity_2;
@@ -543,22 +547,22 @@ void momentum_block(
               const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
               const lanes scaled_face_speed_3 = 2.0 * scaled_face_speed_2;
               const lanes du_dout = u_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
               const lanes du_dr = u_tangential[1][0][p][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
               const lanes du_ds = u_tangential[0][0][p][q];
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-              const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-              const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes du_dx = du_dn * normal_0 + du_dr * dual_tangents_3 + du_ds * dual_tangents_0;
               const lanes du_dx_term = du_dx * normal_0;
-              const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-              const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
               const lanes du_dy = du_dn * normal_1 + du_dr * dual_tangents_4 + du_ds * dual_tangents_1;
               const lanes du_dy_term = du_dy * normal_1;
-              const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-              const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes du_dz = du_dn * normal_2 + du_dr * dual_tangents_5 + du_ds * dual_tangents_2;
               const lanes du_dz_term = du_dz * normal_2;
               const lanes du_dz_term_2 = 2.0 * du_dz_term;
@@ -568,20 +572,58 @@ void momentum_block(
               const lanes given_traction_0 = given_traction[row_on_boundary][0][p][q];
               const lanes given_traction_1 = given_traction[row_on_boundary][1][p][q];
               const lanes given_traction_2 = given_traction[row_on_boundary][2][p][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes metric_4 = metric_factor * surface_element_here;
               const lanes scaled_nu_face_2 = nu_face_here * metric_4;
               const lanes flux_dv_dx = ((-u_term_12 - u_term_7) * normal_0 - 2.0 * u_term_17 - normal_1 * u_term_2 - normal_2 * u_term_10) * scaled_nu_face_2;
               const lanes flux_dv_dy = ((-u_term_12 - u_term_16) * normal_1 - 2.0 * u_term_8 - normal_0 * u_term_14 - normal_2 * u_term_11) * scaled_nu_face_2;
               const lanes flux_dv_dz = ((-u_term_16 - u_term_7) * normal_2 - 2.0 * u_term_13 - normal_0 * u_term_15 - normal_1 * u_term_4) * scaled_nu_face_2;
               const lanes flux_dv_dn = flux_dv_dx * normal_0 + flux_dv_dy * normal_1 + flux_dv_dz * normal_2;
-              boundary_flux_v[p][q] = (((normal_0 * u_term_2 + normal_2 * u_term_4 + u_term_8) * normal_1 + u_term_7) * scaled_nu_face + ((normal_0 * u_term_10 + normal_1 * u_term_11 + u_term_13) * normal_2 + u_term_12) * scaled_nu_face + ((normal_1 * u_term_14 + normal_2 * u_term_15 + u_term_17) * normal_0 + u_term_16) * scaled_nu_face + u_term_12 * scaled_face_speed_3 + u_term_16 * scaled_face_speed_3 + scaled_face_speed_3 * u_term_7 + is_backflow_factor * u_here * scaled_face_speed_2 - (is_dirichlet_here * (du_dx_term + du_dy_term + du_dz_term_2) + u_normal_term * metric_2) * nu_face_here - (is_dirichlet_here * (du_dx_term + du_dz_term + du_dy_term_2) + u_normal_term * metric) * nu_face_here - (is_dirichlet_here * (du_dy_term + du_dz_term + du_dx_term_2) + metric_3 * u_normal_term) * nu_face_here - is_open_here * given_traction_0 - is_open_here * given_traction_1 - is_open_here * given_traction_2) * metric_4;
-              boundary_flux_dv_ds[p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
-              boundary_flux_dv_dr[p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
-              boundary_flux_dv_dout[p][q] = flux_dv_dn * normal_metric_2;
+              boundary_fluxes[0][0][p][q] = (((normal_0 * u_term_2 + normal_2 * u_term_4 + u_term_8) * normal_1 + u_term_7) * scaled_nu_face + ((normal_0 * u_term_10 + normal_1 * u_term_11 + u_term_13) * normal_2 + u_term_12) * scaled_nu_face + ((normal_1 * u_term_14 + normal_2 * u_term_15 + u_term_17) * normal_0 + u_term_16) * scaled_nu_face + u_term_12 * scaled_face_speed_3 + u_term_16 * scaled_face_speed_3 + scaled_face_speed_3 * u_term_7 + is_backflow_factor * u_here * scaled_face_speed_2 - (is_dirichlet_here * (du_dx_term + du_dy_term + du_dz_term_2) + u_normal_term * metric_2) * nu_face_here - (is_dirichlet_here * (du_dx_term + du_dz_term + du_dy_term_2) + u_normal_term * metric) * nu_face_here - (is_dirichlet_here * (du_dy_term + du_dz_term + du_dx_term_2) + metric_3 * u_normal_term) * nu_face_here - is_open_here * given_traction_0 - is_open_here * given_traction_1 - is_open_here * given_traction_2) * metric_4;
+              u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
+              u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
+              boundary_fluxes[1][0][p][q] = flux_dv_dn * normal_metric_2;
+              for (int turn = 0; turn < 8; ++turn) fetch_lines(&fetcher, 4);
             }
           }
+
+          /* Integrate along the face */
+          for (int j = 0; j < 4; ++j)
+          {
+            const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
+            const lanes even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
+            const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
+            const lanes odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
+            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const lanes symmetric_2 = -symmetric;
+            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
+            boundary_fluxes[0][0][1][j] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][0][2][j] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][0][3][j] += symmetric - antisymmetric;
+            fetch_lines(&fetcher, 4);
+          }
+          for (int i = 0; i < 4; ++i)
+          {
+            const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
+            const lanes even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
+            const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
+            const lanes odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
+            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const lanes symmetric_2 = -symmetric;
+            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
+            boundary_fluxes[0][0][i][1] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][0][i][2] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][0][i][3] += symmetric - antisymmetric;
+            fetch_lines(&fetcher, 4);
+          }
         }
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        lanes u_tangential[2][1][4][5];
 
         /* Derivatives along the face */
         for (int j = 0; j < 4; ++j)
@@ -633,30 +675,30 @@ void momentum_block(
             const lanes face_speed_here = face_speed[batch][face][0][p][q];
             const lanes scaled_face_speed = -face_speed_here;
             const lanes du_dout = u_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
             const lanes du_dr = u_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
             const lanes du_ds = u_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
             const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-            const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+            const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+            const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+            const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
             const lanes du_dx = du_dn * normal_0 + du_dr * dual_tangents_3 + du_ds * dual_tangents_0;
             const lanes du_dx_term = du_dx * normal_0;
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-            const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+            const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+            const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
             const lanes du_dy = du_dn * normal_1 + du_dr * dual_tangents_4 + du_ds * dual_tangents_1;
             const lanes du_dy_term = du_dy * normal_1;
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-            const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+            const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+            const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
             const lanes du_dz = du_dn * normal_2 + du_dr * dual_tangents_5 + du_ds * dual_tangents_2;
             const lanes du_dz_term = du_dz * normal_2;
             const lanes u_term = penalty_scale_factor * u_here;
             const lanes nu_face_here = nu_face[batch][face][0][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
+            const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
             const lanes u_term_2 = metric_factor * nu_face_here * surface_element_here * u_here;
             const lanes flux_dv_dx = -normal_0 * u_term_2;
             const lanes flux_dv_dy = -normal_1 * u_term_2;
@@ -666,20 +708,7 @@ void momentum_block(
             u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
             u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
             u_traces[side][1][0][p][q] = flux_dv_dn * normal_metric_2;
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-        if (row_on_boundary >= 0)
-        {
-          for (int p = 0; p < 4; ++p)
-          {
-            for (int q = 0; q < 4; ++q)
-            {
-              u_traces[side][0][0][p][q] += boundary_flux_v[p][q];
-              u_tangential[0][0][p][q] += boundary_flux_dv_ds[p][q];
-              u_tangential[1][0][p][q] += boundary_flux_dv_dr[p][q];
-              u_traces[side][1][0][p][q] += boundary_flux_dv_dout[p][q];
-            }
+            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
           }
         }
 
@@ -698,7 +727,7 @@ void momentum_block(
           u_traces[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
           u_traces[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
           u_traces[side][0][0][3][j] += symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
         }
         for (int i = 0; i < 4; ++i)
         {
@@ -714,7 +743,24 @@ void momentum_block(
           u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
           u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
           u_traces[side][0][0][i][3] += symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
+          fetch_lines(&fetcher, 4);
+        }
+        if (row_on_boundary >= 0)
+        {
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+            }
+          }
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
+            }
+          }
         }
       }
       if (axis == 0)
@@ -808,20 +854,44 @@ void momentum_block(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, transport + upcoming, sizeof *transport);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, nu + upcoming, sizeof *nu);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, penalty_scale + upcoming, sizeof *penalty_scale);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
-      expect_row(&fetcher, face_speed + upcoming, sizeof *face_speed);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, dual_tangents + upcoming, sizeof *dual_tangents);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, transport[upcoming], sizeof transport[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, nu[upcoming], sizeof nu[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+        }
+      }
     }
   }
 }

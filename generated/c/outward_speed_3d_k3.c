@@ -85,7 +85,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -159,7 +161,8 @@ void outward_speed(
     const int count,
     const int batches[restrict],
     const int boundary_row[restrict][6],
-    const stored_lanes normal[restrict][6][3][4][4],
+    const int face_row[restrict][6],
+    const stored_lanes normal[restrict][3][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes given_velocity[restrict][3][4][4],
     const stored_lanes is_dirichlet[restrict][1],
@@ -193,7 +196,7 @@ void outward_speed(
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -214,7 +217,7 @@ void outward_speed(
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -235,7 +238,7 @@ void outward_speed(
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
             }
-            fetch_lines(&fetcher, 5);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -249,6 +252,8 @@ void outward_speed(
         const int row_on_boundary = boundary_row[batch][face];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
           const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
           for (int p = 0; p < 4; ++p)
@@ -258,10 +263,10 @@ void outward_speed(
               const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes u_0_term = -u_0;
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
-              const lanes normal_0 = normal[batch][face][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
               const lanes u_1_term = -u_1;
@@ -269,6 +274,7 @@ void outward_speed(
               const lanes u_2_term = -u_2;
               const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
               result[row_on_boundary][0][p][q] = (-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2;
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -280,7 +286,7 @@ void outward_speed(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
     }
   }
 }

@@ -79,7 +79,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -254,22 +256,25 @@ void penalty_parameters(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, speed + upcoming, sizeof *speed);
-      expect_row(&fetcher, cell_size + upcoming, sizeof *cell_size);
-      expect_row(&fetcher, divergence_penalty + upcoming, sizeof *divergence_penalty);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, continuity_penalty + upcoming, sizeof *continuity_penalty);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, speed[upcoming], sizeof speed[upcoming]);
+      expect_row(&fetcher, cell_size[upcoming], sizeof cell_size[upcoming]);
+      expect_row(&fetcher, divergence_penalty[upcoming], sizeof divergence_penalty[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, continuity_penalty[upcoming], sizeof continuity_penalty[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, speed + other_batch, sizeof *speed);
-        }
-        if (other_batch < 0)
-        {
-          expect_row(&fetcher, speed_inbox + inbox_row[upcoming][face], sizeof *speed_inbox);
+          const int other_batch = neighbour[upcoming][2 * axis + side];
+          if (other_batch >= 0)
+          {
+            expect_row(&fetcher, speed[other_batch], sizeof speed[other_batch]);
+          }
+          if (other_batch < 0)
+          {
+            expect_row(&fetcher, speed_inbox[inbox_row[upcoming][2 * axis + side]], sizeof speed_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
         }
       }
     }

@@ -87,7 +87,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -165,16 +167,20 @@ void penalty_step(
     const double mass,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes u_inbox[restrict][1][3][4][4],
+    stored_lanes handover[restrict][1][3][4][4],
     const stored_lanes continuity_penalty[restrict][6][1],
     const stored_lanes divergence_penalty[restrict][1],
     const stored_lanes given_velocity[restrict][3][4][4],
@@ -288,19 +294,19 @@ void penalty_step(
           const lanes du_2_dzeta = u_gradient[2][2][i][j][k];
           const lanes inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k];
           const lanes du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
-          const lanes u_slope_term = divergence_penalty_here * (du_0_dx + du_1_dy + du_2_dz) * volume_element_here;
+          const lanes flux_dv_0_dx = divergence_penalty_here * (du_0_dx + du_1_dy + du_2_dz) * volume_element_here;
           result[batch][0][i][j][k] = u_0 * metric;
           result[batch][1][i][j][k] = u_1 * metric;
           result[batch][2][i][j][k] = u_2 * metric;
-          u_gradient[0][0][i][j][k] = u_slope_term * inverse_jacobian_0;
-          u_gradient[1][0][i][j][k] = u_slope_term * inverse_jacobian_3;
-          u_gradient[2][0][i][j][k] = u_slope_term * inverse_jacobian_6;
-          u_gradient[0][1][i][j][k] = u_slope_term * inverse_jacobian_1;
-          u_gradient[1][1][i][j][k] = u_slope_term * inverse_jacobian_4;
-          u_gradient[2][1][i][j][k] = u_slope_term * inverse_jacobian_7;
-          u_gradient[0][2][i][j][k] = u_slope_term * inverse_jacobian_2;
-          u_gradient[1][2][i][j][k] = u_slope_term * inverse_jacobian_5;
-          u_gradient[2][2][i][j][k] = u_slope_term * inverse_jacobian_8;
+          u_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0;
+          u_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3;
+          u_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6;
+          u_gradient[0][1][i][j][k] = flux_dv_0_dx * inverse_jacobian_1;
+          u_gradient[1][1][i][j][k] = flux_dv_0_dx * inverse_jacobian_4;
+          u_gradient[2][1][i][j][k] = flux_dv_0_dx * inverse_jacobian_7;
+          u_gradient[0][2][i][j][k] = flux_dv_0_dx * inverse_jacobian_2;
+          u_gradient[1][2][i][j][k] = flux_dv_0_dx * inverse_jacobian_5;
+          u_gradient[2][2][i][j][k] = flux_dv_0_dx * inverse_jacobian_8;
           fetch_lines(&fetcher, 6);
         }
       }
@@ -326,7 +332,7 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 2);
             }
           }
         }
@@ -347,7 +353,7 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 2);
             }
           }
         }
@@ -368,7 +374,7 @@ void penalty_step(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 3);
+              fetch_lines(&fetcher, 2);
             }
           }
         }
@@ -381,11 +387,11 @@ void penalty_step(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_v_0[4][4];
-        lanes boundary_flux_v_1[4][4];
-        lanes boundary_flux_v_2[4][4];
+        lanes boundary_fluxes[1][3][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes continuity_penalty_here = continuity_penalty[batch][face][0];
           const lanes continuity_penalty_factor = 2.0 * (1.0 - is_interior_here) * continuity_penalty_here;
@@ -395,131 +401,198 @@ void penalty_step(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
               const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
               const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes u_normal_term_2 = continuity_penalty_factor * ((is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term) * normal_0 + (is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term) * normal_1 + (is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term) * normal_2) * surface_element_here;
-              boundary_flux_v_0[p][q] = normal_0 * u_normal_term_2;
-              boundary_flux_v_1[p][q] = normal_1 * u_normal_term_2;
-              boundary_flux_v_2[p][q] = normal_2 * u_normal_term_2;
+              boundary_fluxes[0][0][p][q] = normal_0 * u_normal_term_2;
+              boundary_fluxes[0][1][p][q] = normal_1 * u_normal_term_2;
+              boundary_fluxes[0][2][p][q] = normal_2 * u_normal_term_2;
+              fetch_lines(&fetcher, 5);
             }
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes u_exterior[1][3][4][5];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          if (axis == 0)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 5);
-              }
-            }
-          }
-          if (axis == 1)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 5);
-              }
-            }
-          }
-          if (axis == 2)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                }
-                fetch_lines(&fetcher, 5);
-              }
-            }
-          }
-        }
-        if (other_batch < 0)
-        {
-          const int row = inbox_row[batch][face];
+          const lanes is_interior_here = is_interior[batch][face][0];
           for (int c = 0; c < 3; ++c)
           {
             for (int p = 0; p < 4; ++p)
             {
               for (int q = 0; q < 4; ++q)
               {
-                u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                const lanes flux = permute(handover[taken][0][c][p][q], source_lane);
+                u_traces[side][0][c][p][q] = is_interior_here * flux;
+              }
+            }
+            fetch_lines(&fetcher, 3);
+          }
+        }
+        if (taken < 0)
+        {
+
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes u_exterior[1][3][4][5];
+          if (other_batch >= 0)
+          {
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            if (axis == 0)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 1)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 2)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
               }
             }
           }
-        }
-
-        /* The face's quadrature points */
-        const lanes continuity_penalty_here = continuity_penalty[batch][face][0];
-        const lanes is_interior_here = is_interior[batch][face][0];
-        const lanes continuity_penalty_factor = continuity_penalty_here * is_interior_here;
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
+          if (other_batch < 0)
           {
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes u_1 = u_traces[side][0][1][p][q];
-            const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes u_2 = u_traces[side][0][2][p][q];
-            const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes u_normal_term = continuity_penalty_factor * ((u_0 - u_0_plus) * normal_0 + (u_1 - u_1_plus) * normal_1 + (u_2 - u_2_plus) * normal_2) * surface_element_here;
-            u_traces[side][0][0][p][q] = normal_0 * u_normal_term;
-            u_traces[side][0][1][p][q] = normal_1 * u_normal_term;
-            u_traces[side][0][2][p][q] = normal_2 * u_normal_term;
+            const int row = inbox_row[batch][face];
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                }
+              }
+            }
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes continuity_penalty_here = continuity_penalty[batch][face][0];
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes continuity_penalty_factor = continuity_penalty_here * is_interior_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes u_normal_term = continuity_penalty_factor * ((u_0 - u_0_plus) * normal_0 + (u_1 - u_1_plus) * normal_1 + (u_2 - u_2_plus) * normal_2) * surface_element_here;
+                const lanes u_normal_term_2 = normal_0 * u_normal_term;
+                const lanes u_normal_term_3 = normal_1 * u_normal_term;
+                const lanes u_normal_term_4 = normal_2 * u_normal_term;
+                u_traces[side][0][0][p][q] = u_normal_term_2;
+                u_traces[side][0][1][p][q] = u_normal_term_3;
+                u_traces[side][0][2][p][q] = u_normal_term_4;
+                handover[given][0][0][p][q] = -u_normal_term_2;
+                handover[given][0][1][p][q] = -u_normal_term_3;
+                handover[given][0][2][p][q] = -u_normal_term_4;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            }
+          }
+          if (given < 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes continuity_penalty_here = continuity_penalty[batch][face][0];
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes continuity_penalty_factor = continuity_penalty_here * is_interior_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes u_normal_term = continuity_penalty_factor * ((u_0 - u_0_plus) * normal_0 + (u_1 - u_1_plus) * normal_1 + (u_2 - u_2_plus) * normal_2) * surface_element_here;
+                u_traces[side][0][0][p][q] = normal_0 * u_normal_term;
+                u_traces[side][0][1][p][q] = normal_1 * u_normal_term;
+                u_traces[side][0][2][p][q] = normal_2 * u_normal_term;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+            }
+          }
         }
         if (row_on_boundary >= 0)
         {
-          for (int p = 0; p < 4; ++p)
+          for (int c = 0; c < 3; ++c)
           {
-            for (int q = 0; q < 4; ++q)
+            for (int p = 0; p < 4; ++p)
             {
-              u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-              u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-              u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+              for (int q = 0; q < 4; ++q)
+              {
+                u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+              }
             }
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -547,7 +620,7 @@ void penalty_step(
               result[batch][c][1][j][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][2][j][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][3][j][k] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 6);
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -576,7 +649,7 @@ void penalty_step(
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][2][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][3][k] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 6);
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -605,7 +678,7 @@ void penalty_step(
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][j][2] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][j][3] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 6);
+              fetch_lines(&fetcher, 5);
             }
           }
         }
@@ -617,26 +690,58 @@ void penalty_step(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, divergence_penalty + upcoming, sizeof *divergence_penalty);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, continuity_penalty + upcoming, sizeof *continuity_penalty);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, divergence_penalty[upcoming], sizeof divergence_penalty[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, continuity_penalty[upcoming], sizeof continuity_penalty[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

@@ -84,7 +84,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -161,15 +163,19 @@ void pressure_convection(
     const int count,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][1][3][3][3],
     const stored_lanes u_inbox[restrict][1][1][3][3],
+    stored_lanes handover[restrict][1][1][4][4],
     const stored_lanes face_speed[restrict][6][1][4][4],
     const stored_lanes transport[restrict][3][4][4][4],
     stored_lanes result[restrict][1][3][3][3])
@@ -332,7 +338,7 @@ void pressure_convection(
           const lanes transport_2 = transport[batch][2][i][j][k];
           const lanes volume_element_here = volume_element[batch][0][i][j][k];
           integrals[0][i][j][k] = (du_dx * transport_0 + du_dy * transport_1 + du_dz * transport_2) * volume_element_here;
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
       }
     }
@@ -403,128 +409,177 @@ void pressure_convection(
 
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_q[4][4];
+        lanes boundary_fluxes[1][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
           for (int p = 0; p < 4; ++p)
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes u_here = u_traces[side][0][0][p][q];
               const lanes face_speed_here = face_speed[batch][face][0][p][q];
               const lanes scaled_face_speed = -face_speed_here;
-              boundary_flux_q[p][q] = metric_factor * surface_element_here * u_here * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0)));
+              boundary_fluxes[0][0][p][q] = metric_factor * surface_element_here * u_here * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0)));
             }
+            fetch_lines(&fetcher, 3);
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes u_exterior[1][1][3][3];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_3[0][1 - side][0];
-          const real value_weight_2 = trace_weights_3[0][1 - side][1];
-          const real value_weight_3 = trace_weights_3[0][1 - side][2];
-          if (axis == 0)
+          const lanes is_interior_here = is_interior[batch][face][0];
+          for (int p = 0; p < 4; ++p)
           {
-            for (int p = 0; p < 3; ++p)
+            for (int q = 0; q < 4; ++q)
             {
-              for (int q = 0; q < 3; ++q)
-              {
-                const lanes value = permute(value_weight * u[other_batch][0][0][p][q] + value_weight_2 * u[other_batch][0][1][p][q] + value_weight_3 * u[other_batch][0][2][p][q], source_lane);
-                u_exterior[0][0][p][q] = value;
-              }
-              fetch_lines(&fetcher, 3);
-            }
-          }
-          if (axis == 1)
-          {
-            for (int p = 0; p < 3; ++p)
-            {
-              for (int q = 0; q < 3; ++q)
-              {
-                const lanes value = permute(value_weight * u[other_batch][0][p][0][q] + value_weight_2 * u[other_batch][0][p][1][q] + value_weight_3 * u[other_batch][0][p][2][q], source_lane);
-                u_exterior[0][0][p][q] = value;
-              }
-              fetch_lines(&fetcher, 3);
-            }
-          }
-          if (axis == 2)
-          {
-            for (int p = 0; p < 3; ++p)
-            {
-              for (int q = 0; q < 3; ++q)
-              {
-                const lanes value = permute(value_weight * u[other_batch][0][p][q][0] + value_weight_2 * u[other_batch][0][p][q][1] + value_weight_3 * u[other_batch][0][p][q][2], source_lane);
-                u_exterior[0][0][p][q] = value;
-              }
-              fetch_lines(&fetcher, 3);
+              const lanes flux = permute(handover[taken][0][0][p][q], source_lane);
+              u_traces[side][0][0][p][q] = is_interior_here * flux;
             }
           }
         }
-        if (other_batch < 0)
+        if (taken < 0)
         {
-          const int row = inbox_row[batch][face];
-          for (int p = 0; p < 3; ++p)
-          {
-            for (int q = 0; q < 3; ++q)
-            {
-              u_exterior[0][0][p][q] = u_inbox[row][0][0][p][q];
-            }
-          }
-        }
-        lanes u_exterior_values[1][1][4][5];
-        lanes partial_3[4][3];
-        for (int j = 0; j < 3; ++j)
-        {
-          const lanes even = u_exterior[0][0][0][j] + u_exterior[0][0][2][j];
-          const lanes middle = u_exterior[0][0][1][j];
-          const lanes odd = u_exterior[0][0][0][j] - u_exterior[0][0][2][j];
-          const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
-          const lanes antisymmetric = 0.555861098936374 * odd;
-          const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
-          const lanes antisymmetric_2 = 0.219456819971728 * odd;
-          partial_3[0][j] = symmetric + antisymmetric;
-          partial_3[1][j] = symmetric_2 + antisymmetric_2;
-          partial_3[2][j] = symmetric_2 - antisymmetric_2;
-          partial_3[3][j] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
-        for (int i = 0; i < 4; ++i)
-        {
-          const lanes even = partial_3[i][0] + partial_3[i][2];
-          const lanes middle = partial_3[i][1];
-          const lanes odd = partial_3[i][0] - partial_3[i][2];
-          const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
-          const lanes antisymmetric = 0.555861098936374 * odd;
-          const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
-          const lanes antisymmetric_2 = 0.219456819971728 * odd;
-          u_exterior_values[0][0][i][0] = symmetric + antisymmetric;
-          u_exterior_values[0][0][i][1] = symmetric_2 + antisymmetric_2;
-          u_exterior_values[0][0][i][2] = symmetric_2 - antisymmetric_2;
-          u_exterior_values[0][0][i][3] = symmetric - antisymmetric;
-          fetch_lines(&fetcher, 3);
-        }
 
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes u_exterior[1][1][3][3];
+          if (other_batch >= 0)
           {
-            const lanes u_here = u_traces[side][0][0][p][q];
-            const lanes u_plus = u_exterior_values[0][0][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes face_speed_here = face_speed[batch][face][0][p][q];
-            const lanes scaled_face_speed = -face_speed_here;
-            u_traces[side][0][0][p][q] = is_interior_here * (u_here - u_plus) * surface_element_here * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0)));
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_3[0][1 - side][0];
+            const real value_weight_2 = trace_weights_3[0][1 - side][1];
+            const real value_weight_3 = trace_weights_3[0][1 - side][2];
+            if (axis == 0)
+            {
+              for (int p = 0; p < 3; ++p)
+              {
+                for (int q = 0; q < 3; ++q)
+                {
+                  const lanes value = permute(value_weight * u[other_batch][0][0][p][q] + value_weight_2 * u[other_batch][0][1][p][q] + value_weight_3 * u[other_batch][0][2][p][q], source_lane);
+                  u_exterior[0][0][p][q] = value;
+                }
+                fetch_lines(&fetcher, 4);
+              }
+            }
+            if (axis == 1)
+            {
+              for (int p = 0; p < 3; ++p)
+              {
+                for (int q = 0; q < 3; ++q)
+                {
+                  const lanes value = permute(value_weight * u[other_batch][0][p][0][q] + value_weight_2 * u[other_batch][0][p][1][q] + value_weight_3 * u[other_batch][0][p][2][q], source_lane);
+                  u_exterior[0][0][p][q] = value;
+                }
+                fetch_lines(&fetcher, 4);
+              }
+            }
+            if (axis == 2)
+            {
+              for (int p = 0; p < 3; ++p)
+              {
+                for (int q = 0; q < 3; ++q)
+                {
+                  const lanes value = permute(value_weight * u[other_batch][0][p][q][0] + value_weight_2 * u[other_batch][0][p][q][1] + value_weight_3 * u[other_batch][0][p][q][2], source_lane);
+                  u_exterior[0][0][p][q] = value;
+                }
+                fetch_lines(&fetcher, 4);
+              }
+            }
           }
-          fetch_lines(&fetcher, 3);
+          if (other_batch < 0)
+          {
+            const int row = inbox_row[batch][face];
+            for (int p = 0; p < 3; ++p)
+            {
+              for (int q = 0; q < 3; ++q)
+              {
+                u_exterior[0][0][p][q] = u_inbox[row][0][0][p][q];
+              }
+            }
+          }
+          lanes u_exterior_values[1][1][4][5];
+          lanes partial_3[4][3];
+          for (int j = 0; j < 3; ++j)
+          {
+            const lanes even = u_exterior[0][0][0][j] + u_exterior[0][0][2][j];
+            const lanes middle = u_exterior[0][0][1][j];
+            const lanes odd = u_exterior[0][0][0][j] - u_exterior[0][0][2][j];
+            const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
+            const lanes antisymmetric = 0.555861098936374 * odd;
+            const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
+            const lanes antisymmetric_2 = 0.219456819971728 * odd;
+            partial_3[0][j] = symmetric + antisymmetric;
+            partial_3[1][j] = symmetric_2 + antisymmetric_2;
+            partial_3[2][j] = symmetric_2 - antisymmetric_2;
+            partial_3[3][j] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
+          }
+          for (int i = 0; i < 4; ++i)
+          {
+            const lanes even = partial_3[i][0] + partial_3[i][2];
+            const lanes middle = partial_3[i][1];
+            const lanes odd = partial_3[i][0] - partial_3[i][2];
+            const lanes symmetric = 0.617963122621507 * even - 0.235926245243015 * middle;
+            const lanes antisymmetric = 0.555861098936374 * odd;
+            const lanes symmetric_2 = 0.0963225916642066 * even + 0.807354816671587 * middle;
+            const lanes antisymmetric_2 = 0.219456819971728 * odd;
+            u_exterior_values[0][0][i][0] = symmetric + antisymmetric;
+            u_exterior_values[0][0][i][1] = symmetric_2 + antisymmetric_2;
+            u_exterior_values[0][0][i][2] = symmetric_2 - antisymmetric_2;
+            u_exterior_values[0][0][i][3] = symmetric - antisymmetric;
+            fetch_lines(&fetcher, 3);
+          }
+
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes u_here = u_traces[side][0][0][p][q];
+                const lanes u_plus = u_exterior_values[0][0][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes u_value_term = is_interior_here * (u_here - u_plus) * surface_element_here;
+                const lanes face_speed_here = face_speed[batch][face][0][p][q];
+                const lanes scaled_face_speed = -face_speed_here;
+                u_traces[side][0][0][p][q] = u_value_term * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0)));
+                handover[given][0][0][p][q] = -u_value_term * (choose((lane_mask)(face_speed_here > 0.0), face_speed_here, broadcast(0.0)));
+              }
+              fetch_lines(&fetcher, 5);
+            }
+          }
+          if (given < 0)
+          {
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes u_here = u_traces[side][0][0][p][q];
+                const lanes u_plus = u_exterior_values[0][0][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes face_speed_here = face_speed[batch][face][0][p][q];
+                const lanes scaled_face_speed = -face_speed_here;
+                u_traces[side][0][0][p][q] = is_interior_here * (u_here - u_plus) * surface_element_here * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0)));
+              }
+              fetch_lines(&fetcher, 4);
+            }
+          }
         }
         if (row_on_boundary >= 0)
         {
@@ -532,7 +587,7 @@ void pressure_convection(
           {
             for (int q = 0; q < 4; ++q)
             {
-              u_traces[side][0][0][p][q] += boundary_flux_q[p][q];
+              u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
             }
           }
         }
@@ -551,7 +606,7 @@ void pressure_convection(
             integrals[0][1][j][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
             integrals[0][2][j][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][3][j][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -569,7 +624,7 @@ void pressure_convection(
             integrals[0][i][1][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
             integrals[0][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][3][k] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -587,10 +642,11 @@ void pressure_convection(
             integrals[0][i][j][1] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
             integrals[0][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
             integrals[0][i][j][3] += -0.11391719628199 * entry + 1.52678812545727 * entry_2;
-            fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 4);
           }
         }
       }
+      fetch_lines(&fetcher, 4);
     }
 
     /* From the Gauss points to the test functions' own nodes */
@@ -608,7 +664,7 @@ void pressure_convection(
         partial_3[0][j][k] = symmetric + antisymmetric;
         partial_3[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_3[2][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 4);
       }
     }
     lanes partial_4[3][3][5];
@@ -625,7 +681,7 @@ void pressure_convection(
         partial_4[i][0][k] = symmetric + antisymmetric;
         partial_4[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_4[i][2][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 4);
       }
     }
     for (int i = 0; i < 3; ++i)
@@ -641,7 +697,7 @@ void pressure_convection(
         result[batch][0][i][j][0] = symmetric + antisymmetric;
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 3);
+        fetch_lines(&fetcher, 4);
       }
     }
 
@@ -650,25 +706,47 @@ void pressure_convection(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, transport + upcoming, sizeof *transport);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, face_speed + upcoming, sizeof *face_speed);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, transport[upcoming], sizeof transport[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

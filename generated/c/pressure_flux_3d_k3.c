@@ -104,7 +104,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -179,11 +181,12 @@ void pressure_flux(
     const double mass,
     const int batches[restrict],
     const int boundary_row[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
+    const int face_row[restrict][6],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
-    const stored_lanes surface_element[restrict][6][1][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes vorticity[restrict][3][4][4][4],
     const stored_lanes given_velocity[restrict][3][4][4],
     const stored_lanes is_dirichlet[restrict][1],
@@ -218,7 +221,7 @@ void pressure_flux(
           partial[2][j][k] = symmetric_2 - antisymmetric_2;
           partial[3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 2);
+        fetch_lines(&fetcher, 3);
       }
       lanes partial_2[4][4][5];
       for (int i = 0; i < 4; ++i)
@@ -238,7 +241,7 @@ void pressure_flux(
           partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
           partial_2[i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 2);
+        fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -257,7 +260,7 @@ void pressure_flux(
           vorticity_values[c][i][j][2] = symmetric_2 - antisymmetric_2;
           vorticity_values[c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 2);
+        fetch_lines(&fetcher, 3);
       }
     }
 
@@ -292,7 +295,7 @@ void pressure_flux(
               vorticity_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               vorticity_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 2);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -319,7 +322,7 @@ void pressure_flux(
               vorticity_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               vorticity_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 2);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -346,7 +349,7 @@ void pressure_flux(
               vorticity_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               vorticity_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 2);
+            fetch_lines(&fetcher, 3);
           }
         }
       }
@@ -356,14 +359,14 @@ void pressure_flux(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes vorticity_tangential[2][3][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_q[4][4];
+        lanes boundary_fluxes[1][1][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes vorticity_tangential[2][3][4][5];
 
           /* Derivatives along the face */
           for (int c = 0; c < 3; ++c)
@@ -384,6 +387,7 @@ void pressure_flux(
               vorticity_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
               vorticity_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 2);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -403,7 +407,10 @@ void pressure_flux(
               vorticity_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
               vorticity_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 2);
           }
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes is_open_here = is_open[row_on_boundary][0];
           const lanes is_open_factor = (1.0 - is_interior_here) * (1.0 - is_open_here);
@@ -413,29 +420,29 @@ void pressure_flux(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes dvorticity_2_ds = vorticity_tangential[0][2][p][q];
-              const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
               const lanes dvorticity_2_dr = vorticity_tangential[1][2][p][q];
               const lanes dvorticity_2_dout = vorticity_traces[side][1][2][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes dvorticity_2_dn = dvorticity_2_dout * normal_metric_2 + dvorticity_2_dr * normal_metric_1 + dvorticity_2_ds * normal_metric_0;
-              const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes dvorticity_2_dx = dual_tangents_0 * dvorticity_2_ds + dual_tangents_3 * dvorticity_2_dr + dvorticity_2_dn * normal_0;
-              const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes dvorticity_0_ds = vorticity_tangential[0][0][p][q];
-              const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
               const lanes dvorticity_0_dr = vorticity_tangential[1][0][p][q];
               const lanes dvorticity_0_dout = vorticity_traces[side][1][0][p][q];
               const lanes dvorticity_0_dn = dvorticity_0_dout * normal_metric_2 + dvorticity_0_dr * normal_metric_1 + dvorticity_0_ds * normal_metric_0;
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes dvorticity_0_dz = dual_tangents_2 * dvorticity_0_ds + dual_tangents_5 * dvorticity_0_dr + dvorticity_0_dn * normal_2;
               const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
-              const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
-              const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
               const lanes dvorticity_0_dy = dual_tangents_1 * dvorticity_0_ds + dual_tangents_4 * dvorticity_0_dr + dvorticity_0_dn * normal_1;
               const lanes dvorticity_1_ds = vorticity_tangential[0][1][p][q];
               const lanes dvorticity_1_dr = vorticity_tangential[1][1][p][q];
@@ -446,9 +453,10 @@ void pressure_flux(
               const lanes dvorticity_1_dz = dual_tangents_2 * dvorticity_1_ds + dual_tangents_5 * dvorticity_1_dr + dvorticity_1_dn * normal_2;
               const lanes dvorticity_2_dy = dual_tangents_1 * dvorticity_2_ds + dual_tangents_4 * dvorticity_2_dr + dvorticity_2_dn * normal_1;
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
-              boundary_flux_q[p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              boundary_fluxes[0][0][p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
 
@@ -466,7 +474,7 @@ void pressure_flux(
           {
             for (int q = 0; q < 4; ++q)
             {
-              face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
+              face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
             }
           }
         }
@@ -579,8 +587,8 @@ void pressure_flux(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, vorticity + upcoming, sizeof *vorticity);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
+      expect_row(&fetcher, vorticity[upcoming], sizeof vorticity[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }
   }
 }

@@ -88,7 +88,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -353,7 +355,7 @@ void stress_correction(
           acceleration[batch][0][i][j][k] = (dnu_h_dx * du_0_dx + dnu_h_dy * du_1_dx + dnu_h_dz * du_2_dx) * nu_h_slope_term_2 + acceleration_0;
           acceleration[batch][1][i][j][k] = (dnu_h_dx * du_0_dy + dnu_h_dy * du_1_dy + dnu_h_dz * du_2_dy) * nu_h_slope_term_2 + acceleration_1;
           acceleration[batch][2][i][j][k] = (dnu_h_dx * du_0_dz + dnu_h_dy * du_1_dz + dnu_h_dz * du_2_dz) * nu_h_slope_term_2 + acceleration_2;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -363,10 +365,10 @@ void stress_correction(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, nu_h + upcoming, sizeof *nu_h);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, acceleration + upcoming, sizeof *acceleration);
+      expect_row(&fetcher, nu_h[upcoming], sizeof nu_h[upcoming]);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, acceleration[upcoming], sizeof acceleration[upcoming]);
     }
   }
 }

@@ -161,7 +161,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -241,20 +243,24 @@ void upwinded_momentum(
     const double mass,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
+    const int given_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
-    const stored_lanes exterior_metric[restrict][6][3][4][4],
+    const int taken_row[restrict][6],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
     const stored_lanes penalty_scale[restrict][6][1],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes exterior_metric[restrict][3][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes u_inbox[restrict][2][3][4][4],
+    stored_lanes handover[restrict][2][3][4][4],
     const stored_lanes face_speed[restrict][6][1][4][4],
     const stored_lanes given_traction[restrict][3][4][4],
     const stored_lanes given_velocity[restrict][3][4][4],
@@ -296,7 +302,7 @@ void upwinded_momentum(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -316,7 +322,7 @@ void upwinded_momentum(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -336,7 +342,7 @@ void upwinded_momentum(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 6);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
       }
     }
 
@@ -417,7 +423,7 @@ void upwinded_momentum(
           u_gradient[0][2][i][j][k] = flux_dv_2_dx * inverse_jacobian_0 + flux_dv_2_dy * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
           u_gradient[1][2][i][j][k] = flux_dv_2_dx * inverse_jacobian_3 + flux_dv_2_dy * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
           u_gradient[2][2][i][j][k] = flux_dv_2_dx * inverse_jacobian_6 + flux_dv_2_dy * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -449,7 +455,7 @@ void upwinded_momentum(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -476,7 +482,7 @@ void upwinded_momentum(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -503,7 +509,7 @@ void upwinded_momentum(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -513,26 +519,14 @@ void upwinded_momentum(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes u_tangential[2][3][4][5];
-        lanes u_exterior_tangential[2][3][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_dv_0_dr[4][4];
-        lanes boundary_flux_dv_0_ds[4][4];
-        lanes boundary_flux_dv_1_dr[4][4];
-        lanes boundary_flux_dv_1_ds[4][4];
-        lanes boundary_flux_dv_2_dr[4][4];
-        lanes boundary_flux_dv_2_ds[4][4];
-        lanes boundary_flux_v_0[4][4];
-        lanes boundary_flux_v_1[4][4];
-        lanes boundary_flux_v_2[4][4];
-        lanes boundary_flux_dv_0_dout[4][4];
-        lanes boundary_flux_dv_1_dout[4][4];
-        lanes boundary_flux_dv_2_dout[4][4];
+        lanes boundary_fluxes[2][3][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][3][4][5];
 
           /* Derivatives along the face */
           for (int c = 0; c < 3; ++c)
@@ -553,6 +547,7 @@ void upwinded_momentum(
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
               u_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -572,7 +567,10 @@ void upwinded_momentum(
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
               u_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
           }
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
@@ -586,12 +584,12 @@ void upwinded_momentum(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
               const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term;
@@ -602,20 +600,20 @@ void upwinded_momentum(
               const lanes u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
               const lanes u_normal_term_6 = -u_normal_term_5;
               const lanes nu_face_here = nu_face[batch][face][0][p][q];
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes metric = metric_factor * surface_element_here;
               const lanes scaled_nu_face = nu_face_here * metric;
               const lanes flux_dv_0_dn = (normal_0 * u_normal_term_6 - u_normal_term_2) * scaled_nu_face;
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
-              const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-              const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-              const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
               const lanes u_normal_term_7 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
               const lanes scaled_nu_face_2 = normal_0 * scaled_nu_face;
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
-              const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
-              const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
-              const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes u_normal_term_8 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
               const lanes flux_dv_1_dn = (normal_1 * u_normal_term_6 - u_normal_term_3) * scaled_nu_face;
               const lanes scaled_nu_face_3 = normal_1 * scaled_nu_face;
@@ -630,7 +628,7 @@ void upwinded_momentum(
               const lanes du_0_dr = u_tangential[1][0][p][q];
               const lanes du_0_ds = u_tangential[0][0][p][q];
               const lanes du_0_dout = u_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
               const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
               const lanes du_0_dn_term = du_0_dn * normal_0;
               const lanes du_0_dx = du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0 + du_0_dn_term;
@@ -663,343 +661,716 @@ void upwinded_momentum(
               const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
               const lanes du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
               const lanes given_traction_2 = given_traction[row_on_boundary][2][p][q];
-              boundary_flux_dv_0_dr[p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_2;
-              boundary_flux_dv_0_ds[p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_2 * u_normal_term_8;
-              boundary_flux_dv_1_dr[p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_3;
-              boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_3;
-              boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_4;
-              boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_4;
-              boundary_flux_v_0[p][q] = ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face_5 + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_15 + is_dirichlet_here * u_normal_term_12) * nu_face_here - is_open_here * given_traction_0) * metric;
-              boundary_flux_v_1[p][q] = ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face_5 + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_15 + is_dirichlet_here * u_normal_term_13) * nu_face_here - is_open_here * given_traction_1) * metric;
-              boundary_flux_v_2[p][q] = ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face_5 + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_15 + is_dirichlet_here * u_normal_term_14) * nu_face_here - is_open_here * given_traction_2) * metric;
-              boundary_flux_dv_0_dout[p][q] = flux_dv_0_dn * normal_metric_2;
-              boundary_flux_dv_1_dout[p][q] = flux_dv_1_dn * normal_metric_2;
-              boundary_flux_dv_2_dout[p][q] = flux_dv_2_dn * normal_metric_2;
+              u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_2;
+              u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_2 * u_normal_term_8;
+              u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_3;
+              u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_3;
+              u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_4;
+              u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_4;
+              boundary_fluxes[0][0][p][q] = ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face_5 + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_15 + is_dirichlet_here * u_normal_term_12) * nu_face_here - is_open_here * given_traction_0) * metric;
+              boundary_fluxes[0][1][p][q] = ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face_5 + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_15 + is_dirichlet_here * u_normal_term_13) * nu_face_here - is_open_here * given_traction_1) * metric;
+              boundary_fluxes[0][2][p][q] = ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face_5 + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_15 + is_dirichlet_here * u_normal_term_14) * nu_face_here - is_open_here * given_traction_2) * metric;
+              boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+              boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+              boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+              for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
             }
+          }
+
+          /* Integrate along the face */
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
+              const lanes even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
+              const lanes odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
+              const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              boundary_fluxes[0][c][0][j] += symmetric + antisymmetric;
+              boundary_fluxes[0][c][1][j] += symmetric_2 + antisymmetric_2;
+              boundary_fluxes[0][c][2][j] += symmetric_2 - antisymmetric_2;
+              boundary_fluxes[0][c][3][j] += symmetric - antisymmetric;
+            }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          }
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
+              const lanes even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
+              const lanes odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
+              const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              boundary_fluxes[0][c][i][0] += symmetric + antisymmetric;
+              boundary_fluxes[0][c][i][1] += symmetric_2 + antisymmetric_2;
+              boundary_fluxes[0][c][i][2] += symmetric_2 - antisymmetric_2;
+              boundary_fluxes[0][c][i][3] += symmetric - antisymmetric;
+            }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
 
-        /* Traces from the other side: [value, outward derivative][component][point] */
-        const int other_batch = neighbour[batch][face];
-        lanes u_exterior[2][3][4][5];
-        if (other_batch >= 0)
+        /* An earlier batch may have left this face's fluxes */
+        const int taken = taken_row[batch][face];
+        if (taken >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          const real slope_weight = trace_weights_4[1][1 - side][0];
-          const real slope_weight_2 = trace_weights_4[1][1 - side][1];
-          const real slope_weight_3 = trace_weights_4[1][1 - side][2];
-          const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][c][0][p][q] + slope_weight_2 * u[other_batch][c][1][p][q] + slope_weight_3 * u[other_batch][c][2][p][q] + slope_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                  u_exterior[1][c][p][q] = slope;
-                }
-                fetch_lines(&fetcher, 5);
-              }
-            }
-          }
-          if (axis == 1)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][c][p][0][q] + slope_weight_2 * u[other_batch][c][p][1][q] + slope_weight_3 * u[other_batch][c][p][2][q] + slope_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                  u_exterior[1][c][p][q] = slope;
-                }
-                fetch_lines(&fetcher, 5);
-              }
-            }
-          }
-          if (axis == 2)
-          {
-            for (int c = 0; c < 3; ++c)
-            {
-              for (int p = 0; p < 4; ++p)
-              {
-                for (int q = 0; q < 4; ++q)
-                {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][c][p][q][0] + slope_weight_2 * u[other_batch][c][p][q][1] + slope_weight_3 * u[other_batch][c][p][q][2] + slope_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  u_exterior[0][c][p][q] = value;
-                  u_exterior[1][c][p][q] = slope;
-                }
-                fetch_lines(&fetcher, 5);
-              }
-            }
-          }
-        }
-        if (other_batch < 0)
-        {
-          const int row = inbox_row[batch][face];
+          const lanes is_interior_here = is_interior[batch][face][0];
           for (int c = 0; c < 3; ++c)
           {
             for (int p = 0; p < 4; ++p)
             {
               for (int q = 0; q < 4; ++q)
               {
-                u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
-                u_exterior[1][c][p][q] = u_inbox[row][1][c][p][q];
+                const lanes flux = permute(handover[taken][0][c][p][q], source_lane);
+                u_traces[side][0][c][p][q] = is_interior_here * flux;
+              }
+            }
+          }
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes flux = permute(handover[taken][1][c][p][q], source_lane);
+                u_traces[side][1][c][p][q] = is_interior_here * flux;
               }
             }
           }
         }
+        if (taken < 0)
+        {
 
-        /* Derivatives along the face */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 4; ++j)
+          /* Traces from the other side: [value, outward derivative][component][point] */
+          const int other_batch = neighbour[batch][face];
+          lanes u_exterior[2][3][4][5];
+          if (other_batch >= 0)
           {
-            const lanes even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
-            const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
-            const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
-            const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
-            const lanes difference = even - even_2;
-            const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * difference;
-            const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * difference;
-            u_tangential[0][c][0][j] = symmetric + antisymmetric;
-            u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
-            u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
-            u_tangential[0][c][3][j] = symmetric - antisymmetric;
+            const lane_indices source_lane = neighbour_lane[batch][face];
+            const real value_weight = trace_weights_4[0][1 - side][0];
+            const real value_weight_2 = trace_weights_4[0][1 - side][1];
+            const real value_weight_3 = trace_weights_4[0][1 - side][2];
+            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            const real slope_weight = trace_weights_4[1][1 - side][0];
+            const real slope_weight_2 = trace_weights_4[1][1 - side][1];
+            const real slope_weight_3 = trace_weights_4[1][1 - side][2];
+            const real slope_weight_4 = trace_weights_4[1][1 - side][3];
+            if (axis == 0)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    const lanes slope = permute(slope_weight * u[other_batch][c][0][p][q] + slope_weight_2 * u[other_batch][c][1][p][q] + slope_weight_3 * u[other_batch][c][2][p][q] + slope_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                    u_exterior[1][c][p][q] = slope;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 1)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    const lanes slope = permute(slope_weight * u[other_batch][c][p][0][q] + slope_weight_2 * u[other_batch][c][p][1][q] + slope_weight_3 * u[other_batch][c][p][2][q] + slope_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                    u_exterior[1][c][p][q] = slope;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
+            if (axis == 2)
+            {
+              for (int c = 0; c < 3; ++c)
+              {
+                for (int p = 0; p < 4; ++p)
+                {
+                  for (int q = 0; q < 4; ++q)
+                  {
+                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    const lanes slope = permute(slope_weight * u[other_batch][c][p][q][0] + slope_weight_2 * u[other_batch][c][p][q][1] + slope_weight_3 * u[other_batch][c][p][q][2] + slope_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    u_exterior[0][c][p][q] = value;
+                    u_exterior[1][c][p][q] = slope;
+                  }
+                  fetch_lines(&fetcher, 5);
+                }
+              }
+            }
           }
-          fetch_lines(&fetcher, 6);
-        }
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
+          if (other_batch < 0)
           {
-            const lanes even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
-            const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
-            const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
-            const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
-            const lanes difference = even - even_2;
-            const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * difference;
-            const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * difference;
-            u_tangential[1][c][i][0] = symmetric + antisymmetric;
-            u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
-            u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
-            u_tangential[1][c][i][3] = symmetric - antisymmetric;
+            const int row = inbox_row[batch][face];
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  u_exterior[0][c][p][q] = u_inbox[row][0][c][p][q];
+                  u_exterior[1][c][p][q] = u_inbox[row][1][c][p][q];
+                }
+              }
+            }
           }
-          fetch_lines(&fetcher, 6);
-        }
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            const lanes even = u_exterior[0][c][0][j] + u_exterior[0][c][3][j];
-            const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
-            const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
-            const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
-            const lanes difference = even - even_2;
-            const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * difference;
-            const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * difference;
-            u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
-            u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
-            u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
-            u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
-          }
-          fetch_lines(&fetcher, 6);
-        }
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            const lanes even = u_exterior[0][c][i][0] + u_exterior[0][c][i][3];
-            const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
-            const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
-            const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
-            const lanes difference = even - even_2;
-            const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-            const lanes antisymmetric = -2.75137206719002 * difference;
-            const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-            const lanes antisymmetric_2 = -1.08625583905751 * difference;
-            u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
-            u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
-            u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
-            u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
-          }
-          fetch_lines(&fetcher, 6);
-        }
 
-        /* The face's quadrature points */
-        const lanes is_interior_here = is_interior[batch][face][0];
-        const lanes metric_factor = 0.5 * is_interior_here;
-        const lanes penalty_scale_here = penalty_scale[batch][face][0];
-        const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
+          /* A later batch may take its fluxes from here */
+          const int given = given_row[batch][face];
+          if (given >= 0)
           {
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes u_0_jump = u_0 - u_0_plus;
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes u_1 = u_traces[side][0][1][p][q];
-            const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes u_1_jump = u_1 - u_1_plus;
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes u_2 = u_traces[side][0][2][p][q];
-            const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes u_2_jump = u_2 - u_2_plus;
-            const lanes u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
-            const lanes u_normal_term_2 = -u_normal_term;
-            const lanes nu_face_here = nu_face[batch][face][0][p][q];
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
-            const lanes metric = metric_factor * surface_element_here;
-            const lanes scaled_nu_face = nu_face_here * metric;
-            const lanes flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face;
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
-            const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-            const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-            const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-            const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
-            const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
-            const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
-            const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
-            const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
-            const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
-            const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
-            const lanes flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face;
-            const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
-            const lanes flux_dv_2_dn = (normal_2 * u_normal_term_2 + u_2_plus - u_2) * scaled_nu_face;
-            const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
-            const lanes face_speed_here = face_speed[batch][face][0][p][q];
-            const lanes scaled_face_speed = -face_speed_here;
-            const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
-            const lanes du_0_ds = u_tangential[0][0][p][q];
-            const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
-            const lanes du_1_ds = u_tangential[0][1][p][q];
-            const lanes du_1_ds_plus = u_exterior_tangential[0][1][p][q];
-            const lanes du_2_ds = u_tangential[0][2][p][q];
-            const lanes du_2_ds_plus = u_exterior_tangential[0][2][p][q];
-            const lanes u_normal_term_3 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
-            const lanes du_0_dr = u_tangential[1][0][p][q];
-            const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
-            const lanes du_1_dr = u_tangential[1][1][p][q];
-            const lanes du_1_dr_plus = u_exterior_tangential[1][1][p][q];
-            const lanes du_2_dr = u_tangential[1][2][p][q];
-            const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
-            const lanes u_normal_term_4 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
-            const lanes du_0_dout = u_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
-            const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-            const lanes du_0_dout_plus = u_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
-            const lanes exterior_metric_1 = exterior_metric[batch][face][1][p][q];
-            const lanes exterior_metric_0 = exterior_metric[batch][face][0][p][q];
-            const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
-            const lanes du_0_dn_sum = du_0_dn + du_0_dn_plus;
-            const lanes du_1_dout = u_traces[side][1][1][p][q];
-            const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-            const lanes du_1_dout_plus = u_exterior[1][1][p][q];
-            const lanes du_1_dn_plus = du_1_dout_plus * exterior_metric_2 + du_1_dr_plus * exterior_metric_1 + du_1_ds_plus * exterior_metric_0;
-            const lanes du_1_dn_sum = du_1_dn + du_1_dn_plus;
-            const lanes du_2_dout = u_traces[side][1][2][p][q];
-            const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
-            const lanes du_2_dout_plus = u_exterior[1][2][p][q];
-            const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
-            const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
-            const lanes u_normal_term_5 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
-            u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_value_term * scaled_nu_face_3;
-            u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_3;
-            u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + scaled_nu_face_4 * u_value_term;
-            u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_4;
-            u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + scaled_nu_face_5 * u_value_term;
-            u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_5;
-            u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term_3 + dual_tangents_3 * u_normal_term_4 + normal_0 * u_normal_term_5 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term + u_0_jump)) * nu_face_here) * metric;
-            u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term_3 + dual_tangents_4 * u_normal_term_4 + normal_1 * u_normal_term_5 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term + u_1_jump)) * nu_face_here) * metric;
-            u_traces[side][0][2][p][q] = (2.0 * u_2_jump * scaled_face_speed_2 - (dual_tangents_2 * u_normal_term_3 + dual_tangents_5 * u_normal_term_4 + normal_2 * u_normal_term_5 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term + u_2_jump)) * nu_face_here) * metric;
-            u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
-            u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
-            u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+
+            /* Derivatives along the face, and their fluxes: [axis][component][point] */
+            lanes u_tangential[2][3][4][5];
+            lanes u_exterior_tangential[2][3][4][5];
+
+            /* Derivatives along the face */
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
+                const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
+                const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
+                const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_tangential[0][c][0][j] = symmetric + antisymmetric;
+                u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
+                u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
+                u_tangential[0][c][3][j] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
+                const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
+                const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
+                const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_tangential[1][c][i][0] = symmetric + antisymmetric;
+                u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
+                u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
+                u_tangential[1][c][i][3] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_exterior[0][c][0][j] + u_exterior[0][c][3][j];
+                const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
+                const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
+                const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
+                u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
+                u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
+                u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_exterior[0][c][i][0] + u_exterior[0][c][i][3];
+                const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
+                const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
+                const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
+                u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
+                u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
+                u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes metric_factor = 0.5 * is_interior_here;
+            const lanes penalty_scale_here = penalty_scale[batch][face][0];
+            const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes u_0_jump = u_0 - u_0_plus;
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes u_1_jump = u_1 - u_1_plus;
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes u_2_jump = u_2 - u_2_plus;
+                const lanes u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
+                const lanes u_normal_term_2 = -u_normal_term;
+                const lanes nu_face_here = nu_face[batch][face][0][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = metric_factor * surface_element_here;
+                const lanes scaled_nu_face = nu_face_here * metric;
+                const lanes flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face;
+                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+                const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+                const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+                const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+                const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
+                const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
+                const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
+                const lanes u_normal_term_3 = u_value_term * scaled_nu_face_3;
+                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+                const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
+                const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+                const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
+                const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
+                const lanes u_normal_term_4 = u_value_term_2 * scaled_nu_face_3;
+                const lanes flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face;
+                const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
+                const lanes u_normal_term_5 = scaled_nu_face_4 * u_value_term;
+                const lanes u_normal_term_6 = u_value_term_2 * scaled_nu_face_4;
+                const lanes flux_dv_2_dn = (normal_2 * u_normal_term_2 + u_2_plus - u_2) * scaled_nu_face;
+                const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
+                const lanes u_normal_term_7 = scaled_nu_face_5 * u_value_term;
+                const lanes u_normal_term_8 = u_value_term_2 * scaled_nu_face_5;
+                const lanes face_speed_here = face_speed[batch][face][0][p][q];
+                const lanes scaled_face_speed = -face_speed_here;
+                const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
+                const lanes du_0_ds = u_tangential[0][0][p][q];
+                const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
+                const lanes du_1_ds = u_tangential[0][1][p][q];
+                const lanes du_1_ds_plus = u_exterior_tangential[0][1][p][q];
+                const lanes du_2_ds = u_tangential[0][2][p][q];
+                const lanes du_2_ds_plus = u_exterior_tangential[0][2][p][q];
+                const lanes u_normal_term_9 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+                const lanes du_0_dr = u_tangential[1][0][p][q];
+                const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
+                const lanes du_1_dr = u_tangential[1][1][p][q];
+                const lanes du_1_dr_plus = u_exterior_tangential[1][1][p][q];
+                const lanes du_2_dr = u_tangential[1][2][p][q];
+                const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
+                const lanes u_normal_term_10 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
+                const lanes du_0_dout = u_traces[side][1][0][p][q];
+                const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+                const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
+                const lanes du_0_dout_plus = u_exterior[1][0][p][q];
+                const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
+                const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
+                const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
+                const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
+                const lanes du_0_dn_sum = du_0_dn + du_0_dn_plus;
+                const lanes du_1_dout = u_traces[side][1][1][p][q];
+                const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
+                const lanes du_1_dout_plus = u_exterior[1][1][p][q];
+                const lanes du_1_dn_plus = du_1_dout_plus * exterior_metric_2 + du_1_dr_plus * exterior_metric_1 + du_1_ds_plus * exterior_metric_0;
+                const lanes du_1_dn_sum = du_1_dn + du_1_dn_plus;
+                const lanes du_2_dout = u_traces[side][1][2][p][q];
+                const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
+                const lanes du_2_dout_plus = u_exterior[1][2][p][q];
+                const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
+                const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
+                const lanes u_normal_term_11 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
+                const lanes u_normal_term_12 = (dual_tangents_0 * u_normal_term_9 + dual_tangents_3 * u_normal_term_10 + normal_0 * u_normal_term_11 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term + u_0_jump)) * nu_face_here;
+                const lanes u_normal_term_13 = (dual_tangents_1 * u_normal_term_9 + dual_tangents_4 * u_normal_term_10 + normal_1 * u_normal_term_11 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term + u_1_jump)) * nu_face_here;
+                const lanes u_normal_term_14 = (dual_tangents_2 * u_normal_term_9 + dual_tangents_5 * u_normal_term_10 + normal_2 * u_normal_term_11 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term + u_2_jump)) * nu_face_here;
+                const lanes scaled_face_speed_3 = 2.0 * (choose((lane_mask)(face_speed_here > 0.0), face_speed_here, broadcast(0.0)));
+                u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_3;
+                u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_normal_term_4;
+                u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_5;
+                u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_6;
+                u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7;
+                u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8;
+                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - u_normal_term_12) * metric;
+                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - u_normal_term_13) * metric;
+                u_traces[side][0][2][p][q] = (2.0 * u_2_jump * scaled_face_speed_2 - u_normal_term_14) * metric;
+                u_exterior_tangential[1][0][p][q] = flux_dv_0_dn * exterior_metric_1 + u_normal_term_3;
+                u_exterior_tangential[0][0][p][q] = flux_dv_0_dn * exterior_metric_0 + u_normal_term_4;
+                u_exterior_tangential[1][1][p][q] = flux_dv_1_dn * exterior_metric_1 + u_normal_term_5;
+                u_exterior_tangential[0][1][p][q] = flux_dv_1_dn * exterior_metric_0 + u_normal_term_6;
+                u_exterior_tangential[1][2][p][q] = flux_dv_2_dn * exterior_metric_1 + u_normal_term_7;
+                u_exterior_tangential[0][2][p][q] = flux_dv_2_dn * exterior_metric_0 + u_normal_term_8;
+                handover[given][0][0][p][q] = (u_normal_term_12 - u_0_jump * scaled_face_speed_3) * metric;
+                handover[given][0][1][p][q] = (u_normal_term_13 - u_1_jump * scaled_face_speed_3) * metric;
+                handover[given][0][2][p][q] = (u_normal_term_14 - u_2_jump * scaled_face_speed_3) * metric;
+                u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+                u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+                u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+                handover[given][1][0][p][q] = flux_dv_0_dn * exterior_metric_2;
+                handover[given][1][1][p][q] = flux_dv_1_dn * exterior_metric_2;
+                handover[given][1][2][p][q] = flux_dv_2_dn * exterior_metric_2;
+                for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+              }
+            }
+
+            /* Integrate along the face */
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
+                const lanes even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
+                const lanes odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
+                const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
+                const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+                const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+                const lanes symmetric_2 = -symmetric;
+                const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+                u_traces[side][0][c][0][j] += symmetric + antisymmetric;
+                u_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
+                u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
+                u_traces[side][0][c][3][j] += symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
+                const lanes even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
+                const lanes odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
+                const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
+                const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+                const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+                const lanes symmetric_2 = -symmetric;
+                const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+                u_traces[side][0][c][i][0] += symmetric + antisymmetric;
+                u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
+                u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
+                u_traces[side][0][c][i][3] += symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_exterior_tangential[0][c][0][j] + u_exterior_tangential[0][c][3][j];
+                const lanes even_2 = u_exterior_tangential[0][c][1][j] + u_exterior_tangential[0][c][2][j];
+                const lanes odd = u_exterior_tangential[0][c][0][j] - u_exterior_tangential[0][c][3][j];
+                const lanes odd_2 = u_exterior_tangential[0][c][1][j] - u_exterior_tangential[0][c][2][j];
+                const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+                const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+                const lanes symmetric_2 = -symmetric;
+                const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+                handover[given][0][c][0][j] += symmetric + antisymmetric;
+                handover[given][0][c][1][j] += symmetric_2 + antisymmetric_2;
+                handover[given][0][c][2][j] += symmetric_2 - antisymmetric_2;
+                handover[given][0][c][3][j] += symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_exterior_tangential[1][c][i][0] + u_exterior_tangential[1][c][i][3];
+                const lanes even_2 = u_exterior_tangential[1][c][i][1] + u_exterior_tangential[1][c][i][2];
+                const lanes odd = u_exterior_tangential[1][c][i][0] - u_exterior_tangential[1][c][i][3];
+                const lanes odd_2 = u_exterior_tangential[1][c][i][1] - u_exterior_tangential[1][c][i][2];
+                const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+                const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+                const lanes symmetric_2 = -symmetric;
+                const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+                handover[given][0][c][i][0] += symmetric + antisymmetric;
+                handover[given][0][c][i][1] += symmetric_2 + antisymmetric_2;
+                handover[given][0][c][i][2] += symmetric_2 - antisymmetric_2;
+                handover[given][0][c][i][3] += symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+          }
+          if (given < 0)
+          {
+
+            /* Derivatives along the face, and their fluxes: [axis][component][point] */
+            lanes u_tangential[2][3][4][5];
+            lanes u_exterior_tangential[2][3][4][5];
+
+            /* Derivatives along the face */
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
+                const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
+                const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
+                const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_tangential[0][c][0][j] = symmetric + antisymmetric;
+                u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
+                u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
+                u_tangential[0][c][3][j] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
+                const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
+                const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
+                const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_tangential[1][c][i][0] = symmetric + antisymmetric;
+                u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
+                u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
+                u_tangential[1][c][i][3] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_exterior[0][c][0][j] + u_exterior[0][c][3][j];
+                const lanes even_2 = u_exterior[0][c][1][j] + u_exterior[0][c][2][j];
+                const lanes odd = u_exterior[0][c][0][j] - u_exterior[0][c][3][j];
+                const lanes odd_2 = u_exterior[0][c][1][j] - u_exterior[0][c][2][j];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_exterior_tangential[0][c][0][j] = symmetric + antisymmetric;
+                u_exterior_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
+                u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
+                u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_exterior[0][c][i][0] + u_exterior[0][c][i][3];
+                const lanes even_2 = u_exterior[0][c][i][1] + u_exterior[0][c][i][2];
+                const lanes odd = u_exterior[0][c][i][0] - u_exterior[0][c][i][3];
+                const lanes odd_2 = u_exterior[0][c][i][1] - u_exterior[0][c][i][2];
+                const lanes difference = even - even_2;
+                const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+                const lanes antisymmetric = -2.75137206719002 * difference;
+                const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+                const lanes antisymmetric_2 = -1.08625583905751 * difference;
+                u_exterior_tangential[1][c][i][0] = symmetric + antisymmetric;
+                u_exterior_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
+                u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
+                u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            }
+
+            /* The face's quadrature points */
+            const lanes is_interior_here = is_interior[batch][face][0];
+            const lanes metric_factor = 0.5 * is_interior_here;
+            const lanes penalty_scale_here = penalty_scale[batch][face][0];
+            const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes u_0_jump = u_0 - u_0_plus;
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes u_1_jump = u_1 - u_1_plus;
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes u_2_jump = u_2 - u_2_plus;
+                const lanes u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
+                const lanes u_normal_term_2 = -u_normal_term;
+                const lanes nu_face_here = nu_face[batch][face][0][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = metric_factor * surface_element_here;
+                const lanes scaled_nu_face = nu_face_here * metric;
+                const lanes flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face;
+                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+                const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+                const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+                const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+                const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
+                const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
+                const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
+                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+                const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
+                const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+                const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
+                const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
+                const lanes flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face;
+                const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
+                const lanes flux_dv_2_dn = (normal_2 * u_normal_term_2 + u_2_plus - u_2) * scaled_nu_face;
+                const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
+                const lanes face_speed_here = face_speed[batch][face][0][p][q];
+                const lanes scaled_face_speed = -face_speed_here;
+                const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
+                const lanes du_0_ds = u_tangential[0][0][p][q];
+                const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
+                const lanes du_1_ds = u_tangential[0][1][p][q];
+                const lanes du_1_ds_plus = u_exterior_tangential[0][1][p][q];
+                const lanes du_2_ds = u_tangential[0][2][p][q];
+                const lanes du_2_ds_plus = u_exterior_tangential[0][2][p][q];
+                const lanes u_normal_term_3 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+                const lanes du_0_dr = u_tangential[1][0][p][q];
+                const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
+                const lanes du_1_dr = u_tangential[1][1][p][q];
+                const lanes du_1_dr_plus = u_exterior_tangential[1][1][p][q];
+                const lanes du_2_dr = u_tangential[1][2][p][q];
+                const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
+                const lanes u_normal_term_4 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
+                const lanes du_0_dout = u_traces[side][1][0][p][q];
+                const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+                const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
+                const lanes du_0_dout_plus = u_exterior[1][0][p][q];
+                const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
+                const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
+                const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
+                const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
+                const lanes du_0_dn_sum = du_0_dn + du_0_dn_plus;
+                const lanes du_1_dout = u_traces[side][1][1][p][q];
+                const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
+                const lanes du_1_dout_plus = u_exterior[1][1][p][q];
+                const lanes du_1_dn_plus = du_1_dout_plus * exterior_metric_2 + du_1_dr_plus * exterior_metric_1 + du_1_ds_plus * exterior_metric_0;
+                const lanes du_1_dn_sum = du_1_dn + du_1_dn_plus;
+                const lanes du_2_dout = u_traces[side][1][2][p][q];
+                const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
+                const lanes du_2_dout_plus = u_exterior[1][2][p][q];
+                const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
+                const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
+                const lanes u_normal_term_5 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
+                u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_value_term * scaled_nu_face_3;
+                u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_3;
+                u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + scaled_nu_face_4 * u_value_term;
+                u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_4;
+                u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + scaled_nu_face_5 * u_value_term;
+                u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_5;
+                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term_3 + dual_tangents_3 * u_normal_term_4 + normal_0 * u_normal_term_5 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term + u_0_jump)) * nu_face_here) * metric;
+                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term_3 + dual_tangents_4 * u_normal_term_4 + normal_1 * u_normal_term_5 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term + u_1_jump)) * nu_face_here) * metric;
+                u_traces[side][0][2][p][q] = (2.0 * u_2_jump * scaled_face_speed_2 - (dual_tangents_2 * u_normal_term_3 + dual_tangents_5 * u_normal_term_4 + normal_2 * u_normal_term_5 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term + u_2_jump)) * nu_face_here) * metric;
+                u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+                u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+                u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+                for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 5);
+              }
+            }
+
+            /* Integrate along the face */
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int j = 0; j < 4; ++j)
+              {
+                const lanes even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
+                const lanes even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
+                const lanes odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
+                const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
+                const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+                const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+                const lanes symmetric_2 = -symmetric;
+                const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+                u_traces[side][0][c][0][j] += symmetric + antisymmetric;
+                u_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
+                u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
+                u_traces[side][0][c][3][j] += symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int i = 0; i < 4; ++i)
+              {
+                const lanes even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
+                const lanes even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
+                const lanes odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
+                const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
+                const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+                const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+                const lanes symmetric_2 = -symmetric;
+                const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+                u_traces[side][0][c][i][0] += symmetric + antisymmetric;
+                u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
+                u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
+                u_traces[side][0][c][i][3] += symmetric - antisymmetric;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
           }
         }
         if (row_on_boundary >= 0)
         {
-          for (int p = 0; p < 4; ++p)
+          for (int c = 0; c < 3; ++c)
           {
-            for (int q = 0; q < 4; ++q)
+            for (int p = 0; p < 4; ++p)
             {
-              u_tangential[1][0][p][q] += boundary_flux_dv_0_dr[p][q];
-              u_tangential[0][0][p][q] += boundary_flux_dv_0_ds[p][q];
-              u_tangential[1][1][p][q] += boundary_flux_dv_1_dr[p][q];
-              u_tangential[0][1][p][q] += boundary_flux_dv_1_ds[p][q];
-              u_tangential[1][2][p][q] += boundary_flux_dv_2_dr[p][q];
-              u_tangential[0][2][p][q] += boundary_flux_dv_2_ds[p][q];
-              u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-              u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-              u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
-              u_traces[side][1][0][p][q] += boundary_flux_dv_0_dout[p][q];
-              u_traces[side][1][1][p][q] += boundary_flux_dv_1_dout[p][q];
-              u_traces[side][1][2][p][q] += boundary_flux_dv_2_dout[p][q];
+              for (int q = 0; q < 4; ++q)
+              {
+                u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+              }
+            }
+          }
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                u_traces[side][1][c][p][q] += boundary_fluxes[1][c][p][q];
+              }
             }
           }
         }
-
-        /* Integrate along the face */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            const lanes even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
-            const lanes even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
-            const lanes odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
-            const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
-            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-            const lanes symmetric_2 = -symmetric;
-            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-            u_traces[side][0][c][0][j] += symmetric + antisymmetric;
-            u_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
-            u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
-            u_traces[side][0][c][3][j] += symmetric - antisymmetric;
-          }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
-        }
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            const lanes even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
-            const lanes even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
-            const lanes odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
-            const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
-            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-            const lanes symmetric_2 = -symmetric;
-            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-            u_traces[side][0][c][i][0] += symmetric + antisymmetric;
-            u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
-            u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
-            u_traces[side][0][c][i][3] += symmetric - antisymmetric;
-          }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
-        }
+        fetch_lines(&fetcher, 4);
       }
       if (axis == 0)
       {
@@ -1101,32 +1472,94 @@ void upwinded_momentum(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, transport + upcoming, sizeof *transport);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, nu + upcoming, sizeof *nu);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, penalty_scale + upcoming, sizeof *penalty_scale);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, dual_tangents + upcoming, sizeof *dual_tangents);
-      expect_row(&fetcher, face_speed + upcoming, sizeof *face_speed);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, transport[upcoming], sizeof transport[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, nu[upcoming], sizeof nu[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+          }
         }
-        if (other_batch < 0)
+      }
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken >= 0)
+          {
+            expect_row(&fetcher, handover[taken], sizeof handover[taken]);
+          }
+          const int taken_2 = taken_row[upcoming][2 * axis + side];
+          if (taken_2 < 0)
+          {
+            const int other_batch = neighbour[upcoming][2 * axis + side];
+            if (other_batch >= 0)
+            {
+              expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+            }
+            if (other_batch < 0)
+            {
+              expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
         }
       }
     }

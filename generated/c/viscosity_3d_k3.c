@@ -99,7 +99,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -181,15 +183,16 @@ void viscosity(
     const double law_nu_0,
     const double law_nu_inf,
     const int batches[restrict],
+    const int face_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
-    const stored_lanes exterior_metric[restrict][6][3][4][4],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes exterior_metric[restrict][3][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes u_inbox[restrict][2][3][4][4],
     stored_lanes nu[restrict][1][4][4][4],
@@ -223,7 +226,7 @@ void viscosity(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -243,7 +246,7 @@ void viscosity(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -263,7 +266,7 @@ void viscosity(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 
@@ -402,10 +405,6 @@ void viscosity(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes u_tangential[2][3][4][5];
-        lanes u_exterior_tangential[2][3][4][5];
-
         /* Traces from the other side: [value, outward derivative][component][point] */
         const int other_batch = neighbour[batch][face];
         lanes u_exterior[2][3][4][5];
@@ -433,7 +432,7 @@ void viscosity(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 5);
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -450,7 +449,7 @@ void viscosity(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 5);
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -467,7 +466,7 @@ void viscosity(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 5);
+                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
               }
             }
           }
@@ -488,6 +487,10 @@ void viscosity(
           }
         }
 
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        lanes u_tangential[2][3][4][5];
+        lanes u_exterior_tangential[2][3][4][5];
+
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
         {
@@ -507,7 +510,7 @@ void viscosity(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -527,7 +530,7 @@ void viscosity(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -547,7 +550,7 @@ void viscosity(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -567,7 +570,7 @@ void viscosity(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+          for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
 
         /* The face's quadrature points */
@@ -582,27 +585,27 @@ void viscosity(
           for (int q = 0; q < 4; ++q)
           {
             const lanes du_0_dout = u_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
             const lanes du_0_dr = u_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
             const lanes du_0_ds = u_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
             const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-            const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+            const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+            const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
             const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
             const lanes du_1_dout = u_traces[side][1][1][p][q];
             const lanes du_1_dr = u_tangential[1][1][p][q];
             const lanes du_1_ds = u_tangential[0][1][p][q];
             const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-            const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+            const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+            const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+            const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
             const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-            const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+            const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+            const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
             const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
             const lanes du_2_dout = u_traces[side][1][2][p][q];
             const lanes du_2_dr = u_tangential[1][2][p][q];
@@ -617,11 +620,11 @@ void viscosity(
             const lanes shear_rate_squared = (du_0_dy + du_1_dx) * (du_0_dy + du_1_dx) + (du_0_dz + du_2_dx) * (du_0_dz + du_2_dx) + (du_1_dz + du_2_dy) * (du_1_dz + du_2_dy) + 2.0 * (du_0_dx * du_0_dx) + 2.0 * (du_1_dy * du_1_dy) + 2.0 * (du_2_dz * du_2_dz);
             const lanes u_slope_term = exp_lanes(law_n_factor_2 * log_lanes(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared)));
             const lanes du_0_dout_plus = u_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
+            const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
             const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
-            const lanes exterior_metric_1 = exterior_metric[batch][face][1][p][q];
+            const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
             const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
-            const lanes exterior_metric_0 = exterior_metric[batch][face][0][p][q];
+            const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
             const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
             const lanes du_0_dy_plus = du_0_dn_plus * normal_1 + du_0_dr_plus * dual_tangents_4 + du_0_ds_plus * dual_tangents_1;
             const lanes du_1_dout_plus = u_exterior[1][1][p][q];
@@ -644,7 +647,7 @@ void viscosity(
             const lanes u_slope_term_2 = law_nu_inf_factor_3 * exp_lanes(law_n_factor_2 * log_lanes(1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_2)));
             const lanes u_slope_term_3 = law_nu_inf_factor_3 * u_slope_term;
             nu_face[batch][face][0][p][q] = choose((lane_mask)(is_interior_here > 0.0), (law_nu_inf_factor_4 * u_slope_term + law_nu_inf_factor_2) * (law_nu_inf + u_slope_term_2) / (law_nu_inf_factor_2 + u_slope_term_3 + u_slope_term_2), law_nu_inf + u_slope_term_3);
-            for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -655,26 +658,53 @@ void viscosity(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, nu + upcoming, sizeof *nu);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, dual_tangents + upcoming, sizeof *dual_tangents);
-      expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);
-      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, nu[upcoming], sizeof nu[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int other_batch = neighbour[upcoming][2 * axis + side];
+          if (other_batch >= 0)
+          {
+            expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+          }
+          if (other_batch < 0)
+          {
+            expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
         }
       }
     }

@@ -141,7 +141,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -219,18 +221,19 @@ void viscosity_jacobian(
     const double caution,
     const int batches[restrict],
     const int boundary_row[restrict][6],
+    const int face_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
-    const stored_lanes exterior_metric[restrict][6][3][4][4],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
     const stored_lanes penalty_scale[restrict][6][1],
-    const stored_lanes surface_element[restrict][6][1][4][4],
     const stored_lanes volume_element[restrict][1][4][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes exterior_metric[restrict][3][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
+    const stored_lanes surface_element[restrict][1][4][4],
     const stored_lanes state[restrict][3][4][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes state_inbox[restrict][2][3][4][4],
@@ -272,7 +275,7 @@ void viscosity_jacobian(
           state_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           state_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -292,7 +295,7 @@ void viscosity_jacobian(
           state_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           state_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -312,7 +315,7 @@ void viscosity_jacobian(
           state_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           state_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
 
@@ -338,7 +341,7 @@ void viscosity_jacobian(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -358,7 +361,7 @@ void viscosity_jacobian(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -378,7 +381,7 @@ void viscosity_jacobian(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
 
@@ -443,21 +446,21 @@ void viscosity_jacobian(
           const lanes state_slope_term_5 = 4.0 * state_slope_term_4;
           const lanes flux_dv_0_dx = dstate_0_dx * state_slope_term_5;
           const lanes state_slope_term_6 = 2.0 * state_slope_term_4;
-          const lanes state_slope_term_7 = state_slope_term * state_slope_term_6;
-          const lanes state_slope_term_8 = state_slope_term_2 * state_slope_term_6;
+          const lanes flux_dv_0_dy = state_slope_term * state_slope_term_6;
+          const lanes flux_dv_0_dz = state_slope_term_2 * state_slope_term_6;
           const lanes flux_dv_1_dy = dstate_1_dy * state_slope_term_5;
-          const lanes state_slope_term_9 = state_slope_term_3 * state_slope_term_6;
+          const lanes flux_dv_1_dz = state_slope_term_3 * state_slope_term_6;
           const lanes flux_dv_2_dz = dstate_2_dz * state_slope_term_5;
-          state_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0 + state_slope_term_7 * inverse_jacobian_1 + state_slope_term_8 * inverse_jacobian_2;
-          state_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3 + state_slope_term_7 * inverse_jacobian_4 + state_slope_term_8 * inverse_jacobian_5;
-          state_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6 + state_slope_term_7 * inverse_jacobian_7 + state_slope_term_8 * inverse_jacobian_8;
-          state_gradient[0][1][i][j][k] = state_slope_term_7 * inverse_jacobian_0 + flux_dv_1_dy * inverse_jacobian_1 + state_slope_term_9 * inverse_jacobian_2;
-          state_gradient[1][1][i][j][k] = state_slope_term_7 * inverse_jacobian_3 + flux_dv_1_dy * inverse_jacobian_4 + state_slope_term_9 * inverse_jacobian_5;
-          state_gradient[2][1][i][j][k] = state_slope_term_7 * inverse_jacobian_6 + flux_dv_1_dy * inverse_jacobian_7 + state_slope_term_9 * inverse_jacobian_8;
-          state_gradient[0][2][i][j][k] = state_slope_term_8 * inverse_jacobian_0 + state_slope_term_9 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
-          state_gradient[1][2][i][j][k] = state_slope_term_8 * inverse_jacobian_3 + state_slope_term_9 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
-          state_gradient[2][2][i][j][k] = state_slope_term_8 * inverse_jacobian_6 + state_slope_term_9 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
+          state_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0 + flux_dv_0_dy * inverse_jacobian_1 + flux_dv_0_dz * inverse_jacobian_2;
+          state_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3 + flux_dv_0_dy * inverse_jacobian_4 + flux_dv_0_dz * inverse_jacobian_5;
+          state_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6 + flux_dv_0_dy * inverse_jacobian_7 + flux_dv_0_dz * inverse_jacobian_8;
+          state_gradient[0][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_0 + flux_dv_1_dy * inverse_jacobian_1 + flux_dv_1_dz * inverse_jacobian_2;
+          state_gradient[1][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_3 + flux_dv_1_dy * inverse_jacobian_4 + flux_dv_1_dz * inverse_jacobian_5;
+          state_gradient[2][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_6 + flux_dv_1_dy * inverse_jacobian_7 + flux_dv_1_dz * inverse_jacobian_8;
+          state_gradient[0][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_0 + flux_dv_1_dz * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
+          state_gradient[1][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_3 + flux_dv_1_dz * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
+          state_gradient[2][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_6 + flux_dv_1_dz * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
+          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -490,7 +493,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
 
@@ -514,7 +517,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -541,7 +544,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
 
@@ -565,7 +568,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -592,7 +595,7 @@ void viscosity_jacobian(
               state_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               state_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
 
@@ -616,7 +619,7 @@ void viscosity_jacobian(
               u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
               u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
             }
-            fetch_lines(&fetcher, 5);
+            fetch_lines(&fetcher, 6);
           }
         }
       }
@@ -626,28 +629,15 @@ void viscosity_jacobian(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes state_tangential[2][3][4][5];
-        lanes state_exterior_tangential[2][3][4][5];
-        lanes u_tangential[2][3][4][5];
-        lanes u_exterior_tangential[2][3][4][5];
-
         /* Lanes on the boundary */
         const int row_on_boundary = boundary_row[batch][face];
-        lanes boundary_flux_dv_0_dr[4][4];
-        lanes boundary_flux_dv_0_ds[4][4];
-        lanes boundary_flux_dv_1_dr[4][4];
-        lanes boundary_flux_dv_1_ds[4][4];
-        lanes boundary_flux_dv_2_dr[4][4];
-        lanes boundary_flux_dv_2_ds[4][4];
-        lanes boundary_flux_v_0[4][4];
-        lanes boundary_flux_v_1[4][4];
-        lanes boundary_flux_v_2[4][4];
-        lanes boundary_flux_dv_0_dout[4][4];
-        lanes boundary_flux_dv_1_dout[4][4];
-        lanes boundary_flux_dv_2_dout[4][4];
+        lanes boundary_fluxes[2][3][4][5];
         if (row_on_boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes state_tangential[2][3][4][5];
+          lanes u_tangential[2][3][4][5];
 
           /* Derivatives along the face */
           for (int c = 0; c < 3; ++c)
@@ -668,6 +658,7 @@ void viscosity_jacobian(
               state_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
               state_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 5);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -687,6 +678,7 @@ void viscosity_jacobian(
               state_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
               state_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 5);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -706,6 +698,7 @@ void viscosity_jacobian(
               u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
               u_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 5);
           }
           for (int c = 0; c < 3; ++c)
           {
@@ -725,7 +718,10 @@ void viscosity_jacobian(
               u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
               u_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            fetch_lines(&fetcher, 5);
           }
+
+          /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
           const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
@@ -739,11 +735,11 @@ void viscosity_jacobian(
           {
             for (int q = 0; q < 4; ++q)
             {
-              const lanes normal_0 = normal[batch][face][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes normal_1 = normal[batch][face][1][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[batch][face][2][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
               const lanes metric = is_symmetry_here * normal_0;
@@ -756,21 +752,21 @@ void viscosity_jacobian(
               const lanes state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
               const lanes state_normal_term_2 = is_dirichlet_here * (state_0 - given_velocity_0) + metric * state_normal_term;
               const lanes dstate_0_dout = state_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
               const lanes dstate_0_dr = state_tangential[1][0][p][q];
-              const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
               const lanes dstate_0_ds = state_tangential[0][0][p][q];
-              const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
-              const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-              const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
               const lanes dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
               const lanes dstate_1_dout = state_traces[side][1][1][p][q];
               const lanes dstate_1_dr = state_tangential[1][1][p][q];
               const lanes dstate_1_ds = state_tangential[0][1][p][q];
               const lanes dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
-              const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-              const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes dstate_1_dx = dstate_1_dn * normal_0 + dstate_1_dr * dual_tangents_3 + dstate_1_ds * dual_tangents_0;
               const lanes du_0_dout = u_traces[side][1][0][p][q];
               const lanes du_0_dr = u_tangential[1][0][p][q];
@@ -782,8 +778,8 @@ void viscosity_jacobian(
               const lanes du_1_ds = u_tangential[0][1][p][q];
               const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
               const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-              const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-              const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
               const lanes dstate_2_dout = state_traces[side][1][2][p][q];
               const lanes dstate_2_dr = state_tangential[1][2][p][q];
@@ -822,7 +818,7 @@ void viscosity_jacobian(
               const lanes state_normal_term_6 = is_dirichlet_here * (state_2 - given_velocity_2) + metric_3 * state_normal_term;
               const lanes state_normal_term_7 = (is_dirichlet_here * u_2 + metric_3 * u_normal_term) * scaled_nu_face + state_normal_term_6 * state_slope_term_2;
               const lanes state_normal_term_8 = normal_0 * state_normal_term_3 + normal_1 * state_normal_term_5 + normal_2 * state_normal_term_7;
-              const lanes surface_element_here = surface_element[batch][face][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes metric_4 = metric_factor * surface_element_here;
               const lanes flux_dv_0_dn = (normal_0 * state_normal_term_8 + state_normal_term_3) * metric_4;
               const lanes state_normal_term_9 = dual_tangents_3 * state_normal_term_3 + dual_tangents_4 * state_normal_term_5 + dual_tangents_5 * state_normal_term_7;
@@ -842,19 +838,60 @@ void viscosity_jacobian(
               const lanes state_normal_term_17 = dual_tangents_2 * state_normal_term_12 + dual_tangents_5 * state_normal_term_13 + normal_2 * state_normal_term_14 + dstate_2_dn;
               const lanes state_normal_term_18 = normal_0 * state_normal_term_15 + normal_1 * state_normal_term_16 + normal_2 * state_normal_term_17;
               const lanes state_slope_term_4 = metric_factor_2 * surface_element_here * state_slope_term;
-              boundary_flux_dv_0_dr[p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_5;
-              boundary_flux_dv_0_ds[p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_10;
-              boundary_flux_dv_1_dr[p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_9 * metric_6;
-              boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_10 * metric_6;
-              boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_7;
-              boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_10 * metric_7;
-              boundary_flux_v_0[p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_11 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - is_dirichlet_here * state_normal_term_15 - state_normal_term_18 * metric) * state_slope_term_4;
-              boundary_flux_v_1[p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_11 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - is_dirichlet_here * state_normal_term_16 - metric_2 * state_normal_term_18) * state_slope_term_4;
-              boundary_flux_v_2[p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_11 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - is_dirichlet_here * state_normal_term_17 - metric_3 * state_normal_term_18) * state_slope_term_4;
-              boundary_flux_dv_0_dout[p][q] = flux_dv_0_dn * normal_metric_2;
-              boundary_flux_dv_1_dout[p][q] = flux_dv_1_dn * normal_metric_2;
-              boundary_flux_dv_2_dout[p][q] = flux_dv_2_dn * normal_metric_2;
+              state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_5;
+              state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_10;
+              state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_9 * metric_6;
+              state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_10 * metric_6;
+              state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_7;
+              state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_10 * metric_7;
+              boundary_fluxes[0][0][p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_11 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - is_dirichlet_here * state_normal_term_15 - state_normal_term_18 * metric) * state_slope_term_4;
+              boundary_fluxes[0][1][p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_11 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - is_dirichlet_here * state_normal_term_16 - metric_2 * state_normal_term_18) * state_slope_term_4;
+              boundary_fluxes[0][2][p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_11 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - is_dirichlet_here * state_normal_term_17 - metric_3 * state_normal_term_18) * state_slope_term_4;
+              boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+              boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+              boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+              for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
             }
+          }
+
+          /* Integrate along the face */
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = state_tangential[0][c][0][j] + state_tangential[0][c][3][j];
+              const lanes even_2 = state_tangential[0][c][1][j] + state_tangential[0][c][2][j];
+              const lanes odd = state_tangential[0][c][0][j] - state_tangential[0][c][3][j];
+              const lanes odd_2 = state_tangential[0][c][1][j] - state_tangential[0][c][2][j];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              boundary_fluxes[0][c][0][j] += symmetric + antisymmetric;
+              boundary_fluxes[0][c][1][j] += symmetric_2 + antisymmetric_2;
+              boundary_fluxes[0][c][2][j] += symmetric_2 - antisymmetric_2;
+              boundary_fluxes[0][c][3][j] += symmetric - antisymmetric;
+            }
+            fetch_lines(&fetcher, 6);
+          }
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = state_tangential[1][c][i][0] + state_tangential[1][c][i][3];
+              const lanes even_2 = state_tangential[1][c][i][1] + state_tangential[1][c][i][2];
+              const lanes odd = state_tangential[1][c][i][0] - state_tangential[1][c][i][3];
+              const lanes odd_2 = state_tangential[1][c][i][1] - state_tangential[1][c][i][2];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              boundary_fluxes[0][c][i][0] += symmetric + antisymmetric;
+              boundary_fluxes[0][c][i][1] += symmetric_2 + antisymmetric_2;
+              boundary_fluxes[0][c][i][2] += symmetric_2 - antisymmetric_2;
+              boundary_fluxes[0][c][i][3] += symmetric - antisymmetric;
+            }
+            fetch_lines(&fetcher, 6);
           }
         }
 
@@ -885,7 +922,7 @@ void viscosity_jacobian(
                   state_exterior[0][c][p][q] = value;
                   state_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -902,7 +939,7 @@ void viscosity_jacobian(
                   state_exterior[0][c][p][q] = value;
                   state_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -919,7 +956,7 @@ void viscosity_jacobian(
                   state_exterior[0][c][p][q] = value;
                   state_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -964,7 +1001,7 @@ void viscosity_jacobian(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -981,7 +1018,7 @@ void viscosity_jacobian(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -998,7 +1035,7 @@ void viscosity_jacobian(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -1019,6 +1056,12 @@ void viscosity_jacobian(
           }
         }
 
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        lanes state_tangential[2][3][4][5];
+        lanes state_exterior_tangential[2][3][4][5];
+        lanes u_tangential[2][3][4][5];
+        lanes u_exterior_tangential[2][3][4][5];
+
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
         {
@@ -1038,7 +1081,7 @@ void viscosity_jacobian(
             state_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             state_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1058,7 +1101,7 @@ void viscosity_jacobian(
             state_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             state_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1078,7 +1121,7 @@ void viscosity_jacobian(
             state_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             state_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1098,7 +1141,7 @@ void viscosity_jacobian(
             state_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             state_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1118,7 +1161,7 @@ void viscosity_jacobian(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1138,7 +1181,7 @@ void viscosity_jacobian(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1158,7 +1201,7 @@ void viscosity_jacobian(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1178,7 +1221,7 @@ void viscosity_jacobian(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
 
         /* The face's quadrature points */
@@ -1190,7 +1233,7 @@ void viscosity_jacobian(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const lanes normal_0 = normal[batch][face][0][p][q];
+            const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
             const lanes u_0 = u_traces[side][0][0][p][q];
             const lanes u_0_plus = u_exterior[0][0][p][q];
             const lanes nu_face_here = nu_face[batch][face][0][p][q];
@@ -1199,22 +1242,22 @@ void viscosity_jacobian(
             const lanes state_0_plus = state_exterior[0][0][p][q];
             const lanes state_0_jump = state_0 - state_0_plus;
             const lanes dstate_0_dout = state_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
             const lanes dstate_0_dr = state_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
             const lanes dstate_0_ds = state_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
             const lanes dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-            const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+            const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+            const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
             const lanes dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
             const lanes dstate_1_dout = state_traces[side][1][1][p][q];
             const lanes dstate_1_dr = state_tangential[1][1][p][q];
             const lanes dstate_1_ds = state_tangential[0][1][p][q];
             const lanes dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
-            const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-            const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+            const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+            const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
             const lanes dstate_1_dx = dstate_1_dn * normal_0 + dstate_1_dr * dual_tangents_3 + dstate_1_ds * dual_tangents_0;
             const lanes du_0_dout = u_traces[side][1][0][p][q];
             const lanes du_0_dr = u_tangential[1][0][p][q];
@@ -1226,9 +1269,9 @@ void viscosity_jacobian(
             const lanes du_1_ds = u_tangential[0][1][p][q];
             const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
             const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-            const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+            const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+            const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
             const lanes dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
             const lanes dstate_2_dout = state_traces[side][1][2][p][q];
             const lanes dstate_2_dr = state_tangential[1][2][p][q];
@@ -1253,11 +1296,11 @@ void viscosity_jacobian(
             const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
             const lanes slope_face_0 = slope_face[batch][face][0][p][q];
             const lanes dstate_0_dout_plus = state_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
+            const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
             const lanes dstate_0_dr_plus = state_exterior_tangential[1][0][p][q];
-            const lanes exterior_metric_1 = exterior_metric[batch][face][1][p][q];
+            const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
             const lanes dstate_0_ds_plus = state_exterior_tangential[0][0][p][q];
-            const lanes exterior_metric_0 = exterior_metric[batch][face][0][p][q];
+            const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
             const lanes dstate_0_dn_plus = dstate_0_dout_plus * exterior_metric_2 + dstate_0_dr_plus * exterior_metric_1 + dstate_0_ds_plus * exterior_metric_0;
             const lanes dstate_0_dy_plus = dstate_0_dn_plus * normal_1 + dstate_0_dr_plus * dual_tangents_4 + dstate_0_ds_plus * dual_tangents_1;
             const lanes dstate_1_dout_plus = state_exterior[1][1][p][q];
@@ -1315,7 +1358,7 @@ void viscosity_jacobian(
             const lanes state_2_jump = state_2 - state_2_plus;
             const lanes state_slope_term_6 = (u_2 - u_2_plus) * scaled_nu_face + state_slope_term_3 * state_2_jump;
             const lanes state_normal_term = normal_0 * state_slope_term_4 + normal_1 * state_slope_term_5 + normal_2 * state_slope_term_6;
-            const lanes surface_element_here = surface_element[batch][face][0][p][q];
+            const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
             const lanes metric = metric_factor * surface_element_here;
             const lanes flux_dv_0_dn = (normal_0 * state_normal_term + state_slope_term_4) * metric;
             const lanes state_slope_term_7 = dual_tangents_3 * state_slope_term_4 + dual_tangents_4 * state_slope_term_5 + dual_tangents_5 * state_slope_term_6;
@@ -1347,28 +1390,7 @@ void viscosity_jacobian(
             state_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
             state_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
             state_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-            for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-        if (row_on_boundary >= 0)
-        {
-          for (int p = 0; p < 4; ++p)
-          {
-            for (int q = 0; q < 4; ++q)
-            {
-              state_tangential[1][0][p][q] += boundary_flux_dv_0_dr[p][q];
-              state_tangential[0][0][p][q] += boundary_flux_dv_0_ds[p][q];
-              state_tangential[1][1][p][q] += boundary_flux_dv_1_dr[p][q];
-              state_tangential[0][1][p][q] += boundary_flux_dv_1_ds[p][q];
-              state_tangential[1][2][p][q] += boundary_flux_dv_2_dr[p][q];
-              state_tangential[0][2][p][q] += boundary_flux_dv_2_ds[p][q];
-              state_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-              state_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-              state_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
-              state_traces[side][1][0][p][q] += boundary_flux_dv_0_dout[p][q];
-              state_traces[side][1][1][p][q] += boundary_flux_dv_1_dout[p][q];
-              state_traces[side][1][2][p][q] += boundary_flux_dv_2_dout[p][q];
-            }
+            for (int turn = 0; turn < 7; ++turn) fetch_lines(&fetcher, 4);
           }
         }
 
@@ -1390,7 +1412,7 @@ void viscosity_jacobian(
             state_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
             state_traces[side][0][c][3][j] += symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 6);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -1409,7 +1431,30 @@ void viscosity_jacobian(
             state_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
             state_traces[side][0][c][i][3] += symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 6);
+        }
+        if (row_on_boundary >= 0)
+        {
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                state_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+              }
+            }
+          }
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int p = 0; p < 4; ++p)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                state_traces[side][1][c][p][q] += boundary_fluxes[1][c][p][q];
+              }
+            }
+          }
         }
       }
       if (axis == 0)
@@ -1438,8 +1483,8 @@ void viscosity_jacobian(
               result[batch][c][1][j][k] = symmetric_2 + antisymmetric_2;
               result[batch][c][2][j][k] = symmetric_2 - antisymmetric_2;
               result[batch][c][3][j][k] = symmetric - antisymmetric;
+              fetch_lines(&fetcher, 2);
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -1469,7 +1514,7 @@ void viscosity_jacobian(
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][2][k] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][3][k] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 2);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -1500,7 +1545,7 @@ void viscosity_jacobian(
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][j][2] += symmetric_2 - antisymmetric_2;
               result[batch][c][i][j][3] += symmetric - antisymmetric;
-              fetch_lines(&fetcher, 2);
+              fetch_lines(&fetcher, 3);
             }
           }
         }
@@ -1512,34 +1557,67 @@ void viscosity_jacobian(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, state + upcoming, sizeof *state);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, result + upcoming, sizeof *result);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, slope + upcoming, sizeof *slope);
-      expect_row(&fetcher, volume_element + upcoming, sizeof *volume_element);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, penalty_scale + upcoming, sizeof *penalty_scale);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, nu_face + upcoming, sizeof *nu_face);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, dual_tangents + upcoming, sizeof *dual_tangents);
-      expect_row(&fetcher, slope_face + upcoming, sizeof *slope_face);
-      expect_row(&fetcher, surface_element + upcoming, sizeof *surface_element);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, state[upcoming], sizeof state[upcoming]);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, slope[upcoming], sizeof slope[upcoming]);
+      expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, state + other_batch, sizeof *state);
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
         }
-        if (other_batch < 0)
+      }
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, state_inbox + inbox_row[upcoming][face], sizeof *state_inbox);
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      expect_row(&fetcher, slope_face[upcoming], sizeof slope_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int other_batch = neighbour[upcoming][2 * axis + side];
+          if (other_batch >= 0)
+          {
+            expect_row(&fetcher, state[other_batch], sizeof state[other_batch]);
+            expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+          }
+          if (other_batch < 0)
+          {
+            expect_row(&fetcher, state_inbox[inbox_row[upcoming][2 * axis + side]], sizeof state_inbox[inbox_row[upcoming][2 * axis + side]]);
+            expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
         }
       }
     }

@@ -131,7 +131,9 @@ HELPER void forget_rows(struct fetcher *fetcher) { fetcher->next = fetcher->last
 
 HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 {
-  if (fetcher->last < fetcher->rows + MOST_ROWS)
+  if (fetcher->last > fetcher->next && fetcher->last[-1].end == row)
+    fetcher->last[-1].end += bytes;
+  else if (fetcher->last < fetcher->rows + MOST_ROWS)
     *fetcher->last++ = (struct span){(const char *)row, (const char *)row + bytes};
 }
 
@@ -213,15 +215,16 @@ void viscosity_slopes(
     const double law_nu_0,
     const double law_nu_inf,
     const int batches[restrict],
+    const int face_row[restrict][6],
     const int inbox_row[restrict][6],
     const int neighbour[restrict][6],
     const lane_indices neighbour_lane[restrict][6],
-    const stored_lanes dual_tangents[restrict][6][6][4][4],
-    const stored_lanes exterior_metric[restrict][6][3][4][4],
     const stored_lanes inverse_jacobian[restrict][9][4][4][4],
     const stored_lanes is_interior[restrict][6][1],
-    const stored_lanes normal[restrict][6][3][4][4],
-    const stored_lanes normal_metric[restrict][6][3][4][4],
+    const stored_lanes dual_tangents[restrict][6][4][4],
+    const stored_lanes exterior_metric[restrict][3][4][4],
+    const stored_lanes normal[restrict][3][4][4],
+    const stored_lanes normal_metric[restrict][3][4][4],
     const stored_lanes step[restrict][3][4][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     const stored_lanes step_inbox[restrict][2][3][4][4],
@@ -259,7 +262,7 @@ void viscosity_slopes(
           step_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           step_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -279,7 +282,7 @@ void viscosity_slopes(
           step_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           step_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -299,7 +302,7 @@ void viscosity_slopes(
           step_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           step_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
 
@@ -325,7 +328,7 @@ void viscosity_slopes(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -345,7 +348,7 @@ void viscosity_slopes(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -365,7 +368,7 @@ void viscosity_slopes(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
 
@@ -464,7 +467,7 @@ void viscosity_slopes(
           const lanes step_slope_term_17 = choose((lane_mask)(law_nu_inf_factor * u_slope_term_9 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_10 * step_slope_term_15 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_16 > 0.0), step_slope_term_16, broadcast(-1.0))));
           trust[batch][0][i][j][k] = step_slope_term_17;
           slope[batch][0][i][j][k] = law_nu_inf_factor_3 * u_slope_term_9 * step_slope_term_17;
-          for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
+          for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
         }
       }
     }
@@ -633,12 +636,6 @@ void viscosity_slopes(
       {
         const int face = 2 * axis + side;
 
-        /* Derivatives along the face, and their fluxes: [axis][component][point] */
-        lanes step_tangential[2][3][4][5];
-        lanes step_exterior_tangential[2][3][4][5];
-        lanes u_tangential[2][3][4][5];
-        lanes u_exterior_tangential[2][3][4][5];
-
         /* Traces from the other side: [value, outward derivative][component][point] */
         const int other_batch = neighbour[batch][face];
         lanes step_exterior[2][3][4][5];
@@ -666,7 +663,7 @@ void viscosity_slopes(
                   step_exterior[0][c][p][q] = value;
                   step_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -683,7 +680,7 @@ void viscosity_slopes(
                   step_exterior[0][c][p][q] = value;
                   step_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -700,7 +697,7 @@ void viscosity_slopes(
                   step_exterior[0][c][p][q] = value;
                   step_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -745,7 +742,7 @@ void viscosity_slopes(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -762,7 +759,7 @@ void viscosity_slopes(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -779,7 +776,7 @@ void viscosity_slopes(
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope_here;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
           }
@@ -800,6 +797,12 @@ void viscosity_slopes(
           }
         }
 
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        lanes step_tangential[2][3][4][5];
+        lanes step_exterior_tangential[2][3][4][5];
+        lanes u_tangential[2][3][4][5];
+        lanes u_exterior_tangential[2][3][4][5];
+
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
         {
@@ -819,7 +822,7 @@ void viscosity_slopes(
             step_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             step_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -839,7 +842,7 @@ void viscosity_slopes(
             step_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             step_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -859,7 +862,7 @@ void viscosity_slopes(
             step_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             step_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -879,7 +882,7 @@ void viscosity_slopes(
             step_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             step_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -899,7 +902,7 @@ void viscosity_slopes(
             u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -919,7 +922,7 @@ void viscosity_slopes(
             u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -939,7 +942,7 @@ void viscosity_slopes(
             u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
         for (int c = 0; c < 3; ++c)
         {
@@ -959,7 +962,7 @@ void viscosity_slopes(
             u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
             u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
-          fetch_lines(&fetcher, 4);
+          fetch_lines(&fetcher, 5);
         }
 
         /* The face's quadrature points */
@@ -976,33 +979,33 @@ void viscosity_slopes(
           for (int q = 0; q < 4; ++q)
           {
             const lanes du_0_dout = u_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[batch][face][2][p][q];
+            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
             const lanes du_0_dr = u_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[batch][face][1][p][q];
+            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
             const lanes du_0_ds = u_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[batch][face][0][p][q];
+            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
             const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-            const lanes normal_0 = normal[batch][face][0][p][q];
-            const lanes dual_tangents_3 = dual_tangents[batch][face][3][p][q];
-            const lanes dual_tangents_0 = dual_tangents[batch][face][0][p][q];
+            const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+            const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+            const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
             const lanes du_0_dx = du_0_dn * normal_0 + du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0;
             const lanes du_0_dx_term = du_0_dx * du_0_dx;
             const lanes du_1_dout = u_traces[side][1][1][p][q];
             const lanes du_1_dr = u_tangential[1][1][p][q];
             const lanes du_1_ds = u_tangential[0][1][p][q];
             const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-            const lanes normal_1 = normal[batch][face][1][p][q];
-            const lanes dual_tangents_4 = dual_tangents[batch][face][4][p][q];
-            const lanes dual_tangents_1 = dual_tangents[batch][face][1][p][q];
+            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+            const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+            const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
             const lanes du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
             const lanes du_1_dy_term = du_1_dy * du_1_dy;
             const lanes du_2_dout = u_traces[side][1][2][p][q];
             const lanes du_2_dr = u_tangential[1][2][p][q];
             const lanes du_2_ds = u_tangential[0][2][p][q];
             const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
-            const lanes normal_2 = normal[batch][face][2][p][q];
-            const lanes dual_tangents_5 = dual_tangents[batch][face][5][p][q];
-            const lanes dual_tangents_2 = dual_tangents[batch][face][2][p][q];
+            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+            const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+            const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
             const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
             const lanes du_2_dz_term = du_2_dz * du_2_dz;
             const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
@@ -1068,11 +1071,11 @@ void viscosity_slopes(
             const lanes step_slope_term_16 = u_slope_term_12 * step_slope_term_15;
             const lanes step_slope_term_17 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_9 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_12 * step_slope_term_15 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_16 > 0.0), step_slope_term_16, broadcast(-1.0))));
             const lanes du_0_dout_plus = u_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[batch][face][2][p][q];
+            const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
             const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
-            const lanes exterior_metric_1 = exterior_metric[batch][face][1][p][q];
+            const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
             const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
-            const lanes exterior_metric_0 = exterior_metric[batch][face][0][p][q];
+            const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
             const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
             const lanes du_0_dx_plus = du_0_dn_plus * normal_0 + du_0_dr_plus * dual_tangents_3 + du_0_ds_plus * dual_tangents_0;
             const lanes du_0_dx_plus_term = du_0_dx_plus * du_0_dx_plus;
@@ -1155,7 +1158,7 @@ void viscosity_slopes(
             trust_face[batch][face][1][p][q] = step_slope_term_34;
             slope_face[batch][face][0][p][q] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * (choose((lane_mask)(is_interior_here > 0.0), 2.0 * (u_slope_term_23 * u_slope_term_23) * u_slope_term_25, broadcast(1.0)));
             slope_face[batch][face][1][p][q] = choose((lane_mask)(is_interior_here > 0.0), law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_21 * step_slope_term_34 * u_slope_term_25, broadcast(0.0));
-            for (int turn = 0; turn < 7; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 8; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -1167,31 +1170,58 @@ void viscosity_slopes(
     {
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
-      expect_row(&fetcher, step + upcoming, sizeof *step);
-      expect_row(&fetcher, u + upcoming, sizeof *u);
-      expect_row(&fetcher, inverse_jacobian + upcoming, sizeof *inverse_jacobian);
-      expect_row(&fetcher, trust + upcoming, sizeof *trust);
-      expect_row(&fetcher, slope + upcoming, sizeof *slope);
-      expect_row(&fetcher, neighbour_lane + upcoming, sizeof *neighbour_lane);
-      expect_row(&fetcher, is_interior + upcoming, sizeof *is_interior);
-      expect_row(&fetcher, normal_metric + upcoming, sizeof *normal_metric);
-      expect_row(&fetcher, normal + upcoming, sizeof *normal);
-      expect_row(&fetcher, dual_tangents + upcoming, sizeof *dual_tangents);
-      expect_row(&fetcher, trust_face + upcoming, sizeof *trust_face);
-      expect_row(&fetcher, exterior_metric + upcoming, sizeof *exterior_metric);
-      expect_row(&fetcher, slope_face + upcoming, sizeof *slope_face);
-      for (int face = 0; face < 6; ++face)
+      expect_row(&fetcher, step[upcoming], sizeof step[upcoming]);
+      expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
+      expect_row(&fetcher, trust[upcoming], sizeof trust[upcoming]);
+      expect_row(&fetcher, slope[upcoming], sizeof slope[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      for (int side = 0; side < 2; ++side)
       {
-        const int other_batch = neighbour[upcoming][face];
-        if (other_batch >= 0)
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, step + other_batch, sizeof *step);
-          expect_row(&fetcher, u + other_batch, sizeof *u);
+          expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
         }
-        if (other_batch < 0)
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, step_inbox + inbox_row[upcoming][face], sizeof *step_inbox);
-          expect_row(&fetcher, u_inbox + inbox_row[upcoming][face], sizeof *u_inbox);
+          expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      expect_row(&fetcher, trust_face[upcoming], sizeof trust_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      expect_row(&fetcher, slope_face[upcoming], sizeof slope_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int other_batch = neighbour[upcoming][2 * axis + side];
+          if (other_batch >= 0)
+          {
+            expect_row(&fetcher, step[other_batch], sizeof step[other_batch]);
+            expect_row(&fetcher, u[other_batch], sizeof u[other_batch]);
+          }
+          if (other_batch < 0)
+          {
+            expect_row(&fetcher, step_inbox[inbox_row[upcoming][2 * axis + side]], sizeof step_inbox[inbox_row[upcoming][2 * axis + side]]);
+            expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
         }
       }
     }

@@ -26,9 +26,10 @@ __kernel void backflow_force(
     const int count,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict is_backflow)[1][LANES],
     __global double (*restrict result)[3][4][4][4][LANES])
@@ -110,11 +111,11 @@ __kernel void backflow_force(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_v_0[4][4];
-      real boundary_flux_v_1[4][4];
-      real boundary_flux_v_2[4][4];
+      real boundary_fluxes[1][3][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
         const real is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
@@ -123,17 +124,17 @@ __kernel void backflow_force(
           for (int q = 0; q < 4; ++q)
           {
             const real u_0 = u_traces[side][0][0][p][q];
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = -normal_0 * u_0 - normal_1 * u_1 - normal_2 * u_2;
             const real u_normal_term_2 = is_backflow_factor * surface_element_here * ((u_normal_term > 0.0) ? u_normal_term : 0.0);
-            boundary_flux_v_0[p][q] = -u_0 * u_normal_term_2;
-            boundary_flux_v_1[p][q] = -u_1 * u_normal_term_2;
-            boundary_flux_v_2[p][q] = -u_2 * u_normal_term_2;
+            boundary_fluxes[0][0][p][q] = -u_0 * u_normal_term_2;
+            boundary_fluxes[0][1][p][q] = -u_1 * u_normal_term_2;
+            boundary_fluxes[0][2][p][q] = -u_2 * u_normal_term_2;
           }
         }
       }
@@ -150,13 +151,14 @@ __kernel void backflow_force(
       }
       if (row_on_boundary >= 0)
       {
-        for (int p = 0; p < 4; ++p)
+        for (int c = 0; c < 3; ++c)
         {
-          for (int q = 0; q < 4; ++q)
+          for (int p = 0; p < 4; ++p)
           {
-            u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-            u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-            u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+            }
           }
         }
       }

@@ -37,11 +37,12 @@ __kernel void backflow_pressure(
     const double mass,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict penalty_scale)[6][1][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict last)[3][4][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict is_backflow)[1][LANES],
@@ -178,17 +179,16 @@ __kernel void backflow_pressure(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real tangential_fluxes[2][1][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_q[4][4];
-      real boundary_flux_dq_ds[4][4];
-      real boundary_flux_dq_dr[4][4];
-      real boundary_flux_dq_dout[4][4];
+      real boundary_fluxes[2][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real fluxes_tangential[2][1][4][4];
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
         const real is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
@@ -201,27 +201,59 @@ __kernel void backflow_pressure(
           {
             const real u_0 = u_traces[side][0][0][p][q];
             const real last_0 = last_traces[side][0][0][p][q];
-            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real last_1 = last_traces[side][0][1][p][q];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real last_2 = last_traces[side][0][2][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real last_normal_term = 1.0 / (1.0 + penalty_scale_factor * ((last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2) * (last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2) * (last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2) * (last_0 * normal_0 + last_1 * normal_1 + last_2 * normal_2)));
             const real u_1 = u_traces[side][0][1][p][q];
             const real u_2 = u_traces[side][0][2][p][q];
             const real last_normal_term_2 = ((u_0 - last_0) * last_normal_term + last_0) * normal_0 + ((u_1 - last_1) * last_normal_term + last_1) * normal_1 + ((u_2 - last_2) * last_normal_term + last_2) * normal_2;
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real last_normal_term_3 = -last_normal_term_2;
             const real last_normal_term_4 = surface_element_here * ((last_normal_term_3 > 0.0) ? last_normal_term_3 : 0.0);
             const real flux_dq_dn = is_backflow_factor * last_normal_term_3 * last_normal_term_4;
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
-            boundary_flux_q[p][q] = penalty_scale_factor_2 * last_normal_term_2 * last_normal_term_4;
-            boundary_flux_dq_ds[p][q] = flux_dq_dn * normal_metric_0;
-            boundary_flux_dq_dr[p][q] = flux_dq_dn * normal_metric_1;
-            boundary_flux_dq_dout[p][q] = flux_dq_dn * normal_metric_2;
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
+            boundary_fluxes[0][0][p][q] = penalty_scale_factor_2 * last_normal_term_2 * last_normal_term_4;
+            fluxes_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+            fluxes_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+            boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
           }
+        }
+
+        /* Integrate along the face */
+        for (int j = 0; j < 4; ++j)
+        {
+          const real even = fluxes_tangential[0][0][0][j] + fluxes_tangential[0][0][3][j];
+          const real even_2 = fluxes_tangential[0][0][1][j] + fluxes_tangential[0][0][2][j];
+          const real odd = fluxes_tangential[0][0][0][j] - fluxes_tangential[0][0][3][j];
+          const real odd_2 = fluxes_tangential[0][0][1][j] - fluxes_tangential[0][0][2][j];
+          const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+          const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+          const real symmetric_2 = -symmetric;
+          const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+          boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
+          boundary_fluxes[0][0][1][j] += symmetric_2 + antisymmetric_2;
+          boundary_fluxes[0][0][2][j] += symmetric_2 - antisymmetric_2;
+          boundary_fluxes[0][0][3][j] += symmetric - antisymmetric;
+        }
+        for (int i = 0; i < 4; ++i)
+        {
+          const real even = fluxes_tangential[1][0][i][0] + fluxes_tangential[1][0][i][3];
+          const real even_2 = fluxes_tangential[1][0][i][1] + fluxes_tangential[1][0][i][2];
+          const real odd = fluxes_tangential[1][0][i][0] - fluxes_tangential[1][0][i][3];
+          const real odd_2 = fluxes_tangential[1][0][i][1] - fluxes_tangential[1][0][i][2];
+          const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+          const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+          const real symmetric_2 = -symmetric;
+          const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+          boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
+          boundary_fluxes[0][0][i][1] += symmetric_2 + antisymmetric_2;
+          boundary_fluxes[0][0][i][2] += symmetric_2 - antisymmetric_2;
+          boundary_fluxes[0][0][i][3] += symmetric - antisymmetric;
         }
       }
 
@@ -231,8 +263,6 @@ __kernel void backflow_pressure(
         for (int q = 0; q < 4; ++q)
         {
           face_fluxes[side][0][0][p][q] = 0.0;
-          tangential_fluxes[0][0][p][q] = 0.0;
-          tangential_fluxes[1][0][p][q] = 0.0;
           face_fluxes[side][1][0][p][q] = 0.0;
         }
       }
@@ -242,44 +272,16 @@ __kernel void backflow_pressure(
         {
           for (int q = 0; q < 4; ++q)
           {
-            face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
-            tangential_fluxes[0][0][p][q] += boundary_flux_dq_ds[p][q];
-            tangential_fluxes[1][0][p][q] += boundary_flux_dq_dr[p][q];
-            face_fluxes[side][1][0][p][q] += boundary_flux_dq_dout[p][q];
+            face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
           }
         }
-      }
-
-      /* Integrate along the face */
-      for (int j = 0; j < 4; ++j)
-      {
-        const real even = tangential_fluxes[0][0][0][j] + tangential_fluxes[0][0][3][j];
-        const real even_2 = tangential_fluxes[0][0][1][j] + tangential_fluxes[0][0][2][j];
-        const real odd = tangential_fluxes[0][0][0][j] - tangential_fluxes[0][0][3][j];
-        const real odd_2 = tangential_fluxes[0][0][1][j] - tangential_fluxes[0][0][2][j];
-        const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-        const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-        const real symmetric_2 = -symmetric;
-        const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-        face_fluxes[side][0][0][0][j] += symmetric + antisymmetric;
-        face_fluxes[side][0][0][1][j] += symmetric_2 + antisymmetric_2;
-        face_fluxes[side][0][0][2][j] += symmetric_2 - antisymmetric_2;
-        face_fluxes[side][0][0][3][j] += symmetric - antisymmetric;
-      }
-      for (int i = 0; i < 4; ++i)
-      {
-        const real even = tangential_fluxes[1][0][i][0] + tangential_fluxes[1][0][i][3];
-        const real even_2 = tangential_fluxes[1][0][i][1] + tangential_fluxes[1][0][i][2];
-        const real odd = tangential_fluxes[1][0][i][0] - tangential_fluxes[1][0][i][3];
-        const real odd_2 = tangential_fluxes[1][0][i][1] - tangential_fluxes[1][0][i][2];
-        const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-        const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-        const real symmetric_2 = -symmetric;
-        const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-        face_fluxes[side][0][0][i][0] += symmetric + antisymmetric;
-        face_fluxes[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
-        face_fluxes[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
-        face_fluxes[side][0][0][i][3] += symmetric - antisymmetric;
+        for (int p = 0; p < 4; ++p)
+        {
+          for (int q = 0; q < 4; ++q)
+          {
+            face_fluxes[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
+          }
+        }
       }
     }
     if (axis == 0)

@@ -81,10 +81,11 @@ __kernel void boundary_load(
     const double law_nu_inf,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
+    __global const int (*restrict face_row)[6],
     __global const double (*restrict penalty_scale)[6][1][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
     __global const double (*restrict p)[1][3][3][3][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict given_pressure)[1][4][4][LANES],
@@ -288,13 +289,13 @@ __kernel void boundary_load(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real u_tangential[2][3][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real u_tangential[2][3][4][4];
 
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
@@ -335,6 +336,8 @@ __kernel void boundary_load(
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
         }
+
+        /* The face's quadrature points */
         const real is_open_here = is_open[row_on_boundary][0][lane];
         const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
         const real law_n_factor = 0.5 * law_n - 0.5;
@@ -348,16 +351,16 @@ __kernel void boundary_load(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real normal_0 = normal[batch][face][0][p_here][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p_here][q][lane];
             const real p_2 = p_traces[side][0][0][p_here][q];
             const real given_pressure_here = given_pressure[row_on_boundary][0][p_here][q][lane];
             const real p_term = p_2 - is_open_here * (p_2 - given_pressure_here);
             const real u_0 = u_traces[side][0][0][p_here][q];
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p_here][q][lane];
             const real metric = is_symmetry_here * normal_0;
-            const real normal_1 = normal[batch][face][1][p_here][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p_here][q][lane];
             const real u_1 = u_traces[side][0][1][p_here][q];
-            const real normal_2 = normal[batch][face][2][p_here][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p_here][q][lane];
             const real u_2 = u_traces[side][0][2][p_here][q];
             const real u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
             const real u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + metric * u_normal_term;
@@ -368,25 +371,25 @@ __kernel void boundary_load(
             const real u_normal_term_5 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term_3;
             const real u_normal_term_6 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_4 + normal_2 * u_normal_term_5;
             const real du_0_dout = u_traces[side][1][0][p_here][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p_here][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p_here][q][lane];
             const real du_0_dr = u_tangential[1][0][p_here][q];
-            const real normal_metric_1 = normal_metric[batch][face][1][p_here][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p_here][q][lane];
             const real du_0_ds = u_tangential[0][0][p_here][q];
-            const real normal_metric_0 = normal_metric[batch][face][0][p_here][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p_here][q][lane];
             const real du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p_here][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p_here][q][lane];
+            const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p_here][q][lane];
+            const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p_here][q][lane];
             const real du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
             const real du_1_dout = u_traces[side][1][1][p_here][q];
             const real du_1_dr = u_tangential[1][1][p_here][q];
             const real du_1_ds = u_tangential[0][1][p_here][q];
             const real du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p_here][q][lane];
-            const real dual_tangents_0 = dual_tangents[batch][face][0][p_here][q][lane];
+            const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p_here][q][lane];
+            const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p_here][q][lane];
             const real du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
             const real u_slope_term = du_0_dy + du_1_dx;
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p_here][q][lane];
-            const real dual_tangents_2 = dual_tangents[batch][face][2][p_here][q][lane];
+            const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p_here][q][lane];
+            const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p_here][q][lane];
             const real du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
             const real du_2_dout = u_traces[side][1][2][p_here][q];
             const real du_2_dr = u_tangential[1][2][p_here][q];

@@ -35,13 +35,14 @@ __constant real trace_weights_4[2][2][4] = {
 __kernel void bounded_face_viscosity(
     const int count,
     __global const int *restrict batches,
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
-    __global const double (*restrict exterior_metric)[6][3][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict penalty_scale)[6][1][LANES],
+    __global const double (*restrict exterior_metric)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
     __global const double (*restrict fluidity)[1][4][4][4][LANES],
     __global const double (*restrict fluidity_inbox)[2][1][4][4][LANES],
     __global double (*restrict nu_face)[6][1][4][4][LANES])
@@ -130,10 +131,6 @@ __kernel void bounded_face_viscosity(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real fluidity_tangential[2][1][4][4];
-      real fluidity_exterior_tangential[2][1][4][4];
-
       /* Traces from the other side: [value, outward derivative][component][point] */
       const int other_batch = neighbour[batch][face];
       real fluidity_exterior[2][1][4][4];
@@ -200,6 +197,10 @@ __kernel void bounded_face_viscosity(
           }
         }
       }
+
+      /* Derivatives along the face, and their fluxes: [axis][component][point] */
+      real fluidity_tangential[2][1][4][4];
+      real fluidity_exterior_tangential[2][1][4][4];
 
       /* Derivatives along the face */
       for (int j = 0; j < 4; ++j)
@@ -279,22 +280,22 @@ __kernel void bounded_face_viscosity(
           const real nu_face_here = nu_face[batch][face][0][p][q][lane];
           const real fluidity_here = fluidity_traces[side][0][0][p][q];
           const real dfluidity_dout = fluidity_traces[side][1][0][p][q];
-          const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+          const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
           const real dfluidity_dr = fluidity_tangential[1][0][p][q];
-          const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+          const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
           const real dfluidity_ds = fluidity_tangential[0][0][p][q];
-          const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+          const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
           const real dfluidity_dn = dfluidity_dout * normal_metric_2 + dfluidity_dr * normal_metric_1 + dfluidity_ds * normal_metric_0;
           const real dfluidity_dn_term = penalty_scale_factor_2 * dfluidity_dn;
           const real fluidity_slope_term = ((2.0 * fluidity_here > 0.0) ? fluidity_here : -fluidity_here) + ((penalty_scale_factor * dfluidity_dn > 0.0) ? dfluidity_dn_term : -dfluidity_dn_term);
           const real fluidity_plus = fluidity_exterior[0][0][p][q];
           const real fluidity_plus_term = (2.0 * fluidity_plus > 0.0) ? fluidity_plus : -fluidity_plus;
           const real dfluidity_dout_plus = fluidity_exterior[1][0][p][q];
-          const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
+          const real exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q][lane];
           const real dfluidity_dr_plus = fluidity_exterior_tangential[1][0][p][q];
-          const real exterior_metric_1 = exterior_metric[batch][face][1][p][q][lane];
+          const real exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q][lane];
           const real dfluidity_ds_plus = fluidity_exterior_tangential[0][0][p][q];
-          const real exterior_metric_0 = exterior_metric[batch][face][0][p][q][lane];
+          const real exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q][lane];
           const real dfluidity_dn_plus = dfluidity_dout_plus * exterior_metric_2 + dfluidity_dr_plus * exterior_metric_1 + dfluidity_ds_plus * exterior_metric_0;
           const real dfluidity_dn_plus_term = penalty_scale_factor_2 * dfluidity_dn_plus;
           const real dfluidity_dn_plus_term_2 = (penalty_scale_factor * dfluidity_dn_plus > 0.0) ? dfluidity_dn_plus_term : -dfluidity_dn_plus_term;

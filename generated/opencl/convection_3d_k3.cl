@@ -64,14 +64,15 @@ __kernel void convection(
     const int count,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict inverse_jacobian)[9][5][5][5][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][5][5][LANES],
-    __global const double (*restrict surface_element)[6][1][5][5][LANES],
     __global const double (*restrict volume_element)[1][5][5][5][LANES],
+    __global const double (*restrict normal)[3][5][5][LANES],
+    __global const double (*restrict surface_element)[1][5][5][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict u_inbox)[1][3][4][4][LANES],
     __global const double (*restrict given_velocity)[3][5][5][LANES],
@@ -339,11 +340,11 @@ __kernel void convection(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_v_0[5][5];
-      real boundary_flux_v_1[5][5];
-      real boundary_flux_v_2[5][5];
+      real boundary_fluxes[1][3][5][5];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
         const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
@@ -359,14 +360,14 @@ __kernel void convection(
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
             const real u_0_term = -u_0;
             const real u_0_term_2 = -given_velocity_0 - u_0_term;
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
             const real u_normal_term_2 = normal_0 * u_normal_term;
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real u_1_term = -u_1;
             const real u_normal_term_3 = is_symmetry_here * u_normal_term;
             const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
@@ -377,9 +378,9 @@ __kernel void convection(
             const real u_normal_term_4 = -(-u_0_term - is_dirichlet_here * u_0_term_2 - is_symmetry_here * u_normal_term_2) * normal_0 - (-u_1_term - normal_1 * u_normal_term_3 - is_dirichlet_here * u_1_term_2) * normal_1 - (-u_2_term - normal_2 * u_normal_term_3 - is_dirichlet_here * u_2_term_2) * normal_2;
             const real u_normal_term_5 = metric_factor * surface_element_here * ((u_normal_term_4 > 0.0) ? u_normal_term_4 : 0.0);
             const real u_normal_term_6 = is_symmetry_factor * u_normal_term;
-            boundary_flux_v_0[p][q] = (is_backflow_here * u_0 + is_dirichlet_factor * u_0_term_2 + is_symmetry_factor * u_normal_term_2) * u_normal_term_5;
-            boundary_flux_v_1[p][q] = (normal_1 * u_normal_term_6 + is_backflow_here * u_1 + is_dirichlet_factor * u_1_term_2) * u_normal_term_5;
-            boundary_flux_v_2[p][q] = (normal_2 * u_normal_term_6 + is_backflow_here * u_2 + is_dirichlet_factor * u_2_term_2) * u_normal_term_5;
+            boundary_fluxes[0][0][p][q] = (is_backflow_here * u_0 + is_dirichlet_factor * u_0_term_2 + is_symmetry_factor * u_normal_term_2) * u_normal_term_5;
+            boundary_fluxes[0][1][p][q] = (normal_1 * u_normal_term_6 + is_backflow_here * u_1 + is_dirichlet_factor * u_1_term_2) * u_normal_term_5;
+            boundary_fluxes[0][2][p][q] = (normal_2 * u_normal_term_6 + is_backflow_here * u_2 + is_dirichlet_factor * u_2_term_2) * u_normal_term_5;
           }
         }
       }
@@ -497,14 +498,14 @@ __kernel void convection(
         {
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior_values[0][0][p][q];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_1 = u_traces[side][0][1][p][q];
           const real u_1_plus = u_exterior_values[0][1][p][q];
-          const real normal_1 = normal[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
           const real u_2 = u_traces[side][0][2][p][q];
           const real u_2_plus = u_exterior_values[0][2][p][q];
-          const real normal_2 = normal[batch][face][2][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
           const real u_normal_term = -(0.5 * u_0 + 0.5 * u_0_plus) * normal_0 - (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 - (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
           const real u_normal_term_2 = is_interior_here * surface_element_here * ((u_normal_term > 0.0) ? u_normal_term : 0.0);
           u_traces[side][0][0][p][q] = (u_0 - u_0_plus) * u_normal_term_2;
@@ -514,13 +515,14 @@ __kernel void convection(
       }
       if (row_on_boundary >= 0)
       {
-        for (int p = 0; p < 5; ++p)
+        for (int c = 0; c < 3; ++c)
         {
-          for (int q = 0; q < 5; ++q)
+          for (int p = 0; p < 5; ++p)
           {
-            u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-            u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-            u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+            for (int q = 0; q < 5; ++q)
+            {
+              u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+            }
           }
         }
       }

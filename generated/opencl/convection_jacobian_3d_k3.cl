@@ -71,14 +71,15 @@ __kernel void convection_jacobian(
     const int count,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict state)[3][4][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict state_inbox)[1][3][4][4][LANES],
@@ -326,11 +327,11 @@ __kernel void convection_jacobian(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_v_0[4][4];
-      real boundary_flux_v_1[4][4];
-      real boundary_flux_v_2[4][4];
+      real boundary_fluxes[1][3][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
         const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
@@ -346,10 +347,10 @@ __kernel void convection_jacobian(
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
             const real state_0_term = -state_0;
             const real state_0_term_2 = -given_velocity_0 - state_0_term;
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real state_1 = state_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real state_2 = state_traces[side][0][2][p][q];
             const real state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
             const real state_normal_term_2 = normal_0 * state_normal_term;
@@ -357,7 +358,7 @@ __kernel void convection_jacobian(
             const real u_1 = u_traces[side][0][1][p][q];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real state_1_term = -state_1;
             const real state_normal_term_3 = is_symmetry_here * state_normal_term;
             const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
@@ -367,9 +368,9 @@ __kernel void convection_jacobian(
             const real state_2_term_2 = -given_velocity_2 - state_2_term;
             const real state_normal_term_4 = metric_factor * (-(u_0 - normal_0 * u_normal_term - is_dirichlet_here * u_0) * normal_0 - (u_1 - normal_1 * u_normal_term - is_dirichlet_here * u_1) * normal_1 - (u_2 - normal_2 * u_normal_term - is_dirichlet_here * u_2) * normal_2) * surface_element_here * ((-(-state_0_term - is_dirichlet_here * state_0_term_2 - is_symmetry_here * state_normal_term_2) * normal_0 - (-state_1_term - normal_1 * state_normal_term_3 - is_dirichlet_here * state_1_term_2) * normal_1 - (-state_2_term - normal_2 * state_normal_term_3 - is_dirichlet_here * state_2_term_2) * normal_2 > 0.0) ? 1.0 : 0.0);
             const real state_normal_term_5 = is_symmetry_factor * state_normal_term;
-            boundary_flux_v_0[p][q] = (is_backflow_here * state_0 + is_dirichlet_factor * state_0_term_2 + is_symmetry_factor * state_normal_term_2) * state_normal_term_4;
-            boundary_flux_v_1[p][q] = (normal_1 * state_normal_term_5 + is_backflow_here * state_1 + is_dirichlet_factor * state_1_term_2) * state_normal_term_4;
-            boundary_flux_v_2[p][q] = (normal_2 * state_normal_term_5 + is_backflow_here * state_2 + is_dirichlet_factor * state_2_term_2) * state_normal_term_4;
+            boundary_fluxes[0][0][p][q] = (is_backflow_here * state_0 + is_dirichlet_factor * state_0_term_2 + is_symmetry_factor * state_normal_term_2) * state_normal_term_4;
+            boundary_fluxes[0][1][p][q] = (normal_1 * state_normal_term_5 + is_backflow_here * state_1 + is_dirichlet_factor * state_1_term_2) * state_normal_term_4;
+            boundary_fluxes[0][2][p][q] = (normal_2 * state_normal_term_5 + is_backflow_here * state_2 + is_dirichlet_factor * state_2_term_2) * state_normal_term_4;
           }
         }
       }
@@ -518,14 +519,14 @@ __kernel void convection_jacobian(
           const real state_0_plus = state_exterior[0][0][p][q];
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior[0][0][p][q];
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_1 = u_traces[side][0][1][p][q];
           const real u_1_plus = u_exterior[0][1][p][q];
-          const real normal_1 = normal[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
           const real u_2 = u_traces[side][0][2][p][q];
           const real u_2_plus = u_exterior[0][2][p][q];
-          const real normal_2 = normal[batch][face][2][p][q][lane];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real state_1 = state_traces[side][0][1][p][q];
           const real state_1_plus = state_exterior[0][1][p][q];
           const real state_2 = state_traces[side][0][2][p][q];
@@ -538,13 +539,14 @@ __kernel void convection_jacobian(
       }
       if (row_on_boundary >= 0)
       {
-        for (int p = 0; p < 4; ++p)
+        for (int c = 0; c < 3; ++c)
         {
-          for (int q = 0; q < 4; ++q)
+          for (int p = 0; p < 4; ++p)
           {
-            state_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-            state_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-            state_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+            for (int q = 0; q < 4; ++q)
+            {
+              state_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+            }
           }
         }
       }

@@ -27,11 +27,12 @@ __kernel void convective_pressure_flux(
     const double scale,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
+    __global const int (*restrict face_row)[6],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict is_open)[1][LANES],
     __global double (*restrict result)[1][3][3][3][LANES])
@@ -133,14 +134,14 @@ __kernel void convective_pressure_flux(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real u_tangential[2][3][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_q[4][4];
+      real boundary_fluxes[1][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real u_tangential[2][3][4][4];
 
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
@@ -181,6 +182,8 @@ __kernel void convective_pressure_flux(
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
         }
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real is_open_here = is_open[row_on_boundary][0][lane];
         const real scale_factor = scale * (1.0 - is_interior_here) * (1.0 - is_open_here);
@@ -189,25 +192,25 @@ __kernel void convective_pressure_flux(
           for (int q = 0; q < 4; ++q)
           {
             const real du_0_dout = u_traces[side][1][0][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
             const real du_0_dr = u_tangential[1][0][p][q];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
             const real du_0_ds = u_tangential[0][0][p][q];
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
             const real du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-            const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+            const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+            const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
             const real du_0_dx = du_0_dn * normal_0 + du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0;
             const real u_0 = u_traces[side][0][0][p][q];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
+            const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+            const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
             const real du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
-            const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+            const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
+            const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
             const real du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
             const real u_2 = u_traces[side][0][2][p][q];
             const real du_1_dout = u_traces[side][1][1][p][q];
@@ -224,8 +227,8 @@ __kernel void convective_pressure_flux(
             const real du_2_dx = du_2_dn * normal_0 + du_2_dr * dual_tangents_3 + du_2_ds * dual_tangents_0;
             const real du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
             const real du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
-            boundary_flux_q[p][q] = scale_factor * ((du_0_dx * u_0 + du_0_dy * u_1 + du_0_dz * u_2) * normal_0 + (du_1_dx * u_0 + du_1_dy * u_1 + du_1_dz * u_2) * normal_1 + (du_2_dx * u_0 + du_2_dy * u_1 + du_2_dz * u_2) * normal_2) * surface_element_here;
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
+            boundary_fluxes[0][0][p][q] = scale_factor * ((du_0_dx * u_0 + du_0_dy * u_1 + du_0_dz * u_2) * normal_0 + (du_1_dx * u_0 + du_1_dy * u_1 + du_1_dz * u_2) * normal_1 + (du_2_dx * u_0 + du_2_dy * u_1 + du_2_dz * u_2) * normal_2) * surface_element_here;
           }
         }
       }
@@ -244,7 +247,7 @@ __kernel void convective_pressure_flux(
         {
           for (int q = 0; q < 4; ++q)
           {
-            face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
+            face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
           }
         }
       }

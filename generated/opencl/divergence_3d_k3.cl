@@ -40,14 +40,15 @@ __kernel void divergence(
     const double scale,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict u_inbox)[1][3][4][4][LANES],
     __global const double (*restrict given_velocity)[3][4][4][LANES],
@@ -168,9 +169,11 @@ __kernel void divergence(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_q[4][4];
+      real boundary_fluxes[1][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real scale_factor = scale * (1.0 - is_interior_here);
         const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
@@ -182,18 +185,18 @@ __kernel void divergence(
             const real u_0 = u_traces[side][0][0][p][q];
             const real u_0_term = -u_0;
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
             const real u_1_term = -u_1;
             const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
             const real u_2_term = -u_2;
             const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
-            boundary_flux_q[p][q] = scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
+            boundary_fluxes[0][0][p][q] = scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
           }
         }
       }
@@ -275,14 +278,14 @@ __kernel void divergence(
         {
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior[0][0][p][q];
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_1 = u_traces[side][0][1][p][q];
           const real u_1_plus = u_exterior[0][1][p][q];
-          const real normal_1 = normal[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
           const real u_2 = u_traces[side][0][2][p][q];
           const real u_2_plus = u_exterior[0][2][p][q];
-          const real normal_2 = normal[batch][face][2][p][q][lane];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           face_fluxes[side][0][0][p][q] = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
         }
       }
@@ -292,7 +295,7 @@ __kernel void divergence(
         {
           for (int q = 0; q < 4; ++q)
           {
-            face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
+            face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
           }
         }
       }

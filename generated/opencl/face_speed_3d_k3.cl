@@ -26,11 +26,12 @@ __constant real trace_weights_4[2][2][4] = {
 __kernel void face_speed(
     const int count,
     __global const int *restrict batches,
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict u_inbox)[1][3][4][4][LANES],
     __global double (*restrict face_speed)[6][1][4][4][LANES])
@@ -186,13 +187,13 @@ __kernel void face_speed(
         {
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior[0][0][p][q];
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_1 = u_traces[side][0][1][p][q];
           const real u_1_plus = u_exterior[0][1][p][q];
-          const real normal_1 = normal[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
           const real u_2 = u_traces[side][0][2][p][q];
           const real u_2_plus = u_exterior[0][2][p][q];
-          const real normal_2 = normal[batch][face][2][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
           face_speed[batch][face][0][p][q][lane] = (is_interior_here > 0.0) ? (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2 : normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
         }
       }

@@ -33,14 +33,15 @@ __kernel void gradient(
     const double scale,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict p)[1][3][3][3][LANES],
     __global const double (*restrict p_inbox)[1][1][3][3][LANES],
     __global const double (*restrict given_pressure)[1][4][4][LANES],
@@ -263,11 +264,11 @@ __kernel void gradient(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_v_0[4][4];
-      real boundary_flux_v_1[4][4];
-      real boundary_flux_v_2[4][4];
+      real boundary_fluxes[1][3][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real is_open_here = is_open[row_on_boundary][0][lane];
         const real scale_factor = scale * (1.0 - is_interior_here) * is_open_here;
@@ -275,16 +276,16 @@ __kernel void gradient(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real normal_0 = normal[batch][face][0][p_here][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p_here][q][lane];
             const real p_2 = p_traces[side][0][0][p_here][q];
             const real given_pressure_here = given_pressure[row_on_boundary][0][p_here][q][lane];
-            const real surface_element_here = surface_element[batch][face][0][p_here][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p_here][q][lane];
             const real p_term = scale_factor * (p_2 - given_pressure_here) * surface_element_here;
-            const real normal_1 = normal[batch][face][1][p_here][q][lane];
-            const real normal_2 = normal[batch][face][2][p_here][q][lane];
-            boundary_flux_v_0[p_here][q] = -normal_0 * p_term;
-            boundary_flux_v_1[p_here][q] = -normal_1 * p_term;
-            boundary_flux_v_2[p_here][q] = -normal_2 * p_term;
+            const real normal_1 = normal[face_row[batch][face]][1][p_here][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p_here][q][lane];
+            boundary_fluxes[0][0][p_here][q] = -normal_0 * p_term;
+            boundary_fluxes[0][1][p_here][q] = -normal_1 * p_term;
+            boundary_fluxes[0][2][p_here][q] = -normal_2 * p_term;
           }
         }
       }
@@ -381,13 +382,13 @@ __kernel void gradient(
       {
         for (int q = 0; q < 4; ++q)
         {
-          const real normal_0 = normal[batch][face][0][p_here][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p_here][q][lane];
           const real p_2 = p_traces[side][0][0][p_here][q];
           const real p_plus = p_exterior_values[0][0][p_here][q];
-          const real surface_element_here = surface_element[batch][face][0][p_here][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p_here][q][lane];
           const real p_value_term = scale_factor * (p_2 - p_plus) * surface_element_here;
-          const real normal_1 = normal[batch][face][1][p_here][q][lane];
-          const real normal_2 = normal[batch][face][2][p_here][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p_here][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p_here][q][lane];
           face_fluxes[side][0][0][p_here][q] = -normal_0 * p_value_term;
           face_fluxes[side][0][1][p_here][q] = -normal_1 * p_value_term;
           face_fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
@@ -395,13 +396,14 @@ __kernel void gradient(
       }
       if (row_on_boundary >= 0)
       {
-        for (int p_here = 0; p_here < 4; ++p_here)
+        for (int c = 0; c < 3; ++c)
         {
-          for (int q = 0; q < 4; ++q)
+          for (int p_here = 0; p_here < 4; ++p_here)
           {
-            face_fluxes[side][0][0][p_here][q] += boundary_flux_v_0[p_here][q];
-            face_fluxes[side][0][1][p_here][q] += boundary_flux_v_1[p_here][q];
-            face_fluxes[side][0][2][p_here][q] += boundary_flux_v_2[p_here][q];
+            for (int q = 0; q < 4; ++q)
+            {
+              face_fluxes[side][0][c][p_here][q] += boundary_fluxes[0][c][p_here][q];
+            }
           }
         }
       }

@@ -37,15 +37,16 @@ __kernel void laplace(
     const int count,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
-    __global const double (*restrict exterior_metric)[6][3][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict penalty_scale)[6][1][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict weighted_metric)[6][4][4][4][LANES],
+    __global const double (*restrict exterior_metric)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[1][4][4][4][LANES],
     __global const double (*restrict u_inbox)[2][1][4][4][LANES],
     __global const double (*restrict given_pressure)[1][4][4][LANES],
@@ -219,18 +220,14 @@ __kernel void laplace(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real u_tangential[2][1][4][4];
-      real u_exterior_tangential[2][1][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_q[4][4];
-      real boundary_flux_dq_ds[4][4];
-      real boundary_flux_dq_dr[4][4];
-      real boundary_flux_dq_dout[4][4];
+      real boundary_fluxes[2][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real u_tangential[2][1][4][4];
 
         /* Derivatives along the face */
         for (int j = 0; j < 4; ++j)
@@ -265,6 +262,8 @@ __kernel void laplace(
           u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
           u_tangential[1][0][i][3] = symmetric - antisymmetric;
         }
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real is_open_here = is_open[row_on_boundary][0][lane];
         const real is_open_factor = (1.0 - is_interior_here) * is_open_here;
@@ -278,20 +277,52 @@ __kernel void laplace(
             const real given_pressure_here = given_pressure[row_on_boundary][0][p][q][lane];
             const real u_term = u_here - given_pressure_here;
             const real du_dout = u_traces[side][1][0][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
             const real du_dr = u_tangential[1][0][p][q];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
             const real du_ds = u_tangential[0][0][p][q];
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
             const real du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real metric = is_open_factor * surface_element_here;
             const real flux_dq_dn = -u_term * metric;
-            boundary_flux_q[p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
-            boundary_flux_dq_ds[p][q] = flux_dq_dn * normal_metric_0;
-            boundary_flux_dq_dr[p][q] = flux_dq_dn * normal_metric_1;
-            boundary_flux_dq_dout[p][q] = flux_dq_dn * normal_metric_2;
+            boundary_fluxes[0][0][p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
+            u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+            u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+            boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
           }
+        }
+
+        /* Integrate along the face */
+        for (int j = 0; j < 4; ++j)
+        {
+          const real even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
+          const real even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
+          const real odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
+          const real odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
+          const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+          const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+          const real symmetric_2 = -symmetric;
+          const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+          boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
+          boundary_fluxes[0][0][1][j] += symmetric_2 + antisymmetric_2;
+          boundary_fluxes[0][0][2][j] += symmetric_2 - antisymmetric_2;
+          boundary_fluxes[0][0][3][j] += symmetric - antisymmetric;
+        }
+        for (int i = 0; i < 4; ++i)
+        {
+          const real even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
+          const real even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
+          const real odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
+          const real odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
+          const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+          const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+          const real symmetric_2 = -symmetric;
+          const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+          boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
+          boundary_fluxes[0][0][i][1] += symmetric_2 + antisymmetric_2;
+          boundary_fluxes[0][0][i][2] += symmetric_2 - antisymmetric_2;
+          boundary_fluxes[0][0][i][3] += symmetric - antisymmetric;
         }
       }
 
@@ -361,6 +392,10 @@ __kernel void laplace(
           }
         }
       }
+
+      /* Derivatives along the face, and their fluxes: [axis][component][point] */
+      real u_tangential[2][1][4][4];
+      real u_exterior_tangential[2][1][4][4];
 
       /* Derivatives along the face */
       for (int j = 0; j < 4; ++j)
@@ -441,39 +476,26 @@ __kernel void laplace(
           const real u_plus = u_exterior[0][0][p][q];
           const real u_jump = u_here - u_plus;
           const real du_dout = u_traces[side][1][0][p][q];
-          const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+          const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
           const real du_dr = u_tangential[1][0][p][q];
-          const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+          const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
           const real du_ds = u_tangential[0][0][p][q];
-          const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+          const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
           const real du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
           const real du_dout_plus = u_exterior[1][0][p][q];
-          const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
+          const real exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q][lane];
           const real du_dr_plus = u_exterior_tangential[1][0][p][q];
-          const real exterior_metric_1 = exterior_metric[batch][face][1][p][q][lane];
+          const real exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q][lane];
           const real du_ds_plus = u_exterior_tangential[0][0][p][q];
-          const real exterior_metric_0 = exterior_metric[batch][face][0][p][q][lane];
+          const real exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q][lane];
           const real du_dn_plus = du_dout_plus * exterior_metric_2 + du_dr_plus * exterior_metric_1 + du_ds_plus * exterior_metric_0;
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real metric = metric_factor * surface_element_here;
           const real flux_dq_dn = -u_jump * metric;
           u_traces[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
           u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
           u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
           u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
-        }
-      }
-      if (row_on_boundary >= 0)
-      {
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
-          {
-            u_traces[side][0][0][p][q] += boundary_flux_q[p][q];
-            u_tangential[0][0][p][q] += boundary_flux_dq_ds[p][q];
-            u_tangential[1][0][p][q] += boundary_flux_dq_dr[p][q];
-            u_traces[side][1][0][p][q] += boundary_flux_dq_dout[p][q];
-          }
         }
       }
 
@@ -507,6 +529,23 @@ __kernel void laplace(
         u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
         u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
         u_traces[side][0][0][i][3] += symmetric - antisymmetric;
+      }
+      if (row_on_boundary >= 0)
+      {
+        for (int p = 0; p < 4; ++p)
+        {
+          for (int q = 0; q < 4; ++q)
+          {
+            u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+          }
+        }
+        for (int p = 0; p < 4; ++p)
+        {
+          for (int q = 0; q < 4; ++q)
+          {
+            u_traces[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
+          }
+        }
       }
     }
     if (axis == 0)

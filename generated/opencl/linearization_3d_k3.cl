@@ -144,18 +144,19 @@ __kernel void linearization(
     const double mass,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
-    __global const double (*restrict exterior_metric)[6][3][4][4][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict penalty_scale)[6][1][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict exterior_metric)[3][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict u_inbox)[2][3][4][4][LANES],
     __global const double (*restrict is_dirichlet)[1][LANES],
@@ -264,7 +265,7 @@ __kernel void linearization(
         const real du_1_dxi = u_gradient[0][1][i][j][k];
         const real du_1_dzeta = u_gradient[2][1][i][j][k];
         const real du_1_dx = du_1_deta * inverse_jacobian_3 + du_1_dxi * inverse_jacobian_0 + du_1_dzeta * inverse_jacobian_6;
-        const real u_slope_term = (du_0_dy + du_1_dx) * scaled_nu;
+        const real flux_dv_0_dy = (du_0_dy + du_1_dx) * scaled_nu;
         const real inverse_jacobian_5 = inverse_jacobian[batch][5][i][j][k][lane];
         const real inverse_jacobian_2 = inverse_jacobian[batch][2][i][j][k][lane];
         const real inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k][lane];
@@ -273,26 +274,26 @@ __kernel void linearization(
         const real du_2_dxi = u_gradient[0][2][i][j][k];
         const real du_2_dzeta = u_gradient[2][2][i][j][k];
         const real du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
-        const real u_slope_term_2 = (du_0_dz + du_2_dx) * scaled_nu;
+        const real flux_dv_0_dz = (du_0_dz + du_2_dx) * scaled_nu;
         const real du_1_dy = du_1_deta * inverse_jacobian_4 + du_1_dxi * inverse_jacobian_1 + du_1_dzeta * inverse_jacobian_7;
         const real flux_dv_1_dy = du_1_dy * scaled_nu_2;
         const real du_1_dz = du_1_deta * inverse_jacobian_5 + du_1_dxi * inverse_jacobian_2 + du_1_dzeta * inverse_jacobian_8;
         const real du_2_dy = du_2_deta * inverse_jacobian_4 + du_2_dxi * inverse_jacobian_1 + du_2_dzeta * inverse_jacobian_7;
-        const real u_slope_term_3 = (du_1_dz + du_2_dy) * scaled_nu;
+        const real flux_dv_1_dz = (du_1_dz + du_2_dy) * scaled_nu;
         const real du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
         const real flux_dv_2_dz = du_2_dz * scaled_nu_2;
         result[batch][0][i][j][k][lane] = u_0 * metric;
         result[batch][1][i][j][k][lane] = u_1 * metric;
         result[batch][2][i][j][k][lane] = u_2 * metric;
-        u_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0 + u_slope_term * inverse_jacobian_1 + u_slope_term_2 * inverse_jacobian_2;
-        u_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3 + u_slope_term * inverse_jacobian_4 + u_slope_term_2 * inverse_jacobian_5;
-        u_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6 + u_slope_term * inverse_jacobian_7 + u_slope_term_2 * inverse_jacobian_8;
-        u_gradient[0][1][i][j][k] = u_slope_term * inverse_jacobian_0 + flux_dv_1_dy * inverse_jacobian_1 + u_slope_term_3 * inverse_jacobian_2;
-        u_gradient[1][1][i][j][k] = u_slope_term * inverse_jacobian_3 + flux_dv_1_dy * inverse_jacobian_4 + u_slope_term_3 * inverse_jacobian_5;
-        u_gradient[2][1][i][j][k] = u_slope_term * inverse_jacobian_6 + flux_dv_1_dy * inverse_jacobian_7 + u_slope_term_3 * inverse_jacobian_8;
-        u_gradient[0][2][i][j][k] = u_slope_term_2 * inverse_jacobian_0 + u_slope_term_3 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
-        u_gradient[1][2][i][j][k] = u_slope_term_2 * inverse_jacobian_3 + u_slope_term_3 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
-        u_gradient[2][2][i][j][k] = u_slope_term_2 * inverse_jacobian_6 + u_slope_term_3 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
+        u_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0 + flux_dv_0_dy * inverse_jacobian_1 + flux_dv_0_dz * inverse_jacobian_2;
+        u_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3 + flux_dv_0_dy * inverse_jacobian_4 + flux_dv_0_dz * inverse_jacobian_5;
+        u_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6 + flux_dv_0_dy * inverse_jacobian_7 + flux_dv_0_dz * inverse_jacobian_8;
+        u_gradient[0][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_0 + flux_dv_1_dy * inverse_jacobian_1 + flux_dv_1_dz * inverse_jacobian_2;
+        u_gradient[1][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_3 + flux_dv_1_dy * inverse_jacobian_4 + flux_dv_1_dz * inverse_jacobian_5;
+        u_gradient[2][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_6 + flux_dv_1_dy * inverse_jacobian_7 + flux_dv_1_dz * inverse_jacobian_8;
+        u_gradient[0][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_0 + flux_dv_1_dz * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
+        u_gradient[1][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_3 + flux_dv_1_dz * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
+        u_gradient[2][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_6 + flux_dv_1_dz * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
       }
     }
   }
@@ -385,26 +386,14 @@ __kernel void linearization(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real u_tangential[2][3][4][4];
-      real u_exterior_tangential[2][3][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_dv_0_dr[4][4];
-      real boundary_flux_dv_0_ds[4][4];
-      real boundary_flux_dv_1_dr[4][4];
-      real boundary_flux_dv_1_ds[4][4];
-      real boundary_flux_dv_2_dr[4][4];
-      real boundary_flux_dv_2_ds[4][4];
-      real boundary_flux_v_0[4][4];
-      real boundary_flux_v_1[4][4];
-      real boundary_flux_v_2[4][4];
-      real boundary_flux_dv_0_dout[4][4];
-      real boundary_flux_dv_1_dout[4][4];
-      real boundary_flux_dv_2_dout[4][4];
+      real boundary_fluxes[2][3][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real u_tangential[2][3][4][4];
 
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
@@ -445,6 +434,8 @@ __kernel void linearization(
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
         }
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
         const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
@@ -456,11 +447,11 @@ __kernel void linearization(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real u_0 = u_traces[side][0][0][p][q];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
             const real u_normal_term_2 = normal_0 * u_normal_term + is_dirichlet_here * u_0;
@@ -469,19 +460,19 @@ __kernel void linearization(
             const real u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
             const real u_normal_term_6 = -u_normal_term_5;
             const real nu_face_here = nu_face[batch][face][0][p][q][lane];
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real scaled_nu_face = metric_factor * nu_face_here * surface_element_here;
             const real flux_dv_0_dn = (normal_0 * u_normal_term_6 - u_normal_term_2) * scaled_nu_face;
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
+            const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+            const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+            const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
             const real u_normal_term_7 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
             const real scaled_nu_face_2 = normal_0 * scaled_nu_face;
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
-            const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
-            const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
+            const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
+            const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
+            const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
             const real u_normal_term_8 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
             const real flux_dv_1_dn = (normal_1 * u_normal_term_6 - u_normal_term_3) * scaled_nu_face;
             const real scaled_nu_face_3 = normal_1 * scaled_nu_face;
@@ -490,7 +481,7 @@ __kernel void linearization(
             const real du_0_dr = u_tangential[1][0][p][q];
             const real du_0_ds = u_tangential[0][0][p][q];
             const real du_0_dout = u_traces[side][1][0][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
             const real du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
             const real du_0_dn_term = du_0_dn * normal_0;
             const real du_0_dx = du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0 + du_0_dn_term;
@@ -520,18 +511,56 @@ __kernel void linearization(
             const real du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
             const real du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
             const real du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
-            boundary_flux_dv_0_dr[p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_2;
-            boundary_flux_dv_0_ds[p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_2 * u_normal_term_8;
-            boundary_flux_dv_1_dr[p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_3;
-            boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_3;
-            boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_4;
-            boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_4;
-            boundary_flux_v_0[p][q] = (penalty_scale_factor * (normal_0 * u_normal_term_5 + u_normal_term_2) - is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) - normal_0 * u_normal_term_15 - is_dirichlet_here * u_normal_term_12) * scaled_nu_face;
-            boundary_flux_v_1[p][q] = (penalty_scale_factor * (normal_1 * u_normal_term_5 + u_normal_term_3) - is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) - normal_1 * u_normal_term_15 - is_dirichlet_here * u_normal_term_13) * scaled_nu_face;
-            boundary_flux_v_2[p][q] = (penalty_scale_factor * (normal_2 * u_normal_term_5 + u_normal_term_4) - is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) - normal_2 * u_normal_term_15 - is_dirichlet_here * u_normal_term_14) * scaled_nu_face;
-            boundary_flux_dv_0_dout[p][q] = flux_dv_0_dn * normal_metric_2;
-            boundary_flux_dv_1_dout[p][q] = flux_dv_1_dn * normal_metric_2;
-            boundary_flux_dv_2_dout[p][q] = flux_dv_2_dn * normal_metric_2;
+            u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_2;
+            u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_2 * u_normal_term_8;
+            u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_3;
+            u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_3;
+            u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_4;
+            u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_4;
+            boundary_fluxes[0][0][p][q] = (penalty_scale_factor * (normal_0 * u_normal_term_5 + u_normal_term_2) - is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) - normal_0 * u_normal_term_15 - is_dirichlet_here * u_normal_term_12) * scaled_nu_face;
+            boundary_fluxes[0][1][p][q] = (penalty_scale_factor * (normal_1 * u_normal_term_5 + u_normal_term_3) - is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) - normal_1 * u_normal_term_15 - is_dirichlet_here * u_normal_term_13) * scaled_nu_face;
+            boundary_fluxes[0][2][p][q] = (penalty_scale_factor * (normal_2 * u_normal_term_5 + u_normal_term_4) - is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) - normal_2 * u_normal_term_15 - is_dirichlet_here * u_normal_term_14) * scaled_nu_face;
+            boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+            boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+            boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+          }
+        }
+
+        /* Integrate along the face */
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int j = 0; j < 4; ++j)
+          {
+            const real even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
+            const real even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
+            const real odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
+            const real odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
+            const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const real symmetric_2 = -symmetric;
+            const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][c][0][j] += symmetric + antisymmetric;
+            boundary_fluxes[0][c][1][j] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][c][2][j] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][c][3][j] += symmetric - antisymmetric;
+          }
+        }
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int i = 0; i < 4; ++i)
+          {
+            const real even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
+            const real even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
+            const real odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
+            const real odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
+            const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const real symmetric_2 = -symmetric;
+            const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][c][i][0] += symmetric + antisymmetric;
+            boundary_fluxes[0][c][i][1] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][c][i][2] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][c][i][3] += symmetric - antisymmetric;
           }
         }
       }
@@ -614,6 +643,10 @@ __kernel void linearization(
           }
         }
       }
+
+      /* Derivatives along the face, and their fluxes: [axis][component][point] */
+      real u_tangential[2][3][4][4];
+      real u_exterior_tangential[2][3][4][4];
 
       /* Derivatives along the face */
       for (int c = 0; c < 3; ++c)
@@ -702,36 +735,36 @@ __kernel void linearization(
       {
         for (int q = 0; q < 4; ++q)
         {
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior[0][0][p][q];
           const real u_0_jump = u_0 - u_0_plus;
-          const real normal_1 = normal[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
           const real u_1 = u_traces[side][0][1][p][q];
           const real u_1_plus = u_exterior[0][1][p][q];
           const real u_1_jump = u_1 - u_1_plus;
-          const real normal_2 = normal[batch][face][2][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
           const real u_2 = u_traces[side][0][2][p][q];
           const real u_2_plus = u_exterior[0][2][p][q];
           const real u_2_jump = u_2 - u_2_plus;
           const real u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
           const real u_normal_term_2 = -u_normal_term;
           const real nu_face_here = nu_face[batch][face][0][p][q][lane];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real scaled_nu_face = nu_face_here * surface_element_here;
           const real scaled_nu_face_2 = metric_factor * scaled_nu_face;
           const real flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face_2;
-          const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
-          const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-          const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-          const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
+          const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
+          const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+          const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+          const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
           const real u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
           const real scaled_nu_face_3 = 0.5 * is_interior_here * scaled_nu_face;
           const real scaled_nu_face_4 = normal_0 * scaled_nu_face_3;
-          const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
-          const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
-          const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
-          const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+          const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
+          const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
+          const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
+          const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
           const real u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
           const real flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face_2;
           const real scaled_nu_face_5 = normal_1 * scaled_nu_face_3;
@@ -752,12 +785,12 @@ __kernel void linearization(
           const real du_2_dr_plus = u_exterior_tangential[1][2][p][q];
           const real u_normal_term_4 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
           const real du_0_dout = u_traces[side][1][0][p][q];
-          const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+          const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
           const real du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
           const real du_0_dout_plus = u_exterior[1][0][p][q];
-          const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
-          const real exterior_metric_1 = exterior_metric[batch][face][1][p][q][lane];
-          const real exterior_metric_0 = exterior_metric[batch][face][0][p][q][lane];
+          const real exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q][lane];
+          const real exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q][lane];
+          const real exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q][lane];
           const real du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
           const real du_0_dn_sum = du_0_dn + du_0_dn_plus;
           const real du_1_dout = u_traces[side][1][1][p][q];
@@ -783,27 +816,6 @@ __kernel void linearization(
           u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
           u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
           u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-        }
-      }
-      if (row_on_boundary >= 0)
-      {
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
-          {
-            u_tangential[1][0][p][q] += boundary_flux_dv_0_dr[p][q];
-            u_tangential[0][0][p][q] += boundary_flux_dv_0_ds[p][q];
-            u_tangential[1][1][p][q] += boundary_flux_dv_1_dr[p][q];
-            u_tangential[0][1][p][q] += boundary_flux_dv_1_ds[p][q];
-            u_tangential[1][2][p][q] += boundary_flux_dv_2_dr[p][q];
-            u_tangential[0][2][p][q] += boundary_flux_dv_2_ds[p][q];
-            u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-            u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-            u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
-            u_traces[side][1][0][p][q] += boundary_flux_dv_0_dout[p][q];
-            u_traces[side][1][1][p][q] += boundary_flux_dv_1_dout[p][q];
-            u_traces[side][1][2][p][q] += boundary_flux_dv_2_dout[p][q];
-          }
         }
       }
 
@@ -842,6 +854,29 @@ __kernel void linearization(
           u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
           u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
           u_traces[side][0][c][i][3] += symmetric - antisymmetric;
+        }
+      }
+      if (row_on_boundary >= 0)
+      {
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+            }
+          }
+        }
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][1][c][p][q] += boundary_fluxes[1][c][p][q];
+            }
+          }
         }
       }
     }

@@ -109,14 +109,15 @@ __kernel void momentum_block(
     const double mass,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
+    __global const int (*restrict face_row)[6],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict penalty_scale)[6][1][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[1][4][4][4][LANES],
     __global const double (*restrict face_speed)[6][1][4][4][LANES],
     __global const double (*restrict given_traction)[3][4][4][LANES],
@@ -314,17 +315,14 @@ __kernel void momentum_block(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real u_tangential[2][1][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_v[4][4];
-      real boundary_flux_dv_ds[4][4];
-      real boundary_flux_dv_dr[4][4];
-      real boundary_flux_dv_dout[4][4];
+      real boundary_fluxes[2][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real u_tangential[2][1][4][4];
 
         /* Derivatives along the face */
         for (int j = 0; j < 4; ++j)
@@ -359,6 +357,8 @@ __kernel void momentum_block(
           u_tangential[1][0][i][2] = symmetric_2 - antisymmetric_2;
           u_tangential[1][0][i][3] = symmetric - antisymmetric;
         }
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 0.333333333333333 - 0.333333333333333 * is_interior_here;
         const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
@@ -372,14 +372,14 @@ __kernel void momentum_block(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
             const real scaled_given_velocity_0 = is_dirichlet_here * given_velocity_0;
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_here = u_traces[side][0][0][p][q];
             const real u_term = -is_symmetry_here * normal_0 * normal_1 * u_here;
             const real u_term_2 = -scaled_given_velocity_0 - u_term;
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_term_3 = -is_symmetry_here * normal_1 * normal_2 * u_here;
             const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
             const real scaled_given_velocity_2 = is_dirichlet_here * given_velocity_2;
@@ -409,22 +409,22 @@ __kernel void momentum_block(
             const real scaled_face_speed_2 = (scaled_face_speed > 0.0) ? scaled_face_speed : 0.0;
             const real scaled_face_speed_3 = 2.0 * scaled_face_speed_2;
             const real du_dout = u_traces[side][1][0][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
             const real du_dr = u_tangential[1][0][p][q];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
             const real du_ds = u_tangential[0][0][p][q];
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
             const real du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-            const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+            const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+            const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
             const real du_dx = du_dn * normal_0 + du_dr * dual_tangents_3 + du_ds * dual_tangents_0;
             const real du_dx_term = du_dx * normal_0;
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+            const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+            const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
             const real du_dy = du_dn * normal_1 + du_dr * dual_tangents_4 + du_ds * dual_tangents_1;
             const real du_dy_term = du_dy * normal_1;
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
-            const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+            const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
+            const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
             const real du_dz = du_dn * normal_2 + du_dr * dual_tangents_5 + du_ds * dual_tangents_2;
             const real du_dz_term = du_dz * normal_2;
             const real du_dz_term_2 = 2.0 * du_dz_term;
@@ -434,20 +434,55 @@ __kernel void momentum_block(
             const real given_traction_0 = given_traction[row_on_boundary][0][p][q][lane];
             const real given_traction_1 = given_traction[row_on_boundary][1][p][q][lane];
             const real given_traction_2 = given_traction[row_on_boundary][2][p][q][lane];
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real metric_4 = metric_factor * surface_element_here;
             const real scaled_nu_face_2 = nu_face_here * metric_4;
             const real flux_dv_dx = ((-u_term_12 - u_term_7) * normal_0 - 2.0 * u_term_17 - normal_1 * u_term_2 - normal_2 * u_term_10) * scaled_nu_face_2;
             const real flux_dv_dy = ((-u_term_12 - u_term_16) * normal_1 - 2.0 * u_term_8 - normal_0 * u_term_14 - normal_2 * u_term_11) * scaled_nu_face_2;
             const real flux_dv_dz = ((-u_term_16 - u_term_7) * normal_2 - 2.0 * u_term_13 - normal_0 * u_term_15 - normal_1 * u_term_4) * scaled_nu_face_2;
             const real flux_dv_dn = flux_dv_dx * normal_0 + flux_dv_dy * normal_1 + flux_dv_dz * normal_2;
-            boundary_flux_v[p][q] = (((normal_0 * u_term_2 + normal_2 * u_term_4 + u_term_8) * normal_1 + u_term_7) * scaled_nu_face + ((normal_0 * u_term_10 + normal_1 * u_term_11 + u_term_13) * normal_2 + u_term_12) * scaled_nu_face + ((normal_1 * u_term_14 + normal_2 * u_term_15 + u_term_17) * normal_0 + u_term_16) * scaled_nu_face + u_term_12 * scaled_face_speed_3 + u_term_16 * scaled_face_speed_3 + scaled_face_speed_3 * u_term_7 + is_backflow_factor * u_here * scaled_face_speed_2 - (is_dirichlet_here * (du_dx_term + du_dy_term + du_dz_term_2) + u_normal_term * metric_2) * nu_face_here - (is_dirichlet_here * (du_dx_term + du_dz_term + du_dy_term_2) + u_normal_term * metric) * nu_face_here - (is_dirichlet_here * (du_dy_term + du_dz_term + du_dx_term_2) + metric_3 * u_normal_term) * nu_face_here - is_open_here * given_traction_0 - is_open_here * given_traction_1 - is_open_here * given_traction_2) * metric_4;
-            boundary_flux_dv_ds[p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
-            boundary_flux_dv_dr[p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
-            boundary_flux_dv_dout[p][q] = flux_dv_dn * normal_metric_2;
+            boundary_fluxes[0][0][p][q] = (((normal_0 * u_term_2 + normal_2 * u_term_4 + u_term_8) * normal_1 + u_term_7) * scaled_nu_face + ((normal_0 * u_term_10 + normal_1 * u_term_11 + u_term_13) * normal_2 + u_term_12) * scaled_nu_face + ((normal_1 * u_term_14 + normal_2 * u_term_15 + u_term_17) * normal_0 + u_term_16) * scaled_nu_face + u_term_12 * scaled_face_speed_3 + u_term_16 * scaled_face_speed_3 + scaled_face_speed_3 * u_term_7 + is_backflow_factor * u_here * scaled_face_speed_2 - (is_dirichlet_here * (du_dx_term + du_dy_term + du_dz_term_2) + u_normal_term * metric_2) * nu_face_here - (is_dirichlet_here * (du_dx_term + du_dz_term + du_dy_term_2) + u_normal_term * metric) * nu_face_here - (is_dirichlet_here * (du_dy_term + du_dz_term + du_dx_term_2) + metric_3 * u_normal_term) * nu_face_here - is_open_here * given_traction_0 - is_open_here * given_traction_1 - is_open_here * given_traction_2) * metric_4;
+            u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
+            u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
+            boundary_fluxes[1][0][p][q] = flux_dv_dn * normal_metric_2;
           }
         }
+
+        /* Integrate along the face */
+        for (int j = 0; j < 4; ++j)
+        {
+          const real even = u_tangential[0][0][0][j] + u_tangential[0][0][3][j];
+          const real even_2 = u_tangential[0][0][1][j] + u_tangential[0][0][2][j];
+          const real odd = u_tangential[0][0][0][j] - u_tangential[0][0][3][j];
+          const real odd_2 = u_tangential[0][0][1][j] - u_tangential[0][0][2][j];
+          const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+          const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+          const real symmetric_2 = -symmetric;
+          const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+          boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
+          boundary_fluxes[0][0][1][j] += symmetric_2 + antisymmetric_2;
+          boundary_fluxes[0][0][2][j] += symmetric_2 - antisymmetric_2;
+          boundary_fluxes[0][0][3][j] += symmetric - antisymmetric;
+        }
+        for (int i = 0; i < 4; ++i)
+        {
+          const real even = u_tangential[1][0][i][0] + u_tangential[1][0][i][3];
+          const real even_2 = u_tangential[1][0][i][1] + u_tangential[1][0][i][2];
+          const real odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][3];
+          const real odd_2 = u_tangential[1][0][i][1] - u_tangential[1][0][i][2];
+          const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+          const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+          const real symmetric_2 = -symmetric;
+          const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+          boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
+          boundary_fluxes[0][0][i][1] += symmetric_2 + antisymmetric_2;
+          boundary_fluxes[0][0][i][2] += symmetric_2 - antisymmetric_2;
+          boundary_fluxes[0][0][i][3] += symmetric - antisymmetric;
+        }
       }
+
+      /* Derivatives along the face, and their fluxes: [axis][component][point] */
+      real u_tangential[2][1][4][4];
 
       /* Derivatives along the face */
       for (int j = 0; j < 4; ++j)
@@ -497,30 +532,30 @@ __kernel void momentum_block(
           const real face_speed_here = face_speed[batch][face][0][p][q][lane];
           const real scaled_face_speed = -face_speed_here;
           const real du_dout = u_traces[side][1][0][p][q];
-          const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+          const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
           const real du_dr = u_tangential[1][0][p][q];
-          const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+          const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
           const real du_ds = u_tangential[0][0][p][q];
-          const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+          const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
           const real du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-          const real normal_0 = normal[batch][face][0][p][q][lane];
-          const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-          const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+          const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+          const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
           const real du_dx = du_dn * normal_0 + du_dr * dual_tangents_3 + du_ds * dual_tangents_0;
           const real du_dx_term = du_dx * normal_0;
-          const real normal_1 = normal[batch][face][1][p][q][lane];
-          const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-          const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
+          const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+          const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
           const real du_dy = du_dn * normal_1 + du_dr * dual_tangents_4 + du_ds * dual_tangents_1;
           const real du_dy_term = du_dy * normal_1;
-          const real normal_2 = normal[batch][face][2][p][q][lane];
-          const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
-          const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+          const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
+          const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
           const real du_dz = du_dn * normal_2 + du_dr * dual_tangents_5 + du_ds * dual_tangents_2;
           const real du_dz_term = du_dz * normal_2;
           const real u_term = penalty_scale_factor * u_here;
           const real nu_face_here = nu_face[batch][face][0][p][q][lane];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real u_term_2 = metric_factor * nu_face_here * surface_element_here * u_here;
           const real flux_dv_dx = -normal_0 * u_term_2;
           const real flux_dv_dy = -normal_1 * u_term_2;
@@ -530,19 +565,6 @@ __kernel void momentum_block(
           u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
           u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
           u_traces[side][1][0][p][q] = flux_dv_dn * normal_metric_2;
-        }
-      }
-      if (row_on_boundary >= 0)
-      {
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
-          {
-            u_traces[side][0][0][p][q] += boundary_flux_v[p][q];
-            u_tangential[0][0][p][q] += boundary_flux_dv_ds[p][q];
-            u_tangential[1][0][p][q] += boundary_flux_dv_dr[p][q];
-            u_traces[side][1][0][p][q] += boundary_flux_dv_dout[p][q];
-          }
         }
       }
 
@@ -576,6 +598,23 @@ __kernel void momentum_block(
         u_traces[side][0][0][i][1] += symmetric_2 + antisymmetric_2;
         u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
         u_traces[side][0][0][i][3] += symmetric - antisymmetric;
+      }
+      if (row_on_boundary >= 0)
+      {
+        for (int p = 0; p < 4; ++p)
+        {
+          for (int q = 0; q < 4; ++q)
+          {
+            u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+          }
+        }
+        for (int p = 0; p < 4; ++p)
+        {
+          for (int q = 0; q < 4; ++q)
+          {
+            u_traces[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
+          }
+        }
       }
     }
     if (axis == 0)

@@ -33,7 +33,8 @@ __kernel void outward_speed(
     const int count,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
+    __global const int (*restrict face_row)[6],
+    __global const double (*restrict normal)[3][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict given_velocity)[3][4][4][LANES],
     __global const double (*restrict is_dirichlet)[1][LANES],
@@ -119,6 +120,8 @@ __kernel void outward_speed(
       const int row_on_boundary = boundary_row[batch][face];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
         const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
         for (int p = 0; p < 4; ++p)
@@ -128,10 +131,10 @@ __kernel void outward_speed(
             const real u_0 = u_traces[side][0][0][p][q];
             const real u_0_term = -u_0;
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
-            const real normal_0 = normal[batch][face][0][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
             const real u_1_term = -u_1;

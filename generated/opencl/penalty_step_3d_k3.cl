@@ -39,14 +39,15 @@ __kernel void penalty_step(
     const double mass,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict u_inbox)[1][3][4][4][LANES],
     __global const double (*restrict continuity_penalty)[6][1][LANES],
@@ -158,19 +159,19 @@ __kernel void penalty_step(
         const real du_2_dzeta = u_gradient[2][2][i][j][k];
         const real inverse_jacobian_8 = inverse_jacobian[batch][8][i][j][k][lane];
         const real du_2_dz = du_2_deta * inverse_jacobian_5 + du_2_dxi * inverse_jacobian_2 + du_2_dzeta * inverse_jacobian_8;
-        const real u_slope_term = divergence_penalty_here * (du_0_dx + du_1_dy + du_2_dz) * volume_element_here;
+        const real flux_dv_0_dx = divergence_penalty_here * (du_0_dx + du_1_dy + du_2_dz) * volume_element_here;
         result[batch][0][i][j][k][lane] = u_0 * metric;
         result[batch][1][i][j][k][lane] = u_1 * metric;
         result[batch][2][i][j][k][lane] = u_2 * metric;
-        u_gradient[0][0][i][j][k] = u_slope_term * inverse_jacobian_0;
-        u_gradient[1][0][i][j][k] = u_slope_term * inverse_jacobian_3;
-        u_gradient[2][0][i][j][k] = u_slope_term * inverse_jacobian_6;
-        u_gradient[0][1][i][j][k] = u_slope_term * inverse_jacobian_1;
-        u_gradient[1][1][i][j][k] = u_slope_term * inverse_jacobian_4;
-        u_gradient[2][1][i][j][k] = u_slope_term * inverse_jacobian_7;
-        u_gradient[0][2][i][j][k] = u_slope_term * inverse_jacobian_2;
-        u_gradient[1][2][i][j][k] = u_slope_term * inverse_jacobian_5;
-        u_gradient[2][2][i][j][k] = u_slope_term * inverse_jacobian_8;
+        u_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0;
+        u_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3;
+        u_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6;
+        u_gradient[0][1][i][j][k] = flux_dv_0_dx * inverse_jacobian_1;
+        u_gradient[1][1][i][j][k] = flux_dv_0_dx * inverse_jacobian_4;
+        u_gradient[2][1][i][j][k] = flux_dv_0_dx * inverse_jacobian_7;
+        u_gradient[0][2][i][j][k] = flux_dv_0_dx * inverse_jacobian_2;
+        u_gradient[1][2][i][j][k] = flux_dv_0_dx * inverse_jacobian_5;
+        u_gradient[2][2][i][j][k] = flux_dv_0_dx * inverse_jacobian_8;
       }
     }
   }
@@ -247,11 +248,11 @@ __kernel void penalty_step(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_v_0[4][4];
-      real boundary_flux_v_1[4][4];
-      real boundary_flux_v_2[4][4];
+      real boundary_fluxes[1][3][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real continuity_penalty_here = continuity_penalty[batch][face][0][lane];
         const real continuity_penalty_factor = 2.0 * (1.0 - is_interior_here) * continuity_penalty_here;
@@ -261,21 +262,21 @@ __kernel void penalty_step(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real u_0 = u_traces[side][0][0][p][q];
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
             const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
             const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real u_normal_term_2 = continuity_penalty_factor * ((is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term) * normal_0 + (is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term) * normal_1 + (is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term) * normal_2) * surface_element_here;
-            boundary_flux_v_0[p][q] = normal_0 * u_normal_term_2;
-            boundary_flux_v_1[p][q] = normal_1 * u_normal_term_2;
-            boundary_flux_v_2[p][q] = normal_2 * u_normal_term_2;
+            boundary_fluxes[0][0][p][q] = normal_0 * u_normal_term_2;
+            boundary_fluxes[0][1][p][q] = normal_1 * u_normal_term_2;
+            boundary_fluxes[0][2][p][q] = normal_2 * u_normal_term_2;
           }
         }
       }
@@ -356,16 +357,16 @@ __kernel void penalty_step(
       {
         for (int q = 0; q < 4; ++q)
         {
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior[0][0][p][q];
           const real u_1 = u_traces[side][0][1][p][q];
           const real u_1_plus = u_exterior[0][1][p][q];
-          const real normal_1 = normal[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
           const real u_2 = u_traces[side][0][2][p][q];
           const real u_2_plus = u_exterior[0][2][p][q];
-          const real normal_2 = normal[batch][face][2][p][q][lane];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real u_normal_term = continuity_penalty_factor * ((u_0 - u_0_plus) * normal_0 + (u_1 - u_1_plus) * normal_1 + (u_2 - u_2_plus) * normal_2) * surface_element_here;
           u_traces[side][0][0][p][q] = normal_0 * u_normal_term;
           u_traces[side][0][1][p][q] = normal_1 * u_normal_term;
@@ -374,13 +375,14 @@ __kernel void penalty_step(
       }
       if (row_on_boundary >= 0)
       {
-        for (int p = 0; p < 4; ++p)
+        for (int c = 0; c < 3; ++c)
         {
-          for (int q = 0; q < 4; ++q)
+          for (int p = 0; p < 4; ++p)
           {
-            u_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-            u_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-            u_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
+            for (int q = 0; q < 4; ++q)
+            {
+              u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+            }
           }
         }
       }

@@ -35,13 +35,14 @@ __kernel void pressure_convection(
     const int count,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict u)[1][3][3][3][LANES],
     __global const double (*restrict u_inbox)[1][1][3][3][LANES],
     __global const double (*restrict face_speed)[6][1][4][4][LANES],
@@ -266,20 +267,22 @@ __kernel void pressure_convection(
 
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_q[4][4];
+      real boundary_fluxes[1][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
         for (int p = 0; p < 4; ++p)
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real u_here = u_traces[side][0][0][p][q];
             const real face_speed_here = face_speed[batch][face][0][p][q][lane];
             const real scaled_face_speed = -face_speed_here;
-            boundary_flux_q[p][q] = metric_factor * surface_element_here * u_here * ((scaled_face_speed > 0.0) ? scaled_face_speed : 0.0);
+            boundary_fluxes[0][0][p][q] = metric_factor * surface_element_here * u_here * ((scaled_face_speed > 0.0) ? scaled_face_speed : 0.0);
           }
         }
       }
@@ -377,7 +380,7 @@ __kernel void pressure_convection(
         {
           const real u_here = u_traces[side][0][0][p][q];
           const real u_plus = u_exterior_values[0][0][p][q];
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real face_speed_here = face_speed[batch][face][0][p][q][lane];
           const real scaled_face_speed = -face_speed_here;
           u_traces[side][0][0][p][q] = is_interior_here * (u_here - u_plus) * surface_element_here * ((scaled_face_speed > 0.0) ? scaled_face_speed : 0.0);
@@ -389,7 +392,7 @@ __kernel void pressure_convection(
         {
           for (int q = 0; q < 4; ++q)
           {
-            u_traces[side][0][0][p][q] += boundary_flux_q[p][q];
+            u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
           }
         }
       }

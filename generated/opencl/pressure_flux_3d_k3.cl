@@ -53,11 +53,12 @@ __kernel void pressure_flux(
     const double mass,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
+    __global const int (*restrict face_row)[6],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict vorticity)[3][4][4][4][LANES],
     __global const double (*restrict given_velocity)[3][4][4][LANES],
     __global const double (*restrict is_dirichlet)[1][LANES],
@@ -223,14 +224,14 @@ __kernel void pressure_flux(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real vorticity_tangential[2][3][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_q[4][4];
+      real boundary_fluxes[1][1][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real vorticity_tangential[2][3][4][4];
 
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
@@ -271,6 +272,8 @@ __kernel void pressure_flux(
             vorticity_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
         }
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real is_open_here = is_open[row_on_boundary][0][lane];
         const real is_open_factor = (1.0 - is_interior_here) * (1.0 - is_open_here);
@@ -280,29 +283,29 @@ __kernel void pressure_flux(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+            const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
             const real dvorticity_2_ds = vorticity_tangential[0][2][p][q];
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
+            const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
             const real dvorticity_2_dr = vorticity_tangential[1][2][p][q];
             const real dvorticity_2_dout = vorticity_traces[side][1][2][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
             const real dvorticity_2_dn = dvorticity_2_dout * normal_metric_2 + dvorticity_2_dr * normal_metric_1 + dvorticity_2_ds * normal_metric_0;
-            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real dvorticity_2_dx = dual_tangents_0 * dvorticity_2_ds + dual_tangents_3 * dvorticity_2_dr + dvorticity_2_dn * normal_0;
-            const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+            const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
             const real dvorticity_0_ds = vorticity_tangential[0][0][p][q];
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
+            const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
             const real dvorticity_0_dr = vorticity_tangential[1][0][p][q];
             const real dvorticity_0_dout = vorticity_traces[side][1][0][p][q];
             const real dvorticity_0_dn = dvorticity_0_dout * normal_metric_2 + dvorticity_0_dr * normal_metric_1 + dvorticity_0_ds * normal_metric_0;
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real dvorticity_0_dz = dual_tangents_2 * dvorticity_0_ds + dual_tangents_5 * dvorticity_0_dr + dvorticity_0_dn * normal_2;
             const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
+            const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
+            const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
             const real dvorticity_0_dy = dual_tangents_1 * dvorticity_0_ds + dual_tangents_4 * dvorticity_0_dr + dvorticity_0_dn * normal_1;
             const real dvorticity_1_ds = vorticity_tangential[0][1][p][q];
             const real dvorticity_1_dr = vorticity_tangential[1][1][p][q];
@@ -313,8 +316,8 @@ __kernel void pressure_flux(
             const real dvorticity_1_dz = dual_tangents_2 * dvorticity_1_ds + dual_tangents_5 * dvorticity_1_dr + dvorticity_1_dn * normal_2;
             const real dvorticity_2_dy = dual_tangents_1 * dvorticity_2_ds + dual_tangents_4 * dvorticity_2_dr + dvorticity_2_dn * normal_1;
             const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
-            boundary_flux_q[p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
+            boundary_fluxes[0][0][p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
           }
         }
       }
@@ -333,7 +336,7 @@ __kernel void pressure_flux(
         {
           for (int q = 0; q < 4; ++q)
           {
-            face_fluxes[side][0][0][p][q] += boundary_flux_q[p][q];
+            face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
           }
         }
       }

@@ -93,18 +93,19 @@ __kernel void viscosity_jacobian(
     const double caution,
     __global const int *restrict batches,
     __global const int (*restrict boundary_row)[6],
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
-    __global const double (*restrict exterior_metric)[6][3][4][4][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
     __global const double (*restrict penalty_scale)[6][1][LANES],
-    __global const double (*restrict surface_element)[6][1][4][4][LANES],
     __global const double (*restrict volume_element)[1][4][4][4][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict exterior_metric)[3][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
+    __global const double (*restrict surface_element)[1][4][4][LANES],
     __global const double (*restrict state)[3][4][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict state_inbox)[2][3][4][4][LANES],
@@ -310,20 +311,20 @@ __kernel void viscosity_jacobian(
         const real state_slope_term_5 = 4.0 * state_slope_term_4;
         const real flux_dv_0_dx = dstate_0_dx * state_slope_term_5;
         const real state_slope_term_6 = 2.0 * state_slope_term_4;
-        const real state_slope_term_7 = state_slope_term * state_slope_term_6;
-        const real state_slope_term_8 = state_slope_term_2 * state_slope_term_6;
+        const real flux_dv_0_dy = state_slope_term * state_slope_term_6;
+        const real flux_dv_0_dz = state_slope_term_2 * state_slope_term_6;
         const real flux_dv_1_dy = dstate_1_dy * state_slope_term_5;
-        const real state_slope_term_9 = state_slope_term_3 * state_slope_term_6;
+        const real flux_dv_1_dz = state_slope_term_3 * state_slope_term_6;
         const real flux_dv_2_dz = dstate_2_dz * state_slope_term_5;
-        state_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0 + state_slope_term_7 * inverse_jacobian_1 + state_slope_term_8 * inverse_jacobian_2;
-        state_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3 + state_slope_term_7 * inverse_jacobian_4 + state_slope_term_8 * inverse_jacobian_5;
-        state_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6 + state_slope_term_7 * inverse_jacobian_7 + state_slope_term_8 * inverse_jacobian_8;
-        state_gradient[0][1][i][j][k] = state_slope_term_7 * inverse_jacobian_0 + flux_dv_1_dy * inverse_jacobian_1 + state_slope_term_9 * inverse_jacobian_2;
-        state_gradient[1][1][i][j][k] = state_slope_term_7 * inverse_jacobian_3 + flux_dv_1_dy * inverse_jacobian_4 + state_slope_term_9 * inverse_jacobian_5;
-        state_gradient[2][1][i][j][k] = state_slope_term_7 * inverse_jacobian_6 + flux_dv_1_dy * inverse_jacobian_7 + state_slope_term_9 * inverse_jacobian_8;
-        state_gradient[0][2][i][j][k] = state_slope_term_8 * inverse_jacobian_0 + state_slope_term_9 * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
-        state_gradient[1][2][i][j][k] = state_slope_term_8 * inverse_jacobian_3 + state_slope_term_9 * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
-        state_gradient[2][2][i][j][k] = state_slope_term_8 * inverse_jacobian_6 + state_slope_term_9 * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
+        state_gradient[0][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_0 + flux_dv_0_dy * inverse_jacobian_1 + flux_dv_0_dz * inverse_jacobian_2;
+        state_gradient[1][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_3 + flux_dv_0_dy * inverse_jacobian_4 + flux_dv_0_dz * inverse_jacobian_5;
+        state_gradient[2][0][i][j][k] = flux_dv_0_dx * inverse_jacobian_6 + flux_dv_0_dy * inverse_jacobian_7 + flux_dv_0_dz * inverse_jacobian_8;
+        state_gradient[0][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_0 + flux_dv_1_dy * inverse_jacobian_1 + flux_dv_1_dz * inverse_jacobian_2;
+        state_gradient[1][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_3 + flux_dv_1_dy * inverse_jacobian_4 + flux_dv_1_dz * inverse_jacobian_5;
+        state_gradient[2][1][i][j][k] = flux_dv_0_dy * inverse_jacobian_6 + flux_dv_1_dy * inverse_jacobian_7 + flux_dv_1_dz * inverse_jacobian_8;
+        state_gradient[0][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_0 + flux_dv_1_dz * inverse_jacobian_1 + flux_dv_2_dz * inverse_jacobian_2;
+        state_gradient[1][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_3 + flux_dv_1_dz * inverse_jacobian_4 + flux_dv_2_dz * inverse_jacobian_5;
+        state_gradient[2][2][i][j][k] = flux_dv_0_dz * inverse_jacobian_6 + flux_dv_1_dz * inverse_jacobian_7 + flux_dv_2_dz * inverse_jacobian_8;
       }
     }
   }
@@ -486,28 +487,15 @@ __kernel void viscosity_jacobian(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real state_tangential[2][3][4][4];
-      real state_exterior_tangential[2][3][4][4];
-      real u_tangential[2][3][4][4];
-      real u_exterior_tangential[2][3][4][4];
-
       /* Lanes on the boundary */
       const int row_on_boundary = boundary_row[batch][face];
-      real boundary_flux_dv_0_dr[4][4];
-      real boundary_flux_dv_0_ds[4][4];
-      real boundary_flux_dv_1_dr[4][4];
-      real boundary_flux_dv_1_ds[4][4];
-      real boundary_flux_dv_2_dr[4][4];
-      real boundary_flux_dv_2_ds[4][4];
-      real boundary_flux_v_0[4][4];
-      real boundary_flux_v_1[4][4];
-      real boundary_flux_v_2[4][4];
-      real boundary_flux_dv_0_dout[4][4];
-      real boundary_flux_dv_1_dout[4][4];
-      real boundary_flux_dv_2_dout[4][4];
+      real boundary_fluxes[2][3][4][4];
       if (row_on_boundary >= 0)
       {
+
+        /* Derivatives along the face, and their fluxes: [axis][component][point] */
+        real state_tangential[2][3][4][4];
+        real u_tangential[2][3][4][4];
 
         /* Derivatives along the face */
         for (int c = 0; c < 3; ++c)
@@ -586,6 +574,8 @@ __kernel void viscosity_jacobian(
             u_tangential[1][c][i][3] = symmetric - antisymmetric;
           }
         }
+
+        /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
         const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
@@ -599,11 +589,11 @@ __kernel void viscosity_jacobian(
         {
           for (int q = 0; q < 4; ++q)
           {
-            const real normal_0 = normal[batch][face][0][p][q][lane];
+            const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real u_0 = u_traces[side][0][0][p][q];
-            const real normal_1 = normal[batch][face][1][p][q][lane];
+            const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
-            const real normal_2 = normal[batch][face][2][p][q][lane];
+            const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
             const real metric = is_symmetry_here * normal_0;
@@ -616,21 +606,21 @@ __kernel void viscosity_jacobian(
             const real state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
             const real state_normal_term_2 = is_dirichlet_here * (state_0 - given_velocity_0) + metric * state_normal_term;
             const real dstate_0_dout = state_traces[side][1][0][p][q];
-            const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+            const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
             const real dstate_0_dr = state_tangential[1][0][p][q];
-            const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
             const real dstate_0_ds = state_tangential[0][0][p][q];
-            const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
             const real dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
-            const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-            const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+            const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+            const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
             const real dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
             const real dstate_1_dout = state_traces[side][1][1][p][q];
             const real dstate_1_dr = state_tangential[1][1][p][q];
             const real dstate_1_ds = state_tangential[0][1][p][q];
             const real dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
-            const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-            const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+            const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+            const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
             const real dstate_1_dx = dstate_1_dn * normal_0 + dstate_1_dr * dual_tangents_3 + dstate_1_ds * dual_tangents_0;
             const real du_0_dout = u_traces[side][1][0][p][q];
             const real du_0_dr = u_tangential[1][0][p][q];
@@ -642,8 +632,8 @@ __kernel void viscosity_jacobian(
             const real du_1_ds = u_tangential[0][1][p][q];
             const real du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
             const real du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-            const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
-            const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+            const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
+            const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
             const real dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
             const real dstate_2_dout = state_traces[side][1][2][p][q];
             const real dstate_2_dr = state_tangential[1][2][p][q];
@@ -682,7 +672,7 @@ __kernel void viscosity_jacobian(
             const real state_normal_term_6 = is_dirichlet_here * (state_2 - given_velocity_2) + metric_3 * state_normal_term;
             const real state_normal_term_7 = (is_dirichlet_here * u_2 + metric_3 * u_normal_term) * scaled_nu_face + state_normal_term_6 * state_slope_term_2;
             const real state_normal_term_8 = normal_0 * state_normal_term_3 + normal_1 * state_normal_term_5 + normal_2 * state_normal_term_7;
-            const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+            const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real metric_4 = metric_factor * surface_element_here;
             const real flux_dv_0_dn = (normal_0 * state_normal_term_8 + state_normal_term_3) * metric_4;
             const real state_normal_term_9 = dual_tangents_3 * state_normal_term_3 + dual_tangents_4 * state_normal_term_5 + dual_tangents_5 * state_normal_term_7;
@@ -702,18 +692,56 @@ __kernel void viscosity_jacobian(
             const real state_normal_term_17 = dual_tangents_2 * state_normal_term_12 + dual_tangents_5 * state_normal_term_13 + normal_2 * state_normal_term_14 + dstate_2_dn;
             const real state_normal_term_18 = normal_0 * state_normal_term_15 + normal_1 * state_normal_term_16 + normal_2 * state_normal_term_17;
             const real state_slope_term_4 = metric_factor_2 * surface_element_here * state_slope_term;
-            boundary_flux_dv_0_dr[p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_5;
-            boundary_flux_dv_0_ds[p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_10;
-            boundary_flux_dv_1_dr[p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_9 * metric_6;
-            boundary_flux_dv_1_ds[p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_10 * metric_6;
-            boundary_flux_dv_2_dr[p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_7;
-            boundary_flux_dv_2_ds[p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_10 * metric_7;
-            boundary_flux_v_0[p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_11 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - is_dirichlet_here * state_normal_term_15 - state_normal_term_18 * metric) * state_slope_term_4;
-            boundary_flux_v_1[p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_11 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - is_dirichlet_here * state_normal_term_16 - metric_2 * state_normal_term_18) * state_slope_term_4;
-            boundary_flux_v_2[p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_11 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - is_dirichlet_here * state_normal_term_17 - metric_3 * state_normal_term_18) * state_slope_term_4;
-            boundary_flux_dv_0_dout[p][q] = flux_dv_0_dn * normal_metric_2;
-            boundary_flux_dv_1_dout[p][q] = flux_dv_1_dn * normal_metric_2;
-            boundary_flux_dv_2_dout[p][q] = flux_dv_2_dn * normal_metric_2;
+            state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_5;
+            state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_10;
+            state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_9 * metric_6;
+            state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_10 * metric_6;
+            state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_7;
+            state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_10 * metric_7;
+            boundary_fluxes[0][0][p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_11 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - is_dirichlet_here * state_normal_term_15 - state_normal_term_18 * metric) * state_slope_term_4;
+            boundary_fluxes[0][1][p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_11 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - is_dirichlet_here * state_normal_term_16 - metric_2 * state_normal_term_18) * state_slope_term_4;
+            boundary_fluxes[0][2][p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_11 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - is_dirichlet_here * state_normal_term_17 - metric_3 * state_normal_term_18) * state_slope_term_4;
+            boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+            boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+            boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+          }
+        }
+
+        /* Integrate along the face */
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int j = 0; j < 4; ++j)
+          {
+            const real even = state_tangential[0][c][0][j] + state_tangential[0][c][3][j];
+            const real even_2 = state_tangential[0][c][1][j] + state_tangential[0][c][2][j];
+            const real odd = state_tangential[0][c][0][j] - state_tangential[0][c][3][j];
+            const real odd_2 = state_tangential[0][c][1][j] - state_tangential[0][c][2][j];
+            const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const real symmetric_2 = -symmetric;
+            const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][c][0][j] += symmetric + antisymmetric;
+            boundary_fluxes[0][c][1][j] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][c][2][j] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][c][3][j] += symmetric - antisymmetric;
+          }
+        }
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int i = 0; i < 4; ++i)
+          {
+            const real even = state_tangential[1][c][i][0] + state_tangential[1][c][i][3];
+            const real even_2 = state_tangential[1][c][i][1] + state_tangential[1][c][i][2];
+            const real odd = state_tangential[1][c][i][0] - state_tangential[1][c][i][3];
+            const real odd_2 = state_tangential[1][c][i][1] - state_tangential[1][c][i][2];
+            const real symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+            const real antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+            const real symmetric_2 = -symmetric;
+            const real antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+            boundary_fluxes[0][c][i][0] += symmetric + antisymmetric;
+            boundary_fluxes[0][c][i][1] += symmetric_2 + antisymmetric_2;
+            boundary_fluxes[0][c][i][2] += symmetric_2 - antisymmetric_2;
+            boundary_fluxes[0][c][i][3] += symmetric - antisymmetric;
           }
         }
       }
@@ -872,6 +900,12 @@ __kernel void viscosity_jacobian(
           }
         }
       }
+
+      /* Derivatives along the face, and their fluxes: [axis][component][point] */
+      real state_tangential[2][3][4][4];
+      real state_exterior_tangential[2][3][4][4];
+      real u_tangential[2][3][4][4];
+      real u_exterior_tangential[2][3][4][4];
 
       /* Derivatives along the face */
       for (int c = 0; c < 3; ++c)
@@ -1036,7 +1070,7 @@ __kernel void viscosity_jacobian(
       {
         for (int q = 0; q < 4; ++q)
         {
-          const real normal_0 = normal[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
           const real u_0 = u_traces[side][0][0][p][q];
           const real u_0_plus = u_exterior[0][0][p][q];
           const real nu_face_here = nu_face[batch][face][0][p][q][lane];
@@ -1045,22 +1079,22 @@ __kernel void viscosity_jacobian(
           const real state_0_plus = state_exterior[0][0][p][q];
           const real state_0_jump = state_0 - state_0_plus;
           const real dstate_0_dout = state_traces[side][1][0][p][q];
-          const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+          const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
           const real dstate_0_dr = state_tangential[1][0][p][q];
-          const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+          const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
           const real dstate_0_ds = state_tangential[0][0][p][q];
-          const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+          const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
           const real dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
-          const real normal_1 = normal[batch][face][1][p][q][lane];
-          const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-          const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
+          const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+          const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
           const real dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
           const real dstate_1_dout = state_traces[side][1][1][p][q];
           const real dstate_1_dr = state_tangential[1][1][p][q];
           const real dstate_1_ds = state_tangential[0][1][p][q];
           const real dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
-          const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-          const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+          const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+          const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
           const real dstate_1_dx = dstate_1_dn * normal_0 + dstate_1_dr * dual_tangents_3 + dstate_1_ds * dual_tangents_0;
           const real du_0_dout = u_traces[side][1][0][p][q];
           const real du_0_dr = u_tangential[1][0][p][q];
@@ -1072,9 +1106,9 @@ __kernel void viscosity_jacobian(
           const real du_1_ds = u_tangential[0][1][p][q];
           const real du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
           const real du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-          const real normal_2 = normal[batch][face][2][p][q][lane];
-          const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
-          const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+          const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
+          const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
           const real dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
           const real dstate_2_dout = state_traces[side][1][2][p][q];
           const real dstate_2_dr = state_tangential[1][2][p][q];
@@ -1099,11 +1133,11 @@ __kernel void viscosity_jacobian(
           const real du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
           const real slope_face_0 = slope_face[batch][face][0][p][q][lane];
           const real dstate_0_dout_plus = state_exterior[1][0][p][q];
-          const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
+          const real exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q][lane];
           const real dstate_0_dr_plus = state_exterior_tangential[1][0][p][q];
-          const real exterior_metric_1 = exterior_metric[batch][face][1][p][q][lane];
+          const real exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q][lane];
           const real dstate_0_ds_plus = state_exterior_tangential[0][0][p][q];
-          const real exterior_metric_0 = exterior_metric[batch][face][0][p][q][lane];
+          const real exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q][lane];
           const real dstate_0_dn_plus = dstate_0_dout_plus * exterior_metric_2 + dstate_0_dr_plus * exterior_metric_1 + dstate_0_ds_plus * exterior_metric_0;
           const real dstate_0_dy_plus = dstate_0_dn_plus * normal_1 + dstate_0_dr_plus * dual_tangents_4 + dstate_0_ds_plus * dual_tangents_1;
           const real dstate_1_dout_plus = state_exterior[1][1][p][q];
@@ -1161,7 +1195,7 @@ __kernel void viscosity_jacobian(
           const real state_2_jump = state_2 - state_2_plus;
           const real state_slope_term_6 = (u_2 - u_2_plus) * scaled_nu_face + state_slope_term_3 * state_2_jump;
           const real state_normal_term = normal_0 * state_slope_term_4 + normal_1 * state_slope_term_5 + normal_2 * state_slope_term_6;
-          const real surface_element_here = surface_element[batch][face][0][p][q][lane];
+          const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
           const real metric = metric_factor * surface_element_here;
           const real flux_dv_0_dn = (normal_0 * state_normal_term + state_slope_term_4) * metric;
           const real state_slope_term_7 = dual_tangents_3 * state_slope_term_4 + dual_tangents_4 * state_slope_term_5 + dual_tangents_5 * state_slope_term_6;
@@ -1193,27 +1227,6 @@ __kernel void viscosity_jacobian(
           state_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
           state_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
           state_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-        }
-      }
-      if (row_on_boundary >= 0)
-      {
-        for (int p = 0; p < 4; ++p)
-        {
-          for (int q = 0; q < 4; ++q)
-          {
-            state_tangential[1][0][p][q] += boundary_flux_dv_0_dr[p][q];
-            state_tangential[0][0][p][q] += boundary_flux_dv_0_ds[p][q];
-            state_tangential[1][1][p][q] += boundary_flux_dv_1_dr[p][q];
-            state_tangential[0][1][p][q] += boundary_flux_dv_1_ds[p][q];
-            state_tangential[1][2][p][q] += boundary_flux_dv_2_dr[p][q];
-            state_tangential[0][2][p][q] += boundary_flux_dv_2_ds[p][q];
-            state_traces[side][0][0][p][q] += boundary_flux_v_0[p][q];
-            state_traces[side][0][1][p][q] += boundary_flux_v_1[p][q];
-            state_traces[side][0][2][p][q] += boundary_flux_v_2[p][q];
-            state_traces[side][1][0][p][q] += boundary_flux_dv_0_dout[p][q];
-            state_traces[side][1][1][p][q] += boundary_flux_dv_1_dout[p][q];
-            state_traces[side][1][2][p][q] += boundary_flux_dv_2_dout[p][q];
-          }
         }
       }
 
@@ -1252,6 +1265,29 @@ __kernel void viscosity_jacobian(
           state_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
           state_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
           state_traces[side][0][c][i][3] += symmetric - antisymmetric;
+        }
+      }
+      if (row_on_boundary >= 0)
+      {
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              state_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
+            }
+          }
+        }
+        for (int c = 0; c < 3; ++c)
+        {
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              state_traces[side][1][c][p][q] += boundary_fluxes[1][c][p][q];
+            }
+          }
         }
       }
     }

@@ -85,15 +85,16 @@ __kernel void viscosity_slopes(
     const double law_nu_0,
     const double law_nu_inf,
     __global const int *restrict batches,
+    __global const int (*restrict face_row)[6],
     __global const int (*restrict inbox_row)[6],
     __global const int (*restrict neighbour)[6],
     __global const int (*restrict neighbour_lane)[6][LANES],
-    __global const double (*restrict dual_tangents)[6][6][4][4][LANES],
-    __global const double (*restrict exterior_metric)[6][3][4][4][LANES],
     __global const double (*restrict inverse_jacobian)[9][4][4][4][LANES],
     __global const double (*restrict is_interior)[6][1][LANES],
-    __global const double (*restrict normal)[6][3][4][4][LANES],
-    __global const double (*restrict normal_metric)[6][3][4][4][LANES],
+    __global const double (*restrict dual_tangents)[6][4][4][LANES],
+    __global const double (*restrict exterior_metric)[3][4][4][LANES],
+    __global const double (*restrict normal)[3][4][4][LANES],
+    __global const double (*restrict normal_metric)[3][4][4][LANES],
     __global const double (*restrict step)[3][4][4][4][LANES],
     __global const double (*restrict u)[3][4][4][4][LANES],
     __global const double (*restrict step_inbox)[2][3][4][4][LANES],
@@ -491,12 +492,6 @@ __kernel void viscosity_slopes(
     {
       const int face = 2 * axis + side;
 
-      /* Derivatives along the face, and their fluxes: [axis][component][point] */
-      real step_tangential[2][3][4][4];
-      real step_exterior_tangential[2][3][4][4];
-      real u_tangential[2][3][4][4];
-      real u_exterior_tangential[2][3][4][4];
-
       /* Traces from the other side: [value, outward derivative][component][point] */
       const int other_batch = neighbour[batch][face];
       real step_exterior[2][3][4][4];
@@ -651,6 +646,12 @@ __kernel void viscosity_slopes(
           }
         }
       }
+
+      /* Derivatives along the face, and their fluxes: [axis][component][point] */
+      real step_tangential[2][3][4][4];
+      real step_exterior_tangential[2][3][4][4];
+      real u_tangential[2][3][4][4];
+      real u_exterior_tangential[2][3][4][4];
 
       /* Derivatives along the face */
       for (int c = 0; c < 3; ++c)
@@ -820,33 +821,33 @@ __kernel void viscosity_slopes(
         for (int q = 0; q < 4; ++q)
         {
           const real du_0_dout = u_traces[side][1][0][p][q];
-          const real normal_metric_2 = normal_metric[batch][face][2][p][q][lane];
+          const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
           const real du_0_dr = u_tangential[1][0][p][q];
-          const real normal_metric_1 = normal_metric[batch][face][1][p][q][lane];
+          const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
           const real du_0_ds = u_tangential[0][0][p][q];
-          const real normal_metric_0 = normal_metric[batch][face][0][p][q][lane];
+          const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
           const real du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-          const real normal_0 = normal[batch][face][0][p][q][lane];
-          const real dual_tangents_3 = dual_tangents[batch][face][3][p][q][lane];
-          const real dual_tangents_0 = dual_tangents[batch][face][0][p][q][lane];
+          const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
+          const real dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q][lane];
+          const real dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q][lane];
           const real du_0_dx = du_0_dn * normal_0 + du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0;
           const real du_0_dx_term = du_0_dx * du_0_dx;
           const real du_1_dout = u_traces[side][1][1][p][q];
           const real du_1_dr = u_tangential[1][1][p][q];
           const real du_1_ds = u_tangential[0][1][p][q];
           const real du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-          const real normal_1 = normal[batch][face][1][p][q][lane];
-          const real dual_tangents_4 = dual_tangents[batch][face][4][p][q][lane];
-          const real dual_tangents_1 = dual_tangents[batch][face][1][p][q][lane];
+          const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
+          const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
+          const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
           const real du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
           const real du_1_dy_term = du_1_dy * du_1_dy;
           const real du_2_dout = u_traces[side][1][2][p][q];
           const real du_2_dr = u_tangential[1][2][p][q];
           const real du_2_ds = u_tangential[0][2][p][q];
           const real du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
-          const real normal_2 = normal[batch][face][2][p][q][lane];
-          const real dual_tangents_5 = dual_tangents[batch][face][5][p][q][lane];
-          const real dual_tangents_2 = dual_tangents[batch][face][2][p][q][lane];
+          const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
+          const real dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q][lane];
+          const real dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q][lane];
           const real du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
           const real du_2_dz_term = du_2_dz * du_2_dz;
           const real du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
@@ -912,11 +913,11 @@ __kernel void viscosity_slopes(
           const real step_slope_term_16 = u_slope_term_12 * step_slope_term_15;
           const real step_slope_term_17 = (law_nu_inf_factor_4 * u_slope_term_9 > 0.0) ? 1.0 : ((u_slope_term_12 * step_slope_term_15 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_16 > 0.0) ? step_slope_term_16 : -1.0));
           const real du_0_dout_plus = u_exterior[1][0][p][q];
-          const real exterior_metric_2 = exterior_metric[batch][face][2][p][q][lane];
+          const real exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q][lane];
           const real du_0_dr_plus = u_exterior_tangential[1][0][p][q];
-          const real exterior_metric_1 = exterior_metric[batch][face][1][p][q][lane];
+          const real exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q][lane];
           const real du_0_ds_plus = u_exterior_tangential[0][0][p][q];
-          const real exterior_metric_0 = exterior_metric[batch][face][0][p][q][lane];
+          const real exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q][lane];
           const real du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
           const real du_0_dx_plus = du_0_dn_plus * normal_0 + du_0_dr_plus * dual_tangents_3 + du_0_ds_plus * dual_tangents_0;
           const real du_0_dx_plus_term = du_0_dx_plus * du_0_dx_plus;

@@ -31,6 +31,7 @@ class Grid:
         self.operators: list[Operator] = []
         self._factors: dict[tuple[str, int], Array] = {}
         self._inboxes: dict[tuple[tuple[int, ...], int], Inbox] = {}
+        self._handovers: dict[tuple[int, ...], Array] = {}
 
     @cached_property
     def single(self) -> "Grid":
@@ -111,14 +112,30 @@ class Grid:
             for name in missing:
                 if slots.start == 0:
                     stored[name, points] = self.zeros(*found[name].shape[1:])
-                start = slots.start * found[name][0].size
-                self.backend.write(stored[name, points], to_batches(found[name], self.lanes), start)
+                self._write_rows(stored[name, points], found[name], slots, name in metrics.BY_FACE)
         return {name: stored[name, 0 if (name, 0) in stored else points] for name in names}
+
+    def _write_rows(self, array: Array, values: np.ndarray, slots: slice, by_face: bool) -> None:
+        values = to_batches(values, self.lanes)
+        rows = slots.start // self.lanes + np.arange(len(values))
+        if by_face:
+            rows = self.topology.tables["face_row"][rows].ravel()
+            values = values.reshape(len(rows), -1)
+        order = np.argsort(rows)
+        for run in np.split(order, 1 + np.flatnonzero(np.diff(rows[order]) > 1)):
+            self.backend.write(array, values[run], rows[run[0]] * values[0].size)
 
     def inbox(self, shape: tuple[int, ...], copy: int) -> Inbox:
         if (shape, copy) not in self._inboxes:
             self._inboxes[shape, copy] = Inbox(self.topology, shape, self.backend, self.precision)
         return self._inboxes[shape, copy]
+
+    def handover(self, shape: tuple[int, ...]) -> Array:
+        """Holds nothing between an operator's calls, so operators share it."""
+        if shape not in self._handovers:
+            rows = self.topology.handover_rows
+            self._handovers[shape] = self.backend.zeros((rows, *shape, self.lanes), self.dtype)
+        return self._handovers[shape]
 
 
 class Operator:
@@ -159,11 +176,15 @@ class Operator:
 
     def _bind(self, given: Data) -> Launch:
         grid, signature = self.grid, self.kernel.signature
-        bound = grid.factors((a.name for a in signature.arguments if a.role == "geometry"), signature.points)
+        geometry = (a.name for a in signature.arguments if a.role in ("geometry", "face_geometry"))
+        bound = grid.factors(geometry, signature.points)
         bound |= {inbox_name(field): inbox.array for field, inbox in self.inboxes.items()}
         for argument in signature.arguments:
             if argument.name in grid.tables:
                 bound[argument.name] = grid.tables[argument.name]
+            elif argument.role == "handover":
+                assert self._batches == "all"
+                bound[argument.name] = grid.handover(argument.shape)
             elif argument.role == "stored" and argument.name not in given:
                 bound[argument.name] = self.data[argument.name]
         names = {argument.name for argument in signature.arguments} | set(self.inboxes)

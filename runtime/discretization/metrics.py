@@ -8,6 +8,7 @@ from rheodg.runtime.mesh.geometry import Geometry, cofactors
 # Factors that come from one computation.
 IN_CELLS = ("volume_element", "inverse_jacobian", "inverse_mass", "weighted_metric")
 ON_FACES = ("surface_element", "normal", "dual_tangents", "normal_metric", "exterior_metric")
+BY_FACE = (*ON_FACES, "face_position")
 
 
 def constant(geometry: Geometry, name: str) -> np.ndarray | None:

@@ -1,5 +1,7 @@
 """How the batches of one width find their neighbours, and the inboxes of those that cannot read them."""
 
+from itertools import count
+
 import numpy as np
 
 from rheodg.codegen.convention import Precision
@@ -16,6 +18,36 @@ def to_batches(values: np.ndarray, lanes: int) -> np.ndarray:
 
 def _number(chosen: np.ndarray) -> np.ndarray:
     return np.where(chosen, np.cumsum(chosen).reshape(chosen.shape) - 1, -1)
+
+
+def _number_faces(is_taken: np.ndarray) -> np.ndarray:
+    """Faces that are computed come before those that are taken, so that kernels read them without gaps."""
+    by_side = np.arange(is_taken.size).reshape(len(is_taken), -1, 2).swapaxes(1, 2).ravel()
+    return np.argsort(by_side[np.argsort(is_taken.flat[by_side], kind="stable")]).reshape(is_taken.shape)
+
+
+def plan_handovers(
+    neighbour: np.ndarray, is_interior: np.ndarray, order: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[batch, face]: the rows in which fluxes are given and taken, for batches that run in this order.
+
+    Of two batches that read each other, the earlier gives. It takes the row freed last, which is cached.
+    """
+    turn, opposite = np.argsort(order), np.arange(neighbour.shape[1]) ^ 1
+    is_mutual = (
+        is_interior & (neighbour >= 0) & (neighbour[neighbour, opposite] == np.arange(len(order))[:, None])
+    )
+    gives = (is_mutual & (turn[neighbour] > turn[:, None])).tolist()
+    given, taken = (np.full(neighbour.shape, -1).tolist() for _ in range(2))
+    free: list[int] = []
+    unused, across = count(), neighbour.tolist()
+    for batch in order.tolist():
+        for face, other in enumerate(across[batch]):
+            if gives[batch][face]:
+                given[batch][face] = taken[other][face ^ 1] = free.pop() if free else next(unused)
+            elif taken[batch][face] >= 0:
+                free.append(taken[batch][face])
+    return np.array(given), np.array(taken)
 
 
 class Topology:
@@ -39,6 +71,10 @@ class Topology:
         remote = to_batches(mesh.is_remote, lanes).any(axis=(1, 2))
         self.batches = {"all": own, "inner": own[~remote], "outer": own[remote]}
         self.batches["boundary"] = own[on_boundary.any(axis=1)]
+        order = np.concatenate([self.batches["inner"], self.batches["outer"]])
+        given, taken = plan_handovers(self.tables["neighbour"], np.asarray(interior.any(axis=2)), order)
+        self.tables |= {"given_row": given, "taken_row": taken, "face_row": _number_faces(taken >= 0)}
+        self.handover_rows = 1 + int(given.max())
 
 
 class Inbox:

@@ -42,12 +42,18 @@ class Twin(OpenCLBackend):
         random, before = np.random.default_rng(0), {}
         for a in entry.signature.arguments:
             before[a.name] = 0.7 if a.role == "parameter" else self.read(values[a.name]).copy()
-            if a.role not in ("parameter", "geometry") and a.type != "int" and a.name != "blocks":
+            if a.role != "parameter" and "geometry" not in a.role and a.type != "int" and a.name != "blocks":
                 before[a.name] = random.uniform(-0.5, 1.5, before[a.name].size).astype(DTYPES[a.type])
         expected, found = (
             {name: np.copy(v) if np.ndim(v) else v for name, v in before.items()} for _ in "ab"
         )
-        Backend.load(self, twin, {})(count, expected)
+        no_rows = np.full_like(before.get("neighbour", 0), -1, np.int32)
+        unused = {
+            "given_row": no_rows,
+            "taken_row": no_rows,
+            "handover": np.zeros(1, DTYPES[options.precision]),
+        }
+        Backend.load(self, twin, {})(count, expected | unused)
         super().load(entry, {})(count, found)
         stop = None
         if "places" in before:  # lanes with nothing to post all write to the last row, in any order
