@@ -15,7 +15,7 @@ from rheodg.codegen.options import Options
 from rheodg.codegen.recipe import FormRecipe, Kind, Recipe
 from rheodg.codegen.terminals import Space
 
-SCALAR = {"laplace"}  # the others take the velocity's space
+SCALAR = {"laplace", "schur_laplace"}  # the others take the velocity's space
 SWITCHED_ON = {"corrected"}  # other switches are off, as in a default run
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from rheodg.codegen.form import Form
-from rheodg.codegen.language import IS_INTERIOR, normal
+from rheodg.codegen.language import EXTERIOR_INVERSE_SIZE, IS_INTERIOR, normal
 from rheodg.codegen.mirror import seen_from_outside
 from rheodg.codegen.normals import contract_with_normal
 from rheodg.codegen.symbols import COORDINATES
@@ -126,9 +126,7 @@ class Frame:
             return {REFERENCE[j]: self._inverse_size[j]}
         if j != self.axis:
             return {TANGENTIAL[j - (j > self.axis)]: self._inverse_size[j]}
-        scale = (
-            -_geometry("exterior_inverse_size", "face", constant=True) if exterior else self._inverse_size[j]
-        )
+        scale = -EXTERIOR_INVERSE_SIZE if exterior else self._inverse_size[j]
         return {OUTWARD: scale if direction == NORMAL else SIGN * scale}
 
 

@@ -20,6 +20,9 @@ from rheodg.codegen.terminals import (
 PENALTY_SCALE = Stored("penalty_scale", "face", constant=True, is_geometry=True, parity=1).value
 IS_INTERIOR = Stored("is_interior", "face", constant=True, is_geometry=True, parity=1).value
 
+# One over the neighbour's height above a Cartesian face
+EXTERIOR_INVERSE_SIZE = Stored("exterior_inverse_size", "face", constant=True, is_geometry=True).value
+
 
 class if_positive(sp.Function):
     """`if_positive(c, a, b)` is a where c > 0, else b. Its derivative is that of the branch taken."""

@@ -5,15 +5,18 @@
    The weak form, on 4 Gauss points per direction:
 
    def laplace(space: Space) -> Form:
-       q, p, tau = space.test("q"), space.field("u"), penalty(space.degree)
+       return _with_penalty(space, penalty(space.degree))
 
-       def on_face(p_jump: sp.Expr, mean_slope: sp.Expr) -> sp.Expr:
+   def _with_penalty(space: Space, between_cells: sp.Expr) -> Form:
+       q, p = space.test("q"), space.field("u")
+
+       def on_face(p_jump: sp.Expr, mean_slope: sp.Expr, tau: sp.Expr) -> sp.Expr:
            return -normal_derivative(q) * p_jump / 2 - q * (mean_slope - tau * p_jump)
 
        return Form(
            cell=dot(grad(q), grad(p)),
-           face=on_face(jump(p), average(normal_derivative(p))),
-           boundary=on_face(pressure_jump(p), OPEN * normal_derivative(p)),
+           face=on_face(jump(p), average(normal_derivative(p)), between_cells),
+           boundary=on_face(pressure_jump(p), OPEN * normal_derivative(p), penalty(space.degree)),
        )
 
    def pressure_jump(p: sp.Expr) -> sp.Expr:

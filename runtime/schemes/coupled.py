@@ -14,6 +14,8 @@ from rheodg.runtime.solvers.linear import LinearSolver
 
 
 class Coupled(Scheme):
+    is_coupled = True
+
     def __init__(self, grid: Grid, problem: Problem, boundaries: Boundaries) -> None:
         super().__init__(grid, problem, boundaries)
         self._divergence = grid.operator(recipe(divergence, self.space), boundaries.data("velocity"))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rheodg.codegen.forms.incompressibility import divergence, gradient, pressure_space
-from rheodg.codegen.forms.laplace import laplace
+from rheodg.codegen.forms.laplace import laplace, schur_laplace
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization import metrics
@@ -16,7 +16,7 @@ from rheodg.runtime.solvers.preconditioners import VCycle
 
 
 class Pressure:
-    def __init__(self, grid: Grid, velocity: Space, boundaries: Boundaries) -> None:
+    def __init__(self, grid: Grid, velocity: Space, boundaries: Boundaries, coupled: bool) -> None:
         self.grid, self.space, self.is_closed = grid, pressure_space(velocity), boundaries.is_closed
         adding, points = recipe(gradient, velocity, kind="add"), self.space.degree + 1
         self.add_gradient = grid.operator(adding, boundaries.data("pressure"))
@@ -25,7 +25,8 @@ class Pressure:
 
         homogeneous = partial(boundaries.homogeneous, points=points)
         fixed = boundaries.is_kind["open"][:, None]
-        self.poisson = Elliptic("pressure", recipe(laplace, self.space), {}, homogeneous, fixed, floats=True)
+        laplacian = recipe(schur_laplace, self.space, grid.kind) if coupled else recipe(laplace, self.space)
+        self.poisson = Elliptic("pressure", laplacian, {}, homogeneous, fixed, floats=True)
         self.inverse_laplacian = VCycle(grid, self.poisson)
 
         if self.is_closed:

@@ -30,6 +30,7 @@ from rheodg.runtime.solvers.nonlinear import Iteration
 class Scheme:
     """A solution is one vector: the velocity, then the pressure."""
 
+    is_coupled = False
     linear: LinearSolver  # these two solve for the velocity, and in the coupled scheme for the pressure too
     iteration: Iteration
 
@@ -37,7 +38,7 @@ class Scheme:
         self.grid, self.problem, self.boundaries, method = grid, problem, boundaries, problem.method
         space = self.space = Space(grid.dim, method.degree, grid.dim)
         self.momentum = Momentum(grid, space, problem, boundaries)
-        self.pressure = Pressure(grid, space, boundaries)
+        self.pressure = Pressure(grid, space, boundaries, self.is_coupled)
         self.windkessels = Windkessels(boundaries, space, self.pressure)
         self.penalty = Penalty(grid, space, boundaries, problem.solver)
         self.solvers = [self.penalty.linear]

@@ -18,7 +18,7 @@ from rheodg.codegen.forms import (
     splitting,
 )
 from rheodg.codegen.forms.incompressibility import divergence, gradient
-from rheodg.codegen.forms.laplace import laplace
+from rheodg.codegen.forms.laplace import laplace, schur_laplace
 from rheodg.codegen.forms.laws import formula
 from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
@@ -68,6 +68,22 @@ def test_the_meshes_are_as_hard_as_they_are_meant_to_be():
 
 def test_laplace(s):
     s.compare(recipe(laplace, s.pressures), s.method.laplace(s.p), u=s.p)
+
+
+def test_the_schur_laplacian_is_positive_and_resists_a_jump_as_the_schur_complement_does():
+    s = setting("step")
+    form, units = recipe(schur_laplace, s.pressures, s.grid.kind), np.eye(s.p.size).reshape(-1, *s.p.shape)
+    matrix = np.array([s.apply(form, {"result": p}, homogeneous=True, u=p)[0].ravel() for p in units])
+    assert matrix == pytest.approx(matrix.T, abs=1e-10) and np.linalg.eigvalsh(matrix)[0] > -1e-10
+    inverse_mass = 1 / s.method.mass(np.ones_like(s.u))
+    inner = np.flatnonzero(s.method.faces.is_interior.all(axis=(1, 2)))
+    assert len(inner)
+    for cell in inner:
+        p = np.zeros_like(s.p)
+        p[:, cell] = 1
+        energy = (inverse_mass * s.homogeneous.gradient(p) ** 2).sum()
+        # The liftings from the cell's opposite faces overlap, by 1 / (k + 1) of their energy.
+        assert energy == pytest.approx(p.ravel() @ matrix @ p.ravel(), rel=1 / (s.space.degree + 1))
 
 
 def test_viscous(s):
