@@ -14,10 +14,11 @@ import numpy as np
 from rheodg.codegen import tables
 from rheodg.codegen.contraction import combination, contract, line, lines_along, runs, transform
 from rheodg.codegen.form import Form
-from rheodg.codegen.kernels.batch import FaceGroup, Place, look_ahead, lower_all, open_batch
+from rheodg.codegen.kernels.batch import FaceGroup, Place, lower_all, open_batch
 from rheodg.codegen.kernels.cells import PointFluxes
 from rheodg.codegen.kernels.face_points import trace_kind
 from rheodg.codegen.kernels.faces import FaceIntegrals
+from rheodg.codegen.kernels.fetching import look_ahead
 from rheodg.codegen.kernels.lines import LineFluxes, split_by_axis
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import Array, Expression, Program
@@ -75,7 +76,7 @@ class _Action:
         if self.test:
             self._finish(self.test, add)
         if options.target == "c":
-            look_ahead(self.place)
+            look_ahead(self.place, groups)
 
     def _nodal(self, field: Field) -> Array:
         shape = (field.components, *(field.space.degree + 1,) * self.place.dim)

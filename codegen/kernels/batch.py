@@ -1,14 +1,12 @@
 """What kernels over batches of cells share: the batch, its faces, and the way to stored values."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 
 from rheodg.codegen import tables
-from rheodg.codegen.convention import inbox_name
 from rheodg.codegen.flux import SIGN, WEIGHT, Flux, Frame, lower
 from rheodg.codegen.form import Form
 from rheodg.codegen.mirror import has_mirror
@@ -121,46 +119,3 @@ class Place:
         array = self.program.argument(source.name, "geometry" if source.is_geometry else "stored", shape)
         row = {"cell": (self.batch,), "face": (self.batch, self.face), "boundary": (self.boundary_row,)}
         return array.part(*row[source.region])
-
-
-def look_ahead(place: Place) -> None:
-    """Ends a batch by naming what a later one will read: its own rows, and those of its faces."""
-    program = place.program
-    if not program.streamed_arguments:
-        return
-    fields = [name for name in program.arguments if inbox_name(name) in program.arguments]
-    with program.looking_ahead(Array("batches", (None,))) as batch:
-        place = replace(place, batch=batch)
-        for argument in program.streamed_arguments:
-            if argument.role == "face_geometry":
-                with _each_face(place) as face, _if_computed(face):
-                    program.expect(argument.name, face.topology("face_row"))
-            else:
-                program.expect(argument.name, batch)
-        if not fields:
-            return
-        with _each_face(place) as face:
-            if "handover" in program.arguments:
-                with program.when(taken := face.index("taken_row"), ">=", 0, share=1 / 2):
-                    program.expect("handover", taken)
-            with _if_computed(face):
-                neighbour = program.let("other_batch", face.topology("neighbour"), integer=True)
-                with program.when(neighbour, ">=", 0):
-                    for name in fields:
-                        program.expect(name, neighbour)
-                with program.when(neighbour, "<", 0, share=0):
-                    for name in fields:
-                        program.expect(inbox_name(name), face.topology("inbox_row"))
-
-
-@contextmanager
-def _each_face(place: Place) -> Iterator[Place]:
-    """In the order of `face_row`."""
-    with place.program.loops(("side", "axis"), (2, place.dim)) as (side, axis):
-        yield replace(place, face=2 * axis + side)
-
-
-def _if_computed(face: Place) -> AbstractContextManager[None]:
-    if "handover" not in face.program.arguments:
-        return nullcontext()
-    return face.program.when(face.index("taken_row"), "<", 0, share=1 / 2)

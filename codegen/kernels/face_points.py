@@ -90,7 +90,7 @@ class FacePoints:
     def _points(self) -> None:
         program = self.program
         program.label("The face's quadrature points")
-        pointwise = Pointwise(program, self.flux)
+        pointwise = Pointwise(program, _values_first(self.flux))
         pointwise.prepare(self.place.load)
         with program.loops("pq", self.grid) as point:
             entry = partial(self._entry, replace(self.place, point=point))
@@ -119,6 +119,15 @@ def _side_of(terminal: Terminal) -> tuple[Field, bool]:
 
 def _tangential(terminals: Iterable[Terminal]) -> list[Terminal]:
     return [terminal for terminal in terminals if terminal.access.derivative in TANGENTIAL]
+
+
+def _values_first(flux: Flux) -> Flux:
+    """The fluxes of values take the most inputs. Once they are done, the rest needs few registers."""
+
+    def rank(target: Terminal) -> tuple[bool, int, str]:
+        return bool(target.access.derivative), target.access.component, target.access.derivative
+
+    return Flux(flux.steps, {target: flux.results[target] for target in sorted(flux.results, key=rank)})
 
 
 def _with_sides_summed(flux: Flux) -> tuple[Flux, list[Terminal]]:

@@ -29,9 +29,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -349,13 +351,13 @@ void backflow_pressure(
               const lanes last_normal_term_3 = -last_normal_term_2;
               const lanes last_normal_term_4 = surface_element_here * (choose((lane_mask)(last_normal_term_3 > 0.0), last_normal_term_3, broadcast(0.0)));
               const lanes flux_dq_dn = is_backflow_factor * last_normal_term_3 * last_normal_term_4;
-              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
               const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               boundary_fluxes[0][0][p][q] = penalty_scale_factor_2 * last_normal_term_2 * last_normal_term_4;
-              fluxes_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-              fluxes_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
               boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
+              fluxes_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+              fluxes_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
               fetch_lines(&fetcher, 4);
             }
           }

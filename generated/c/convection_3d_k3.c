@@ -54,9 +54,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -671,9 +673,6 @@ void convection(
               {
                 const lanes u_0 = u_traces[side][0][0][p][q];
                 const lanes u_0_plus = u_exterior_values[0][0][p][q];
-                const lanes u_0_jump = u_0 - u_0_plus;
-                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-                const lanes metric = is_interior_here * surface_element_here;
                 const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
                 const lanes u_1 = u_traces[side][0][1][p][q];
                 const lanes u_1_plus = u_exterior_values[0][1][p][q];
@@ -683,16 +682,19 @@ void convection(
                 const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
                 const lanes u_normal_term = (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
                 const lanes u_normal_term_2 = -u_normal_term;
-                const lanes u_normal_term_3 = metric * (choose((lane_mask)(u_normal_term_2 > 0.0), u_normal_term_2, broadcast(0.0)));
-                const lanes u_1_jump = u_1 - u_1_plus;
-                const lanes u_2_jump = u_2 - u_2_plus;
-                const lanes u_normal_term_4 = metric * (choose((lane_mask)(u_normal_term > 0.0), u_normal_term, broadcast(0.0)));
-                u_traces[side][0][0][p][q] = u_0_jump * u_normal_term_3;
-                u_traces[side][0][1][p][q] = u_normal_term_3 * u_1_jump;
-                u_traces[side][0][2][p][q] = u_normal_term_3 * u_2_jump;
-                handover[given][0][0][p][q] = -u_0_jump * u_normal_term_4;
-                handover[given][0][1][p][q] = -u_1_jump * u_normal_term_4;
-                handover[given][0][2][p][q] = -u_2_jump * u_normal_term_4;
+                const lanes u_normal_term_3 = choose((lane_mask)(u_normal_term_2 > 0.0), u_normal_term_2, broadcast(0.0));
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = is_interior_here * surface_element_here;
+                const lanes u_value_term = (u_0 - u_0_plus) * metric;
+                const lanes u_normal_term_4 = choose((lane_mask)(u_normal_term > 0.0), u_normal_term, broadcast(0.0));
+                const lanes u_value_term_2 = (u_1 - u_1_plus) * metric;
+                const lanes u_value_term_3 = (u_2 - u_2_plus) * metric;
+                u_traces[side][0][0][p][q] = u_normal_term_3 * u_value_term;
+                handover[given][0][0][p][q] = -u_value_term * u_normal_term_4;
+                u_traces[side][0][1][p][q] = u_normal_term_3 * u_value_term_2;
+                handover[given][0][1][p][q] = -u_normal_term_4 * u_value_term_2;
+                u_traces[side][0][2][p][q] = u_normal_term_3 * u_value_term_3;
+                handover[given][0][2][p][q] = -u_normal_term_4 * u_value_term_3;
               }
               for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
             }
@@ -929,6 +931,23 @@ void convection(
             if (other_batch < 0)
             {
               expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
+            const int taken = taken_row[upcoming][2 * axis + side];
+            if (taken >= 0)
+            {
+              expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
             }
           }
         }

@@ -61,9 +61,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -693,33 +695,33 @@ void convection_jacobian(
               {
                 const lanes state_0 = state_traces[side][0][0][p][q];
                 const lanes state_0_plus = state_exterior[0][0][p][q];
-                const lanes state_0_jump = state_0 - state_0_plus;
-                const lanes u_0 = u_traces[side][0][0][p][q];
-                const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
-                const lanes u_1_plus = u_exterior[0][1][p][q];
-                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
-                const lanes u_2_plus = u_exterior[0][2][p][q];
-                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-                const lanes u_normal_term = metric_factor * (-(u_0 + u_0_plus) * normal_0 - (u_1 + u_1_plus) * normal_1 - (u_2 + u_2_plus) * normal_2) * surface_element_here;
                 const lanes state_1 = state_traces[side][0][1][p][q];
                 const lanes state_1_plus = state_exterior[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
                 const lanes state_2 = state_traces[side][0][2][p][q];
                 const lanes state_2_plus = state_exterior[0][2][p][q];
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
                 const lanes state_normal_term = (0.5 * state_0 + 0.5 * state_0_plus) * normal_0 + (0.5 * state_1 + 0.5 * state_1_plus) * normal_1 + (0.5 * state_2 + 0.5 * state_2_plus) * normal_2;
-                const lanes state_normal_term_2 = u_normal_term * (choose((lane_mask)(-state_normal_term > 0.0), broadcast(1.0), broadcast(0.0)));
-                const lanes state_1_jump = state_1 - state_1_plus;
-                const lanes state_2_jump = state_2 - state_2_plus;
-                const lanes state_normal_term_3 = u_normal_term * (choose((lane_mask)(state_normal_term > 0.0), broadcast(1.0), broadcast(0.0)));
-                state_traces[side][0][0][p][q] = state_0_jump * state_normal_term_2;
-                state_traces[side][0][1][p][q] = state_normal_term_2 * state_1_jump;
-                state_traces[side][0][2][p][q] = state_normal_term_2 * state_2_jump;
-                handover[given][0][0][p][q] = state_0_jump * state_normal_term_3;
-                handover[given][0][1][p][q] = state_1_jump * state_normal_term_3;
-                handover[given][0][2][p][q] = state_2_jump * state_normal_term_3;
+                const lanes state_normal_term_2 = choose((lane_mask)(-state_normal_term > 0.0), broadcast(1.0), broadcast(0.0));
+                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0_plus = u_exterior[0][0][p][q];
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes u_normal_term = metric_factor * (-(u_0 + u_0_plus) * normal_0 - (u_1 + u_1_plus) * normal_1 - (u_2 + u_2_plus) * normal_2) * surface_element_here;
+                const lanes state_normal_term_3 = (state_0 - state_0_plus) * u_normal_term;
+                const lanes state_normal_term_4 = choose((lane_mask)(state_normal_term > 0.0), broadcast(1.0), broadcast(0.0));
+                const lanes state_normal_term_5 = (state_1 - state_1_plus) * u_normal_term;
+                const lanes state_normal_term_6 = (state_2 - state_2_plus) * u_normal_term;
+                state_traces[side][0][0][p][q] = state_normal_term_2 * state_normal_term_3;
+                handover[given][0][0][p][q] = state_normal_term_3 * state_normal_term_4;
+                state_traces[side][0][1][p][q] = state_normal_term_2 * state_normal_term_5;
+                handover[given][0][1][p][q] = state_normal_term_4 * state_normal_term_5;
+                state_traces[side][0][2][p][q] = state_normal_term_2 * state_normal_term_6;
+                handover[given][0][2][p][q] = state_normal_term_4 * state_normal_term_6;
                 for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
               }
             }
@@ -895,6 +897,23 @@ void convection_jacobian(
             {
               expect_row(&fetcher, state_inbox[inbox_row[upcoming][2 * axis + side]], sizeof state_inbox[inbox_row[upcoming][2 * axis + side]]);
               expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
+            const int taken = taken_row[upcoming][2 * axis + side];
+            if (taken >= 0)
+            {
+              expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
             }
           }
         }

@@ -22,9 +22,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -568,10 +570,10 @@ void gradient(
                 const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
                 const lanes p_normal_term_3 = -normal_2 * p_value_term;
                 face_fluxes[side][0][0][p_here][q] = p_normal_term;
-                face_fluxes[side][0][1][p_here][q] = p_normal_term_2;
-                face_fluxes[side][0][2][p_here][q] = p_normal_term_3;
                 handover[given][0][0][p_here][q] = p_normal_term;
+                face_fluxes[side][0][1][p_here][q] = p_normal_term_2;
                 handover[given][0][1][p_here][q] = p_normal_term_2;
+                face_fluxes[side][0][2][p_here][q] = p_normal_term_3;
                 handover[given][0][2][p_here][q] = p_normal_term_3;
               }
               fetch_lines(&fetcher, 6);
@@ -735,6 +737,23 @@ void gradient(
             if (other_batch < 0)
             {
               expect_row(&fetcher, p_inbox[inbox_row[upcoming][2 * axis + side]], sizeof p_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_pressure[boundary], sizeof given_pressure[boundary]);
+            const int taken = taken_row[upcoming][2 * axis + side];
+            if (taken >= 0)
+            {
+              expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
             }
           }
         }

@@ -86,9 +86,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -565,37 +567,21 @@ void momentum(
               const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
               const lanes u_normal_term_4 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
               const lanes u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
-              const lanes u_normal_term_6 = -u_normal_term_5;
               const lanes nu_face_here = nu_face[batch][face][0][p][q];
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-              const lanes metric = metric_factor * surface_element_here;
-              const lanes scaled_nu_face = nu_face_here * metric;
-              const lanes flux_dv_0_dn = (normal_0 * u_normal_term_6 - u_normal_term_2) * scaled_nu_face;
-              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
-              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
-              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
-              const lanes u_normal_term_7 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
-              const lanes scaled_nu_face_2 = normal_0 * scaled_nu_face;
-              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
-              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
-              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
-              const lanes u_normal_term_8 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
-              const lanes flux_dv_1_dn = (normal_1 * u_normal_term_6 - u_normal_term_3) * scaled_nu_face;
-              const lanes scaled_nu_face_3 = normal_1 * scaled_nu_face;
-              const lanes flux_dv_2_dn = (normal_2 * u_normal_term_6 - u_normal_term_4) * scaled_nu_face;
-              const lanes scaled_nu_face_4 = normal_2 * scaled_nu_face;
-              const lanes scaled_nu_face_5 = penalty_scale_factor * nu_face_here;
+              const lanes scaled_nu_face = penalty_scale_factor * nu_face_here;
               const lanes face_speed_here = face_speed[batch][face][0][p][q];
               const lanes scaled_face_speed = -face_speed_here;
               const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
               const lanes scaled_face_speed_3 = is_backflow_here * scaled_face_speed_2;
               const lanes scaled_face_speed_4 = 2.0 * scaled_face_speed_2;
               const lanes du_0_dr = u_tangential[1][0][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
               const lanes du_0_ds = u_tangential[0][0][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes du_0_dout = u_traces[side][1][0][p][q];
               const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
               const lanes du_0_dn_term = du_0_dn * normal_0;
               const lanes du_0_dx = du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0 + du_0_dn_term;
@@ -609,37 +595,53 @@ void momentum(
               const lanes du_2_ds = u_tangential[0][2][p][q];
               const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
               const lanes du_2_dx = du_2_dn * normal_0 + du_2_dr * dual_tangents_3 + du_2_ds * dual_tangents_0;
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
               const lanes du_1_dn_term = du_1_dn * normal_1;
               const lanes du_1_dy = du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1 + du_1_dn_term;
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes du_2_dn_term = du_2_dn * normal_2;
               const lanes du_2_dz = du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2 + du_2_dn_term;
               const lanes u_slope_term = du_0_dx + du_1_dy + du_2_dz;
-              const lanes u_normal_term_9 = du_0_ds * normal_0 + du_1_ds * normal_1 + du_2_ds * normal_2;
-              const lanes u_normal_term_10 = du_0_dr * normal_0 + du_1_dr * normal_1 + du_2_dr * normal_2;
-              const lanes u_normal_term_11 = du_0_dn_term + du_1_dn_term + du_2_dn_term;
-              const lanes u_normal_term_12 = dual_tangents_0 * u_normal_term_9 + dual_tangents_3 * u_normal_term_10 + normal_0 * u_normal_term_11 + du_0_dn;
-              const lanes u_normal_term_13 = dual_tangents_1 * u_normal_term_9 + dual_tangents_4 * u_normal_term_10 + normal_1 * u_normal_term_11 + du_1_dn;
-              const lanes u_normal_term_14 = dual_tangents_2 * u_normal_term_9 + dual_tangents_5 * u_normal_term_10 + normal_2 * u_normal_term_11 + du_2_dn;
-              const lanes u_normal_term_15 = is_symmetry_here * (normal_0 * u_normal_term_12 + normal_1 * u_normal_term_13 + normal_2 * u_normal_term_14);
+              const lanes u_normal_term_6 = du_0_ds * normal_0 + du_1_ds * normal_1 + du_2_ds * normal_2;
+              const lanes u_normal_term_7 = du_0_dr * normal_0 + du_1_dr * normal_1 + du_2_dr * normal_2;
+              const lanes u_normal_term_8 = du_0_dn_term + du_1_dn_term + du_2_dn_term;
+              const lanes u_normal_term_9 = dual_tangents_0 * u_normal_term_6 + dual_tangents_3 * u_normal_term_7 + normal_0 * u_normal_term_8 + du_0_dn;
+              const lanes u_normal_term_10 = dual_tangents_1 * u_normal_term_6 + dual_tangents_4 * u_normal_term_7 + normal_1 * u_normal_term_8 + du_1_dn;
+              const lanes u_normal_term_11 = dual_tangents_2 * u_normal_term_6 + dual_tangents_5 * u_normal_term_7 + normal_2 * u_normal_term_8 + du_2_dn;
+              const lanes u_normal_term_12 = is_symmetry_here * (normal_0 * u_normal_term_9 + normal_1 * u_normal_term_10 + normal_2 * u_normal_term_11);
               const lanes given_traction_0 = given_traction[row_on_boundary][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes metric = metric_factor * surface_element_here;
               const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
               const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
               const lanes given_traction_1 = given_traction[row_on_boundary][1][p][q];
               const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
               const lanes du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
               const lanes given_traction_2 = given_traction[row_on_boundary][2][p][q];
-              u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_2;
-              u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_2 * u_normal_term_8;
-              u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_3;
-              u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_3;
-              u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7 * scaled_nu_face_4;
-              u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8 * scaled_nu_face_4;
-              boundary_fluxes[0][0][p][q] = ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face_5 + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_15 + is_dirichlet_here * u_normal_term_12) * nu_face_here - is_open_here * given_traction_0) * metric;
-              boundary_fluxes[0][1][p][q] = ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face_5 + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_15 + is_dirichlet_here * u_normal_term_13) * nu_face_here - is_open_here * given_traction_1) * metric;
-              boundary_fluxes[0][2][p][q] = ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face_5 + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_15 + is_dirichlet_here * u_normal_term_14) * nu_face_here - is_open_here * given_traction_2) * metric;
+              const lanes u_normal_term_13 = -u_normal_term_5;
+              const lanes scaled_nu_face_2 = nu_face_here * metric;
+              const lanes flux_dv_0_dn = (normal_0 * u_normal_term_13 - u_normal_term_2) * scaled_nu_face_2;
+              const lanes u_normal_term_14 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
+              const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
+              const lanes u_normal_term_15 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
+              const lanes flux_dv_1_dn = (normal_1 * u_normal_term_13 - u_normal_term_3) * scaled_nu_face_2;
+              const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
+              const lanes flux_dv_2_dn = (normal_2 * u_normal_term_13 - u_normal_term_4) * scaled_nu_face_2;
+              const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
+              boundary_fluxes[0][0][p][q] = ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_12 + is_dirichlet_here * u_normal_term_9) * nu_face_here - is_open_here * given_traction_0) * metric;
+              boundary_fluxes[0][1][p][q] = ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_12 + is_dirichlet_here * u_normal_term_10) * nu_face_here - is_open_here * given_traction_1) * metric;
+              boundary_fluxes[0][2][p][q] = ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_12 + is_dirichlet_here * u_normal_term_11) * nu_face_here - is_open_here * given_traction_2) * metric;
               boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+              u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_3;
+              u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_3 * u_normal_term_15;
               boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+              u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_4;
+              u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_15 * scaled_nu_face_4;
               boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+              u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_5;
+              u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_15 * scaled_nu_face_5;
               for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
             }
           }
@@ -899,66 +901,35 @@ void momentum(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
                 const lanes u_0 = u_traces[side][0][0][p][q];
                 const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes u_0_jump = u_0 - u_0_plus;
-                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
-                const lanes u_1_plus = u_exterior[0][1][p][q];
-                const lanes u_1_jump = u_1 - u_1_plus;
-                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
-                const lanes u_2_plus = u_exterior[0][2][p][q];
-                const lanes u_2_jump = u_2 - u_2_plus;
-                const lanes u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
-                const lanes u_normal_term_2 = -u_normal_term;
-                const lanes nu_face_here = nu_face[batch][face][0][p][q];
-                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-                const lanes metric = metric_factor * surface_element_here;
-                const lanes scaled_nu_face = nu_face_here * metric;
-                const lanes flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face;
-                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-                const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
-                const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
-                const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
-                const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
-                const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
-                const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
-                const lanes u_normal_term_3 = u_value_term * scaled_nu_face_3;
-                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-                const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
-                const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
-                const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
-                const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
-                const lanes u_normal_term_4 = u_value_term_2 * scaled_nu_face_3;
-                const lanes flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face;
-                const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
-                const lanes u_normal_term_5 = scaled_nu_face_4 * u_value_term;
-                const lanes u_normal_term_6 = u_value_term_2 * scaled_nu_face_4;
-                const lanes flux_dv_2_dn = (normal_2 * u_normal_term_2 + u_2_plus - u_2) * scaled_nu_face;
-                const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
-                const lanes u_normal_term_7 = scaled_nu_face_5 * u_value_term;
-                const lanes u_normal_term_8 = u_value_term_2 * scaled_nu_face_5;
                 const lanes face_speed_here = face_speed[batch][face][0][p][q];
                 const lanes scaled_face_speed = -face_speed_here;
                 const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
+                const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
                 const lanes du_0_ds = u_tangential[0][0][p][q];
                 const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
                 const lanes du_1_ds = u_tangential[0][1][p][q];
                 const lanes du_1_ds_plus = u_exterior_tangential[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
                 const lanes du_2_ds = u_tangential[0][2][p][q];
                 const lanes du_2_ds_plus = u_exterior_tangential[0][2][p][q];
-                const lanes u_normal_term_9 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes u_normal_term = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+                const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
                 const lanes du_0_dr = u_tangential[1][0][p][q];
                 const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
                 const lanes du_1_dr = u_tangential[1][1][p][q];
                 const lanes du_1_dr_plus = u_exterior_tangential[1][1][p][q];
                 const lanes du_2_dr = u_tangential[1][2][p][q];
                 const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
-                const lanes u_normal_term_10 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
+                const lanes u_normal_term_2 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
                 const lanes du_0_dout = u_traces[side][1][0][p][q];
                 const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
                 const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
                 const lanes du_0_dout_plus = u_exterior[1][0][p][q];
                 const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
@@ -976,35 +947,66 @@ void momentum(
                 const lanes du_2_dout_plus = u_exterior[1][2][p][q];
                 const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
                 const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
-                const lanes u_normal_term_11 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
-                const lanes u_normal_term_12 = (dual_tangents_0 * u_normal_term_9 + dual_tangents_3 * u_normal_term_10 + normal_0 * u_normal_term_11 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term + u_0_jump)) * nu_face_here;
-                const lanes u_normal_term_13 = (dual_tangents_1 * u_normal_term_9 + dual_tangents_4 * u_normal_term_10 + normal_1 * u_normal_term_11 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term + u_1_jump)) * nu_face_here;
-                const lanes u_normal_term_14 = (dual_tangents_2 * u_normal_term_9 + dual_tangents_5 * u_normal_term_10 + normal_2 * u_normal_term_11 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term + u_2_jump)) * nu_face_here;
-                const lanes scaled_face_speed_3 = 2.0 * (choose((lane_mask)(face_speed_here > 0.0), face_speed_here, broadcast(0.0)));
-                u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_3;
-                u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_normal_term_4;
-                u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_5;
-                u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_6;
-                u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_7;
-                u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_8;
-                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - u_normal_term_12) * metric;
-                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - u_normal_term_13) * metric;
-                u_traces[side][0][2][p][q] = (2.0 * u_2_jump * scaled_face_speed_2 - u_normal_term_14) * metric;
-                u_exterior_tangential[1][0][p][q] = flux_dv_0_dn * exterior_metric_1 + u_normal_term_3;
-                u_exterior_tangential[0][0][p][q] = flux_dv_0_dn * exterior_metric_0 + u_normal_term_4;
-                u_exterior_tangential[1][1][p][q] = flux_dv_1_dn * exterior_metric_1 + u_normal_term_5;
-                u_exterior_tangential[0][1][p][q] = flux_dv_1_dn * exterior_metric_0 + u_normal_term_6;
-                u_exterior_tangential[1][2][p][q] = flux_dv_2_dn * exterior_metric_1 + u_normal_term_7;
-                u_exterior_tangential[0][2][p][q] = flux_dv_2_dn * exterior_metric_0 + u_normal_term_8;
-                handover[given][0][0][p][q] = (u_normal_term_12 - u_0_jump * scaled_face_speed_3) * metric;
-                handover[given][0][1][p][q] = (u_normal_term_13 - u_1_jump * scaled_face_speed_3) * metric;
-                handover[given][0][2][p][q] = (u_normal_term_14 - u_2_jump * scaled_face_speed_3) * metric;
+                const lanes u_normal_term_3 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes u_1_jump = u_1 - u_1_plus;
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes u_2_jump = u_2 - u_2_plus;
+                const lanes u_normal_term_4 = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
+                const lanes nu_face_here = nu_face[batch][face][0][p][q];
+                const lanes u_normal_term_5 = (dual_tangents_0 * u_normal_term + dual_tangents_3 * u_normal_term_2 + normal_0 * u_normal_term_3 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term_4 + u_0_jump)) * nu_face_here;
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = metric_factor * surface_element_here;
+                const lanes scaled_face_speed_3 = choose((lane_mask)(face_speed_here > 0.0), face_speed_here, broadcast(0.0));
+                const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+                const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+                const lanes u_normal_term_6 = (dual_tangents_1 * u_normal_term + dual_tangents_4 * u_normal_term_2 + normal_1 * u_normal_term_3 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term_4 + u_1_jump)) * nu_face_here;
+                const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
+                const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+                const lanes u_normal_term_7 = (dual_tangents_2 * u_normal_term + dual_tangents_5 * u_normal_term_2 + normal_2 * u_normal_term_3 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term_4 + u_2_jump)) * nu_face_here;
+                const lanes u_normal_term_8 = -u_normal_term_4;
+                const lanes scaled_nu_face = nu_face_here * metric;
+                const lanes flux_dv_0_dn = (normal_0 * u_normal_term_8 + u_0_plus - u_0) * scaled_nu_face;
+                const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
+                const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
+                const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
+                const lanes u_normal_term_9 = u_value_term * scaled_nu_face_3;
+                const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
+                const lanes u_normal_term_10 = scaled_nu_face_3 * u_value_term_2;
+                const lanes flux_dv_1_dn = (normal_1 * u_normal_term_8 + u_1_plus - u_1) * scaled_nu_face;
+                const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
+                const lanes u_normal_term_11 = u_value_term * scaled_nu_face_4;
+                const lanes u_normal_term_12 = u_value_term_2 * scaled_nu_face_4;
+                const lanes flux_dv_2_dn = (normal_2 * u_normal_term_8 + u_2_plus - u_2) * scaled_nu_face;
+                const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
+                const lanes u_normal_term_13 = u_value_term * scaled_nu_face_5;
+                const lanes u_normal_term_14 = u_value_term_2 * scaled_nu_face_5;
+                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - u_normal_term_5) * metric;
+                handover[given][0][0][p][q] = (u_normal_term_5 - 2.0 * u_0_jump * scaled_face_speed_3) * metric;
+                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - u_normal_term_6) * metric;
+                handover[given][0][1][p][q] = (u_normal_term_6 - 2.0 * u_1_jump * scaled_face_speed_3) * metric;
+                u_traces[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - u_normal_term_7) * metric;
+                handover[given][0][2][p][q] = (u_normal_term_7 - 2.0 * scaled_face_speed_3 * u_2_jump) * metric;
                 u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
-                u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
-                u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
                 handover[given][1][0][p][q] = flux_dv_0_dn * exterior_metric_2;
+                u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_9;
+                u_exterior_tangential[1][0][p][q] = flux_dv_0_dn * exterior_metric_1 + u_normal_term_9;
+                u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_normal_term_10;
+                u_exterior_tangential[0][0][p][q] = flux_dv_0_dn * exterior_metric_0 + u_normal_term_10;
+                u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
                 handover[given][1][1][p][q] = flux_dv_1_dn * exterior_metric_2;
+                u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_11;
+                u_exterior_tangential[1][1][p][q] = flux_dv_1_dn * exterior_metric_1 + u_normal_term_11;
+                u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_12;
+                u_exterior_tangential[0][1][p][q] = flux_dv_1_dn * exterior_metric_0 + u_normal_term_12;
+                u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
                 handover[given][1][2][p][q] = flux_dv_2_dn * exterior_metric_2;
+                u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_13;
+                u_exterior_tangential[1][2][p][q] = flux_dv_2_dn * exterior_metric_1 + u_normal_term_13;
+                u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_14;
+                u_exterior_tangential[0][2][p][q] = flux_dv_2_dn * exterior_metric_0 + u_normal_term_14;
                 for (int turn = 0; turn < 5; ++turn) fetch_lines(&fetcher, 4);
               }
             }
@@ -1185,60 +1187,35 @@ void momentum(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
                 const lanes u_0 = u_traces[side][0][0][p][q];
                 const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes u_0_jump = u_0 - u_0_plus;
-                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
-                const lanes u_1_plus = u_exterior[0][1][p][q];
-                const lanes u_1_jump = u_1 - u_1_plus;
-                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
-                const lanes u_2_plus = u_exterior[0][2][p][q];
-                const lanes u_2_jump = u_2 - u_2_plus;
-                const lanes u_normal_term = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
-                const lanes u_normal_term_2 = -u_normal_term;
-                const lanes nu_face_here = nu_face[batch][face][0][p][q];
-                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-                const lanes metric = metric_factor * surface_element_here;
-                const lanes scaled_nu_face = nu_face_here * metric;
-                const lanes flux_dv_0_dn = (normal_0 * u_normal_term_2 + u_0_plus - u_0) * scaled_nu_face;
-                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-                const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
-                const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
-                const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
-                const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
-                const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
-                const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
-                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-                const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
-                const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
-                const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
-                const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
-                const lanes flux_dv_1_dn = (normal_1 * u_normal_term_2 + u_1_plus - u_1) * scaled_nu_face;
-                const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
-                const lanes flux_dv_2_dn = (normal_2 * u_normal_term_2 + u_2_plus - u_2) * scaled_nu_face;
-                const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
                 const lanes face_speed_here = face_speed[batch][face][0][p][q];
                 const lanes scaled_face_speed = -face_speed_here;
                 const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
+                const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
                 const lanes du_0_ds = u_tangential[0][0][p][q];
                 const lanes du_0_ds_plus = u_exterior_tangential[0][0][p][q];
+                const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
                 const lanes du_1_ds = u_tangential[0][1][p][q];
                 const lanes du_1_ds_plus = u_exterior_tangential[0][1][p][q];
+                const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
                 const lanes du_2_ds = u_tangential[0][2][p][q];
                 const lanes du_2_ds_plus = u_exterior_tangential[0][2][p][q];
-                const lanes u_normal_term_3 = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+                const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+                const lanes u_normal_term = (du_0_ds + du_0_ds_plus) * normal_0 + (du_1_ds + du_1_ds_plus) * normal_1 + (du_2_ds + du_2_ds_plus) * normal_2;
+                const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
                 const lanes du_0_dr = u_tangential[1][0][p][q];
                 const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
                 const lanes du_1_dr = u_tangential[1][1][p][q];
                 const lanes du_1_dr_plus = u_exterior_tangential[1][1][p][q];
                 const lanes du_2_dr = u_tangential[1][2][p][q];
                 const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
-                const lanes u_normal_term_4 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
+                const lanes u_normal_term_2 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
                 const lanes du_0_dout = u_traces[side][1][0][p][q];
                 const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+                const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+                const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
                 const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
                 const lanes du_0_dout_plus = u_exterior[1][0][p][q];
                 const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
@@ -1256,19 +1233,44 @@ void momentum(
                 const lanes du_2_dout_plus = u_exterior[1][2][p][q];
                 const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
                 const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
-                const lanes u_normal_term_5 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
-                u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_value_term * scaled_nu_face_3;
-                u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_3;
-                u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + scaled_nu_face_4 * u_value_term;
-                u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_4;
-                u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + scaled_nu_face_5 * u_value_term;
-                u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_5;
-                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term_3 + dual_tangents_3 * u_normal_term_4 + normal_0 * u_normal_term_5 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term + u_0_jump)) * nu_face_here) * metric;
-                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term_3 + dual_tangents_4 * u_normal_term_4 + normal_1 * u_normal_term_5 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term + u_1_jump)) * nu_face_here) * metric;
-                u_traces[side][0][2][p][q] = (2.0 * u_2_jump * scaled_face_speed_2 - (dual_tangents_2 * u_normal_term_3 + dual_tangents_5 * u_normal_term_4 + normal_2 * u_normal_term_5 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term + u_2_jump)) * nu_face_here) * metric;
+                const lanes u_normal_term_3 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
+                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1_plus = u_exterior[0][1][p][q];
+                const lanes u_1_jump = u_1 - u_1_plus;
+                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2_plus = u_exterior[0][2][p][q];
+                const lanes u_2_jump = u_2 - u_2_plus;
+                const lanes u_normal_term_4 = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
+                const lanes nu_face_here = nu_face[batch][face][0][p][q];
+                const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+                const lanes metric = metric_factor * surface_element_here;
+                const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+                const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+                const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
+                const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+                const lanes u_normal_term_5 = -u_normal_term_4;
+                const lanes scaled_nu_face = nu_face_here * metric;
+                const lanes flux_dv_0_dn = (normal_0 * u_normal_term_5 + u_0_plus - u_0) * scaled_nu_face;
+                const lanes u_value_term = -dual_tangents_3 * u_0_jump - dual_tangents_4 * u_1_jump - dual_tangents_5 * u_2_jump;
+                const lanes scaled_nu_face_2 = 0.5 * is_interior_here * nu_face_here * surface_element_here;
+                const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
+                const lanes u_value_term_2 = -dual_tangents_0 * u_0_jump - dual_tangents_1 * u_1_jump - dual_tangents_2 * u_2_jump;
+                const lanes flux_dv_1_dn = (normal_1 * u_normal_term_5 + u_1_plus - u_1) * scaled_nu_face;
+                const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
+                const lanes flux_dv_2_dn = (normal_2 * u_normal_term_5 + u_2_plus - u_2) * scaled_nu_face;
+                const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
+                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term + dual_tangents_3 * u_normal_term_2 + normal_0 * u_normal_term_3 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term_4 + u_0_jump)) * nu_face_here) * metric;
+                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term + dual_tangents_4 * u_normal_term_2 + normal_1 * u_normal_term_3 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term_4 + u_1_jump)) * nu_face_here) * metric;
+                u_traces[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - (dual_tangents_2 * u_normal_term + dual_tangents_5 * u_normal_term_2 + normal_2 * u_normal_term_3 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term_4 + u_2_jump)) * nu_face_here) * metric;
                 u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+                u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_value_term * scaled_nu_face_3;
+                u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_3 * u_value_term_2;
                 u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+                u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_value_term * scaled_nu_face_4;
+                u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_4;
                 u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+                u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_value_term * scaled_nu_face_5;
+                u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_5;
                 for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
               }
             }
@@ -1459,6 +1461,7 @@ void momentum(
         }
       }
       expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -1466,7 +1469,7 @@ void momentum(
           const int taken = taken_row[upcoming][2 * axis + side];
           if (taken < 0)
           {
-            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+            expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
           }
         }
       }
@@ -1488,11 +1491,10 @@ void momentum(
           const int taken = taken_row[upcoming][2 * axis + side];
           if (taken < 0)
           {
-            expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
           }
         }
       }
-      expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
       expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
@@ -1525,6 +1527,26 @@ void momentum(
             if (other_batch < 0)
             {
               expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_traction[boundary], sizeof given_traction[boundary]);
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
+            const int taken = taken_row[upcoming][2 * axis + side];
+            if (taken >= 0)
+            {
+              expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
             }
           }
         }

@@ -101,9 +101,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -580,9 +582,9 @@ void momentum_block(
               const lanes flux_dv_dz = ((-u_term_16 - u_term_7) * normal_2 - 2.0 * u_term_13 - normal_0 * u_term_15 - normal_1 * u_term_4) * scaled_nu_face_2;
               const lanes flux_dv_dn = flux_dv_dx * normal_0 + flux_dv_dy * normal_1 + flux_dv_dz * normal_2;
               boundary_fluxes[0][0][p][q] = (((normal_0 * u_term_2 + normal_2 * u_term_4 + u_term_8) * normal_1 + u_term_7) * scaled_nu_face + ((normal_0 * u_term_10 + normal_1 * u_term_11 + u_term_13) * normal_2 + u_term_12) * scaled_nu_face + ((normal_1 * u_term_14 + normal_2 * u_term_15 + u_term_17) * normal_0 + u_term_16) * scaled_nu_face + u_term_12 * scaled_face_speed_3 + u_term_16 * scaled_face_speed_3 + scaled_face_speed_3 * u_term_7 + is_backflow_factor * u_here * scaled_face_speed_2 - (is_dirichlet_here * (du_dx_term + du_dy_term + du_dz_term_2) + u_normal_term * metric_2) * nu_face_here - (is_dirichlet_here * (du_dx_term + du_dz_term + du_dy_term_2) + u_normal_term * metric) * nu_face_here - (is_dirichlet_here * (du_dy_term + du_dz_term + du_dx_term_2) + metric_3 * u_normal_term) * nu_face_here - is_open_here * given_traction_0 - is_open_here * given_traction_1 - is_open_here * given_traction_2) * metric_4;
-              u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
-              u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
               boundary_fluxes[1][0][p][q] = flux_dv_dn * normal_metric_2;
+              u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
+              u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
               for (int turn = 0; turn < 8; ++turn) fetch_lines(&fetcher, 4);
             }
           }
@@ -705,9 +707,9 @@ void momentum_block(
             const lanes flux_dv_dz = -normal_2 * u_term_2;
             const lanes flux_dv_dn = flux_dv_dx * normal_0 + flux_dv_dy * normal_1 + flux_dv_dz * normal_2;
             u_traces[side][0][0][p][q] = metric_factor_2 * (6.0 * u_here * (choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0))) - (2.0 * du_dx_term + du_dy_term + du_dz_term - (1.0 + normal_0 * normal_0) * u_term) * nu_face_here - (2.0 * du_dy_term + du_dx_term + du_dz_term - (1.0 + normal_1 * normal_1) * u_term) * nu_face_here - (2.0 * du_dz_term + du_dx_term + du_dy_term - (1.0 + normal_2 * normal_2) * u_term) * nu_face_here) * surface_element_here;
-            u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
-            u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
             u_traces[side][1][0][p][q] = flux_dv_dn * normal_metric_2;
+            u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
+            u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
             for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
           }
         }
@@ -890,6 +892,18 @@ void momentum_block(
         for (int axis = 0; axis < 3; ++axis)
         {
           expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_traction[boundary], sizeof given_traction[boundary]);
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
+          }
         }
       }
     }

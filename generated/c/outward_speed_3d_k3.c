@@ -26,9 +26,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -287,6 +289,17 @@ void outward_speed(
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
       expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
+          }
+        }
+      }
     }
   }
 }

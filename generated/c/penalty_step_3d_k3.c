@@ -28,9 +28,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -542,10 +544,10 @@ void penalty_step(
                 const lanes u_normal_term_3 = normal_1 * u_normal_term;
                 const lanes u_normal_term_4 = normal_2 * u_normal_term;
                 u_traces[side][0][0][p][q] = u_normal_term_2;
-                u_traces[side][0][1][p][q] = u_normal_term_3;
-                u_traces[side][0][2][p][q] = u_normal_term_4;
                 handover[given][0][0][p][q] = -u_normal_term_2;
+                u_traces[side][0][1][p][q] = u_normal_term_3;
                 handover[given][0][1][p][q] = -u_normal_term_3;
+                u_traces[side][0][2][p][q] = u_normal_term_4;
                 handover[given][0][2][p][q] = -u_normal_term_4;
               }
               for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
@@ -740,6 +742,23 @@ void penalty_step(
             if (other_batch < 0)
             {
               expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
+            const int taken = taken_row[upcoming][2 * axis + side];
+            if (taken >= 0)
+            {
+              expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
             }
           }
         }

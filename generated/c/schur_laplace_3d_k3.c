@@ -49,9 +49,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -450,9 +452,9 @@ void schur_laplace(
               const lanes metric = is_open_factor * surface_element_here;
               const lanes flux_dq_dn = -u_term * metric;
               boundary_fluxes[0][0][p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
-              u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-              u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
               boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
+              u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+              u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
             }
             for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
@@ -699,12 +701,12 @@ void schur_laplace(
                 const lanes flux_dq_dn = -u_jump * metric;
                 u_traces[side][0][0][p][q] = -metric * u_slope_term;
                 handover[given][0][0][p][q] = metric * u_slope_term;
-                u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-                u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
                 u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
-                u_exterior_tangential[0][0][p][q] = flux_dq_dn * exterior_metric_0;
-                u_exterior_tangential[1][0][p][q] = flux_dq_dn * exterior_metric_1;
                 handover[given][1][0][p][q] = flux_dq_dn * exterior_metric_2;
+                u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+                u_exterior_tangential[1][0][p][q] = flux_dq_dn * exterior_metric_1;
+                u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+                u_exterior_tangential[0][0][p][q] = flux_dq_dn * exterior_metric_0;
                 fetch_lines(&fetcher, 4);
               }
             }
@@ -882,9 +884,9 @@ void schur_laplace(
                 const lanes metric = metric_factor * surface_element_here;
                 const lanes flux_dq_dn = -u_jump * metric;
                 u_traces[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
-                u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-                u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
                 u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
+                u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+                u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
                 fetch_lines(&fetcher, 3);
               }
             }
@@ -1093,6 +1095,23 @@ void schur_laplace(
             if (other_batch < 0)
             {
               expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+            }
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_pressure[boundary], sizeof given_pressure[boundary]);
+            const int taken = taken_row[upcoming][2 * axis + side];
+            if (taken >= 0)
+            {
+              expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+              expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
             }
           }
         }

@@ -82,9 +82,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -736,38 +738,61 @@ void viscosity_jacobian(
             for (int q = 0; q < 4; ++q)
             {
               const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-              const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-              const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-              const lanes u_2 = u_traces[side][0][2][p][q];
-              const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
-              const lanes metric = is_symmetry_here * normal_0;
-              const lanes nu_face_here = nu_face[batch][face][0][p][q];
-              const lanes scaled_nu_face = caution * nu_face_here;
               const lanes state_0 = state_traces[side][0][0][p][q];
               const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes metric = is_symmetry_here * normal_0;
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes state_1 = state_traces[side][0][1][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes state_2 = state_traces[side][0][2][p][q];
               const lanes state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
               const lanes state_normal_term_2 = is_dirichlet_here * (state_0 - given_velocity_0) + metric * state_normal_term;
+              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes metric_2 = is_symmetry_here * normal_1;
+              const lanes state_normal_term_3 = is_dirichlet_here * (state_1 - given_velocity_1) + metric_2 * state_normal_term;
+              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes metric_3 = is_symmetry_here * normal_2;
+              const lanes state_normal_term_4 = is_dirichlet_here * (state_2 - given_velocity_2) + metric_3 * state_normal_term;
+              const lanes state_normal_term_5 = normal_0 * state_normal_term_2 + normal_1 * state_normal_term_3 + normal_2 * state_normal_term_4;
+              const lanes dstate_0_dr = state_tangential[1][0][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+              const lanes dstate_0_ds = state_tangential[0][0][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes dstate_0_dout = state_traces[side][1][0][p][q];
               const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
-              const lanes dstate_0_dr = state_tangential[1][0][p][q];
               const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-              const lanes dstate_0_ds = state_tangential[0][0][p][q];
               const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
               const lanes dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
-              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
-              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
-              const lanes dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
+              const lanes dstate_0_dn_term = dstate_0_dn * normal_0;
+              const lanes dstate_0_dx = dstate_0_dr * dual_tangents_3 + dstate_0_ds * dual_tangents_0 + dstate_0_dn_term;
               const lanes dstate_1_dout = state_traces[side][1][1][p][q];
               const lanes dstate_1_dr = state_tangential[1][1][p][q];
               const lanes dstate_1_ds = state_tangential[0][1][p][q];
               const lanes dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
-              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
-              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
               const lanes dstate_1_dx = dstate_1_dn * normal_0 + dstate_1_dr * dual_tangents_3 + dstate_1_ds * dual_tangents_0;
+              const lanes dstate_2_dout = state_traces[side][1][2][p][q];
+              const lanes dstate_2_dr = state_tangential[1][2][p][q];
+              const lanes dstate_2_ds = state_tangential[0][2][p][q];
+              const lanes dstate_2_dn = dstate_2_dout * normal_metric_2 + dstate_2_dr * normal_metric_1 + dstate_2_ds * normal_metric_0;
+              const lanes dstate_2_dx = dstate_2_dn * normal_0 + dstate_2_dr * dual_tangents_3 + dstate_2_ds * dual_tangents_0;
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+              const lanes dstate_1_dn_term = dstate_1_dn * normal_1;
+              const lanes dstate_1_dy = dstate_1_dr * dual_tangents_4 + dstate_1_ds * dual_tangents_1 + dstate_1_dn_term;
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
+              const lanes dstate_2_dn_term = dstate_2_dn * normal_2;
+              const lanes dstate_2_dz = dstate_2_dr * dual_tangents_5 + dstate_2_ds * dual_tangents_2 + dstate_2_dn_term;
+              const lanes state_slope_term = dstate_0_dx + dstate_1_dy + dstate_2_dz;
+              const lanes state_normal_term_6 = dstate_0_ds * normal_0 + dstate_1_ds * normal_1 + dstate_2_ds * normal_2;
+              const lanes state_normal_term_7 = dstate_0_dr * normal_0 + dstate_1_dr * normal_1 + dstate_2_dr * normal_2;
+              const lanes state_normal_term_8 = dstate_0_dn_term + dstate_1_dn_term + dstate_2_dn_term;
+              const lanes state_normal_term_9 = dual_tangents_0 * state_normal_term_6 + dual_tangents_3 * state_normal_term_7 + normal_0 * state_normal_term_8 + dstate_0_dn;
+              const lanes state_normal_term_10 = dual_tangents_1 * state_normal_term_6 + dual_tangents_4 * state_normal_term_7 + normal_1 * state_normal_term_8 + dstate_1_dn;
+              const lanes state_normal_term_11 = dual_tangents_2 * state_normal_term_6 + dual_tangents_5 * state_normal_term_7 + normal_2 * state_normal_term_8 + dstate_2_dn;
+              const lanes state_normal_term_12 = normal_0 * state_normal_term_9 + normal_1 * state_normal_term_10 + normal_2 * state_normal_term_11;
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
               const lanes du_0_dout = u_traces[side][1][0][p][q];
               const lanes du_0_dr = u_tangential[1][0][p][q];
               const lanes du_0_ds = u_tangential[0][0][p][q];
@@ -778,14 +803,7 @@ void viscosity_jacobian(
               const lanes du_1_ds = u_tangential[0][1][p][q];
               const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
               const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
-              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
               const lanes dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
-              const lanes dstate_2_dout = state_traces[side][1][2][p][q];
-              const lanes dstate_2_dr = state_tangential[1][2][p][q];
-              const lanes dstate_2_ds = state_tangential[0][2][p][q];
-              const lanes dstate_2_dn = dstate_2_dout * normal_metric_2 + dstate_2_dr * normal_metric_1 + dstate_2_ds * normal_metric_0;
-              const lanes dstate_2_dx = dstate_2_dn * normal_0 + dstate_2_dr * dual_tangents_3 + dstate_2_ds * dual_tangents_0;
               const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
               const lanes du_2_dout = u_traces[side][1][2][p][q];
               const lanes du_2_dr = u_tangential[1][2][p][q];
@@ -796,60 +814,44 @@ void viscosity_jacobian(
               const lanes dstate_2_dy = dstate_2_dn * normal_1 + dstate_2_dr * dual_tangents_4 + dstate_2_ds * dual_tangents_1;
               const lanes du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
               const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
-              const lanes dstate_0_dn_term = dstate_0_dn * normal_0;
-              const lanes dstate_0_dx = dstate_0_dr * dual_tangents_3 + dstate_0_ds * dual_tangents_0 + dstate_0_dn_term;
               const lanes du_0_dx = du_0_dn * normal_0 + du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0;
-              const lanes dstate_1_dn_term = dstate_1_dn * normal_1;
-              const lanes dstate_1_dy = dstate_1_dr * dual_tangents_4 + dstate_1_ds * dual_tangents_1 + dstate_1_dn_term;
               const lanes du_1_dy = du_1_dn * normal_1 + du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1;
-              const lanes dstate_2_dn_term = dstate_2_dn * normal_2;
-              const lanes dstate_2_dz = dstate_2_dr * dual_tangents_5 + dstate_2_ds * dual_tangents_2 + dstate_2_dn_term;
               const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
               const lanes slope_face_0 = slope_face[batch][face][0][p][q];
-              const lanes state_slope_term = ((dstate_0_dy + dstate_1_dx) * (du_0_dy + du_1_dx) + (dstate_0_dz + dstate_2_dx) * (du_0_dz + du_2_dx) + (dstate_1_dz + dstate_2_dy) * (du_1_dz + du_2_dy) + 2.0 * dstate_0_dx * du_0_dx + 2.0 * dstate_1_dy * du_1_dy + 2.0 * dstate_2_dz * du_2_dz) * slope_face_0;
-              const lanes state_slope_term_2 = caution_factor * state_slope_term;
-              const lanes state_normal_term_3 = (is_dirichlet_here * u_0 + u_normal_term * metric) * scaled_nu_face + state_normal_term_2 * state_slope_term_2;
-              const lanes metric_2 = is_symmetry_here * normal_1;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
-              const lanes state_normal_term_4 = is_dirichlet_here * (state_1 - given_velocity_1) + metric_2 * state_normal_term;
-              const lanes state_normal_term_5 = (is_dirichlet_here * u_1 + metric_2 * u_normal_term) * scaled_nu_face + state_normal_term_4 * state_slope_term_2;
-              const lanes metric_3 = is_symmetry_here * normal_2;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
-              const lanes state_normal_term_6 = is_dirichlet_here * (state_2 - given_velocity_2) + metric_3 * state_normal_term;
-              const lanes state_normal_term_7 = (is_dirichlet_here * u_2 + metric_3 * u_normal_term) * scaled_nu_face + state_normal_term_6 * state_slope_term_2;
-              const lanes state_normal_term_8 = normal_0 * state_normal_term_3 + normal_1 * state_normal_term_5 + normal_2 * state_normal_term_7;
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes state_slope_term_2 = ((dstate_0_dy + dstate_1_dx) * (du_0_dy + du_1_dx) + (dstate_0_dz + dstate_2_dx) * (du_0_dz + du_2_dx) + (dstate_1_dz + dstate_2_dy) * (du_1_dz + du_2_dy) + 2.0 * dstate_0_dx * du_0_dx + 2.0 * dstate_1_dy * du_1_dy + 2.0 * dstate_2_dz * du_2_dz) * slope_face_0;
+              const lanes state_slope_term_3 = metric_factor_2 * surface_element_here * state_slope_term_2;
+              const lanes u_0 = u_traces[side][0][0][p][q];
+              const lanes u_1 = u_traces[side][0][1][p][q];
+              const lanes u_2 = u_traces[side][0][2][p][q];
+              const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
+              const lanes nu_face_here = nu_face[batch][face][0][p][q];
+              const lanes scaled_nu_face = caution * nu_face_here;
+              const lanes state_slope_term_4 = caution_factor * state_slope_term_2;
+              const lanes state_normal_term_13 = (is_dirichlet_here * u_0 + u_normal_term * metric) * scaled_nu_face + state_normal_term_2 * state_slope_term_4;
+              const lanes state_normal_term_14 = (is_dirichlet_here * u_1 + metric_2 * u_normal_term) * scaled_nu_face + state_normal_term_3 * state_slope_term_4;
+              const lanes state_normal_term_15 = (is_dirichlet_here * u_2 + metric_3 * u_normal_term) * scaled_nu_face + state_normal_term_4 * state_slope_term_4;
+              const lanes state_normal_term_16 = normal_0 * state_normal_term_13 + normal_1 * state_normal_term_14 + normal_2 * state_normal_term_15;
               const lanes metric_4 = metric_factor * surface_element_here;
-              const lanes flux_dv_0_dn = (normal_0 * state_normal_term_8 + state_normal_term_3) * metric_4;
-              const lanes state_normal_term_9 = dual_tangents_3 * state_normal_term_3 + dual_tangents_4 * state_normal_term_5 + dual_tangents_5 * state_normal_term_7;
+              const lanes flux_dv_0_dn = (normal_0 * state_normal_term_16 + state_normal_term_13) * metric_4;
+              const lanes state_normal_term_17 = dual_tangents_3 * state_normal_term_13 + dual_tangents_4 * state_normal_term_14 + dual_tangents_5 * state_normal_term_15;
               const lanes metric_5 = normal_0 * metric_4;
-              const lanes state_normal_term_10 = dual_tangents_0 * state_normal_term_3 + dual_tangents_1 * state_normal_term_5 + dual_tangents_2 * state_normal_term_7;
-              const lanes flux_dv_1_dn = (normal_1 * state_normal_term_8 + state_normal_term_5) * metric_4;
+              const lanes state_normal_term_18 = dual_tangents_0 * state_normal_term_13 + dual_tangents_1 * state_normal_term_14 + dual_tangents_2 * state_normal_term_15;
+              const lanes flux_dv_1_dn = (normal_1 * state_normal_term_16 + state_normal_term_14) * metric_4;
               const lanes metric_6 = normal_1 * metric_4;
-              const lanes flux_dv_2_dn = (normal_2 * state_normal_term_8 + state_normal_term_7) * metric_4;
+              const lanes flux_dv_2_dn = (normal_2 * state_normal_term_16 + state_normal_term_15) * metric_4;
               const lanes metric_7 = normal_2 * metric_4;
-              const lanes state_normal_term_11 = normal_0 * state_normal_term_2 + normal_1 * state_normal_term_4 + normal_2 * state_normal_term_6;
-              const lanes state_slope_term_3 = dstate_0_dx + dstate_1_dy + dstate_2_dz;
-              const lanes state_normal_term_12 = dstate_0_ds * normal_0 + dstate_1_ds * normal_1 + dstate_2_ds * normal_2;
-              const lanes state_normal_term_13 = dstate_0_dr * normal_0 + dstate_1_dr * normal_1 + dstate_2_dr * normal_2;
-              const lanes state_normal_term_14 = dstate_0_dn_term + dstate_1_dn_term + dstate_2_dn_term;
-              const lanes state_normal_term_15 = dual_tangents_0 * state_normal_term_12 + dual_tangents_3 * state_normal_term_13 + normal_0 * state_normal_term_14 + dstate_0_dn;
-              const lanes state_normal_term_16 = dual_tangents_1 * state_normal_term_12 + dual_tangents_4 * state_normal_term_13 + normal_1 * state_normal_term_14 + dstate_1_dn;
-              const lanes state_normal_term_17 = dual_tangents_2 * state_normal_term_12 + dual_tangents_5 * state_normal_term_13 + normal_2 * state_normal_term_14 + dstate_2_dn;
-              const lanes state_normal_term_18 = normal_0 * state_normal_term_15 + normal_1 * state_normal_term_16 + normal_2 * state_normal_term_17;
-              const lanes state_slope_term_4 = metric_factor_2 * surface_element_here * state_slope_term;
-              state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_9 * metric_5;
-              state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_10;
-              state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_9 * metric_6;
-              state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_10 * metric_6;
-              state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_9 * metric_7;
-              state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_10 * metric_7;
-              boundary_fluxes[0][0][p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_11 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term_3) - is_dirichlet_here * state_normal_term_15 - state_normal_term_18 * metric) * state_slope_term_4;
-              boundary_fluxes[0][1][p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_11 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term_3) - is_dirichlet_here * state_normal_term_16 - metric_2 * state_normal_term_18) * state_slope_term_4;
-              boundary_fluxes[0][2][p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_11 + state_normal_term_6) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term_3) - is_dirichlet_here * state_normal_term_17 - metric_3 * state_normal_term_18) * state_slope_term_4;
+              boundary_fluxes[0][0][p][q] = (penalty_scale_factor * (normal_0 * state_normal_term_5 + state_normal_term_2) - is_do_nothing_here * (dstate_0_dx * normal_0 + dstate_1_dx * normal_1 + dstate_2_dx * normal_2 - normal_0 * state_slope_term) - is_dirichlet_here * state_normal_term_9 - state_normal_term_12 * metric) * state_slope_term_3;
+              boundary_fluxes[0][1][p][q] = (penalty_scale_factor * (normal_1 * state_normal_term_5 + state_normal_term_3) - is_do_nothing_here * (dstate_0_dy * normal_0 + dstate_1_dy * normal_1 + dstate_2_dy * normal_2 - normal_1 * state_slope_term) - is_dirichlet_here * state_normal_term_10 - metric_2 * state_normal_term_12) * state_slope_term_3;
+              boundary_fluxes[0][2][p][q] = (penalty_scale_factor * (normal_2 * state_normal_term_5 + state_normal_term_4) - is_do_nothing_here * (dstate_0_dz * normal_0 + dstate_1_dz * normal_1 + dstate_2_dz * normal_2 - normal_2 * state_slope_term) - is_dirichlet_here * state_normal_term_11 - metric_3 * state_normal_term_12) * state_slope_term_3;
               boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+              state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_normal_term_17 * metric_5;
+              state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_5 * state_normal_term_18;
               boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+              state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_normal_term_17 * metric_6;
+              state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_normal_term_18 * metric_6;
               boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+              state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_normal_term_17 * metric_7;
+              state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_normal_term_18 * metric_7;
               for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
             }
           }
@@ -1233,31 +1235,62 @@ void viscosity_jacobian(
         {
           for (int q = 0; q < 4; ++q)
           {
+            const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
+            const lanes dstate_0_ds = state_tangential[0][0][p][q];
+            const lanes dstate_0_ds_plus = state_exterior_tangential[0][0][p][q];
             const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-            const lanes u_0 = u_traces[side][0][0][p][q];
-            const lanes u_0_plus = u_exterior[0][0][p][q];
-            const lanes nu_face_here = nu_face[batch][face][0][p][q];
-            const lanes scaled_nu_face = caution * nu_face_here;
+            const lanes dstate_1_ds = state_tangential[0][1][p][q];
+            const lanes dstate_1_ds_plus = state_exterior_tangential[0][1][p][q];
+            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+            const lanes dstate_2_ds = state_tangential[0][2][p][q];
+            const lanes dstate_2_ds_plus = state_exterior_tangential[0][2][p][q];
+            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+            const lanes state_normal_term = (dstate_0_ds + dstate_0_ds_plus) * normal_0 + (dstate_1_ds + dstate_1_ds_plus) * normal_1 + (dstate_2_ds + dstate_2_ds_plus) * normal_2;
+            const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+            const lanes dstate_0_dr = state_tangential[1][0][p][q];
+            const lanes dstate_0_dr_plus = state_exterior_tangential[1][0][p][q];
+            const lanes dstate_1_dr = state_tangential[1][1][p][q];
+            const lanes dstate_1_dr_plus = state_exterior_tangential[1][1][p][q];
+            const lanes dstate_2_dr = state_tangential[1][2][p][q];
+            const lanes dstate_2_dr_plus = state_exterior_tangential[1][2][p][q];
+            const lanes state_normal_term_2 = (dstate_0_dr + dstate_0_dr_plus) * normal_0 + (dstate_1_dr + dstate_1_dr_plus) * normal_1 + (dstate_2_dr + dstate_2_dr_plus) * normal_2;
+            const lanes dstate_0_dout = state_traces[side][1][0][p][q];
+            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+            const lanes dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
+            const lanes dstate_0_dout_plus = state_exterior[1][0][p][q];
+            const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
+            const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
+            const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
+            const lanes dstate_0_dn_plus = dstate_0_dout_plus * exterior_metric_2 + dstate_0_dr_plus * exterior_metric_1 + dstate_0_ds_plus * exterior_metric_0;
+            const lanes dstate_0_dn_sum = dstate_0_dn + dstate_0_dn_plus;
+            const lanes dstate_1_dout = state_traces[side][1][1][p][q];
+            const lanes dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
+            const lanes dstate_1_dout_plus = state_exterior[1][1][p][q];
+            const lanes dstate_1_dn_plus = dstate_1_dout_plus * exterior_metric_2 + dstate_1_dr_plus * exterior_metric_1 + dstate_1_ds_plus * exterior_metric_0;
+            const lanes dstate_1_dn_sum = dstate_1_dn + dstate_1_dn_plus;
+            const lanes dstate_2_dout = state_traces[side][1][2][p][q];
+            const lanes dstate_2_dn = dstate_2_dout * normal_metric_2 + dstate_2_dr * normal_metric_1 + dstate_2_ds * normal_metric_0;
+            const lanes dstate_2_dout_plus = state_exterior[1][2][p][q];
+            const lanes dstate_2_dn_plus = dstate_2_dout_plus * exterior_metric_2 + dstate_2_dr_plus * exterior_metric_1 + dstate_2_ds_plus * exterior_metric_0;
+            const lanes dstate_2_dn_sum = dstate_2_dn + dstate_2_dn_plus;
+            const lanes state_normal_term_3 = normal_0 * dstate_0_dn_sum + normal_1 * dstate_1_dn_sum + normal_2 * dstate_2_dn_sum;
             const lanes state_0 = state_traces[side][0][0][p][q];
             const lanes state_0_plus = state_exterior[0][0][p][q];
             const lanes state_0_jump = state_0 - state_0_plus;
-            const lanes dstate_0_dout = state_traces[side][1][0][p][q];
-            const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
-            const lanes dstate_0_dr = state_tangential[1][0][p][q];
-            const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-            const lanes dstate_0_ds = state_tangential[0][0][p][q];
-            const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-            const lanes dstate_0_dn = dstate_0_dout * normal_metric_2 + dstate_0_dr * normal_metric_1 + dstate_0_ds * normal_metric_0;
-            const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+            const lanes state_1 = state_traces[side][0][1][p][q];
+            const lanes state_1_plus = state_exterior[0][1][p][q];
+            const lanes state_1_jump = state_1 - state_1_plus;
+            const lanes state_2 = state_traces[side][0][2][p][q];
+            const lanes state_2_plus = state_exterior[0][2][p][q];
+            const lanes state_2_jump = state_2 - state_2_plus;
+            const lanes state_normal_term_4 = normal_0 * state_0_jump + normal_1 * state_1_jump + normal_2 * state_2_jump;
+            const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+            const lanes metric = is_interior_here * surface_element_here;
             const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
             const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
             const lanes dstate_0_dy = dstate_0_dn * normal_1 + dstate_0_dr * dual_tangents_4 + dstate_0_ds * dual_tangents_1;
-            const lanes dstate_1_dout = state_traces[side][1][1][p][q];
-            const lanes dstate_1_dr = state_tangential[1][1][p][q];
-            const lanes dstate_1_ds = state_tangential[0][1][p][q];
-            const lanes dstate_1_dn = dstate_1_dout * normal_metric_2 + dstate_1_dr * normal_metric_1 + dstate_1_ds * normal_metric_0;
-            const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
-            const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
             const lanes dstate_1_dx = dstate_1_dn * normal_0 + dstate_1_dr * dual_tangents_3 + dstate_1_ds * dual_tangents_0;
             const lanes du_0_dout = u_traces[side][1][0][p][q];
             const lanes du_0_dr = u_tangential[1][0][p][q];
@@ -1269,14 +1302,9 @@ void viscosity_jacobian(
             const lanes du_1_ds = u_tangential[0][1][p][q];
             const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
             const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-            const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
             const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
             const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
             const lanes dstate_0_dz = dstate_0_dn * normal_2 + dstate_0_dr * dual_tangents_5 + dstate_0_ds * dual_tangents_2;
-            const lanes dstate_2_dout = state_traces[side][1][2][p][q];
-            const lanes dstate_2_dr = state_tangential[1][2][p][q];
-            const lanes dstate_2_ds = state_tangential[0][2][p][q];
-            const lanes dstate_2_dn = dstate_2_dout * normal_metric_2 + dstate_2_dr * normal_metric_1 + dstate_2_ds * normal_metric_0;
             const lanes dstate_2_dx = dstate_2_dn * normal_0 + dstate_2_dr * dual_tangents_3 + dstate_2_ds * dual_tangents_0;
             const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
             const lanes du_2_dout = u_traces[side][1][2][p][q];
@@ -1295,18 +1323,7 @@ void viscosity_jacobian(
             const lanes dstate_2_dz = dstate_2_dn * normal_2 + dstate_2_dr * dual_tangents_5 + dstate_2_ds * dual_tangents_2;
             const lanes du_2_dz = du_2_dn * normal_2 + du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2;
             const lanes slope_face_0 = slope_face[batch][face][0][p][q];
-            const lanes dstate_0_dout_plus = state_exterior[1][0][p][q];
-            const lanes exterior_metric_2 = exterior_metric[face_row[batch][face]][2][p][q];
-            const lanes dstate_0_dr_plus = state_exterior_tangential[1][0][p][q];
-            const lanes exterior_metric_1 = exterior_metric[face_row[batch][face]][1][p][q];
-            const lanes dstate_0_ds_plus = state_exterior_tangential[0][0][p][q];
-            const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
-            const lanes dstate_0_dn_plus = dstate_0_dout_plus * exterior_metric_2 + dstate_0_dr_plus * exterior_metric_1 + dstate_0_ds_plus * exterior_metric_0;
             const lanes dstate_0_dy_plus = dstate_0_dn_plus * normal_1 + dstate_0_dr_plus * dual_tangents_4 + dstate_0_ds_plus * dual_tangents_1;
-            const lanes dstate_1_dout_plus = state_exterior[1][1][p][q];
-            const lanes dstate_1_dr_plus = state_exterior_tangential[1][1][p][q];
-            const lanes dstate_1_ds_plus = state_exterior_tangential[0][1][p][q];
-            const lanes dstate_1_dn_plus = dstate_1_dout_plus * exterior_metric_2 + dstate_1_dr_plus * exterior_metric_1 + dstate_1_ds_plus * exterior_metric_0;
             const lanes dstate_1_dx_plus = dstate_1_dn_plus * normal_0 + dstate_1_dr_plus * dual_tangents_3 + dstate_1_ds_plus * dual_tangents_0;
             const lanes du_0_dout_plus = u_exterior[1][0][p][q];
             const lanes du_0_dr_plus = u_exterior_tangential[1][0][p][q];
@@ -1319,10 +1336,6 @@ void viscosity_jacobian(
             const lanes du_1_dn_plus = du_1_dout_plus * exterior_metric_2 + du_1_dr_plus * exterior_metric_1 + du_1_ds_plus * exterior_metric_0;
             const lanes du_1_dx_plus = du_1_dn_plus * normal_0 + du_1_dr_plus * dual_tangents_3 + du_1_ds_plus * dual_tangents_0;
             const lanes dstate_0_dz_plus = dstate_0_dn_plus * normal_2 + dstate_0_dr_plus * dual_tangents_5 + dstate_0_ds_plus * dual_tangents_2;
-            const lanes dstate_2_dout_plus = state_exterior[1][2][p][q];
-            const lanes dstate_2_dr_plus = state_exterior_tangential[1][2][p][q];
-            const lanes dstate_2_ds_plus = state_exterior_tangential[0][2][p][q];
-            const lanes dstate_2_dn_plus = dstate_2_dout_plus * exterior_metric_2 + dstate_2_dr_plus * exterior_metric_1 + dstate_2_ds_plus * exterior_metric_0;
             const lanes dstate_2_dx_plus = dstate_2_dn_plus * normal_0 + dstate_2_dr_plus * dual_tangents_3 + dstate_2_ds_plus * dual_tangents_0;
             const lanes du_0_dz_plus = du_0_dn_plus * normal_2 + du_0_dr_plus * dual_tangents_5 + du_0_ds_plus * dual_tangents_2;
             const lanes du_2_dout_plus = u_exterior[1][2][p][q];
@@ -1343,53 +1356,42 @@ void viscosity_jacobian(
             const lanes slope_face_1 = slope_face[batch][face][1][p][q];
             const lanes state_slope_term = ((dstate_0_dy + dstate_1_dx) * (du_0_dy + du_1_dx) + (dstate_0_dz + dstate_2_dx) * (du_0_dz + du_2_dx) + (dstate_1_dz + dstate_2_dy) * (du_1_dz + du_2_dy) + 2.0 * dstate_0_dx * du_0_dx + 2.0 * dstate_1_dy * du_1_dy + 2.0 * dstate_2_dz * du_2_dz) * slope_face_0 + ((dstate_0_dy_plus + dstate_1_dx_plus) * (du_0_dy_plus + du_1_dx_plus) + (dstate_0_dz_plus + dstate_2_dx_plus) * (du_0_dz_plus + du_2_dx_plus) + (dstate_1_dz_plus + dstate_2_dy_plus) * (du_1_dz_plus + du_2_dy_plus) + 2.0 * dstate_0_dx_plus * du_0_dx_plus + 2.0 * dstate_1_dy_plus * du_1_dy_plus + 2.0 * dstate_2_dz_plus * du_2_dz_plus) * slope_face_1;
             const lanes state_slope_term_2 = -state_slope_term;
-            const lanes state_slope_term_3 = -2.0 * state_slope_term - 2.0 * caution * state_slope_term_2;
-            const lanes state_slope_term_4 = (u_0 - u_0_plus) * scaled_nu_face + state_0_jump * state_slope_term_3;
+            const lanes state_slope_term_3 = metric * state_slope_term_2;
+            const lanes u_0 = u_traces[side][0][0][p][q];
+            const lanes u_0_plus = u_exterior[0][0][p][q];
+            const lanes nu_face_here = nu_face[batch][face][0][p][q];
+            const lanes scaled_nu_face = caution * nu_face_here;
+            const lanes state_slope_term_4 = -2.0 * state_slope_term - 2.0 * caution * state_slope_term_2;
+            const lanes state_slope_term_5 = (u_0 - u_0_plus) * scaled_nu_face + state_0_jump * state_slope_term_4;
             const lanes u_1 = u_traces[side][0][1][p][q];
             const lanes u_1_plus = u_exterior[0][1][p][q];
-            const lanes state_1 = state_traces[side][0][1][p][q];
-            const lanes state_1_plus = state_exterior[0][1][p][q];
-            const lanes state_1_jump = state_1 - state_1_plus;
-            const lanes state_slope_term_5 = (u_1 - u_1_plus) * scaled_nu_face + state_slope_term_3 * state_1_jump;
+            const lanes state_slope_term_6 = (u_1 - u_1_plus) * scaled_nu_face + state_slope_term_4 * state_1_jump;
             const lanes u_2 = u_traces[side][0][2][p][q];
             const lanes u_2_plus = u_exterior[0][2][p][q];
-            const lanes state_2 = state_traces[side][0][2][p][q];
-            const lanes state_2_plus = state_exterior[0][2][p][q];
-            const lanes state_2_jump = state_2 - state_2_plus;
-            const lanes state_slope_term_6 = (u_2 - u_2_plus) * scaled_nu_face + state_slope_term_3 * state_2_jump;
-            const lanes state_normal_term = normal_0 * state_slope_term_4 + normal_1 * state_slope_term_5 + normal_2 * state_slope_term_6;
-            const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-            const lanes metric = metric_factor * surface_element_here;
-            const lanes flux_dv_0_dn = (normal_0 * state_normal_term + state_slope_term_4) * metric;
-            const lanes state_slope_term_7 = dual_tangents_3 * state_slope_term_4 + dual_tangents_4 * state_slope_term_5 + dual_tangents_5 * state_slope_term_6;
-            const lanes metric_2 = is_interior_here * surface_element_here;
-            const lanes metric_3 = 0.5 * metric_2;
+            const lanes state_slope_term_7 = (u_2 - u_2_plus) * scaled_nu_face + state_slope_term_4 * state_2_jump;
+            const lanes state_normal_term_5 = normal_0 * state_slope_term_5 + normal_1 * state_slope_term_6 + normal_2 * state_slope_term_7;
+            const lanes metric_2 = metric_factor * surface_element_here;
+            const lanes flux_dv_0_dn = (normal_0 * state_normal_term_5 + state_slope_term_5) * metric_2;
+            const lanes state_slope_term_8 = dual_tangents_3 * state_slope_term_5 + dual_tangents_4 * state_slope_term_6 + dual_tangents_5 * state_slope_term_7;
+            const lanes metric_3 = 0.5 * metric;
             const lanes metric_4 = normal_0 * metric_3;
-            const lanes state_slope_term_8 = dual_tangents_0 * state_slope_term_4 + dual_tangents_1 * state_slope_term_5 + dual_tangents_2 * state_slope_term_6;
-            const lanes flux_dv_1_dn = (normal_1 * state_normal_term + state_slope_term_5) * metric;
+            const lanes state_slope_term_9 = dual_tangents_0 * state_slope_term_5 + dual_tangents_1 * state_slope_term_6 + dual_tangents_2 * state_slope_term_7;
+            const lanes flux_dv_1_dn = (normal_1 * state_normal_term_5 + state_slope_term_6) * metric_2;
             const lanes metric_5 = normal_1 * metric_3;
-            const lanes flux_dv_2_dn = (normal_2 * state_normal_term + state_slope_term_6) * metric;
+            const lanes flux_dv_2_dn = (normal_2 * state_normal_term_5 + state_slope_term_7) * metric_2;
             const lanes metric_6 = normal_2 * metric_3;
-            const lanes state_normal_term_2 = (dstate_0_ds + dstate_0_ds_plus) * normal_0 + (dstate_1_ds + dstate_1_ds_plus) * normal_1 + (dstate_2_ds + dstate_2_ds_plus) * normal_2;
-            const lanes state_normal_term_3 = (dstate_0_dr + dstate_0_dr_plus) * normal_0 + (dstate_1_dr + dstate_1_dr_plus) * normal_1 + (dstate_2_dr + dstate_2_dr_plus) * normal_2;
-            const lanes dstate_0_dn_sum = dstate_0_dn + dstate_0_dn_plus;
-            const lanes dstate_1_dn_sum = dstate_1_dn + dstate_1_dn_plus;
-            const lanes dstate_2_dn_sum = dstate_2_dn + dstate_2_dn_plus;
-            const lanes state_normal_term_4 = normal_0 * dstate_0_dn_sum + normal_1 * dstate_1_dn_sum + normal_2 * dstate_2_dn_sum;
-            const lanes state_normal_term_5 = normal_0 * state_0_jump + normal_1 * state_1_jump + normal_2 * state_2_jump;
-            const lanes state_slope_term_9 = metric_2 * state_slope_term_2;
-            state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_slope_term_7 * metric_4;
-            state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_4 * state_slope_term_8;
-            state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_slope_term_7 * metric_5;
-            state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_slope_term_8 * metric_5;
-            state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_slope_term_7 * metric_6;
-            state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_slope_term_8 * metric_6;
-            state_traces[side][0][0][p][q] = (dual_tangents_0 * state_normal_term_2 + dual_tangents_3 * state_normal_term_3 + normal_0 * state_normal_term_4 + dstate_0_dn_sum - penalty_scale_factor * (normal_0 * state_normal_term_5 + state_0_jump)) * state_slope_term_9;
-            state_traces[side][0][1][p][q] = (dual_tangents_1 * state_normal_term_2 + dual_tangents_4 * state_normal_term_3 + normal_1 * state_normal_term_4 + dstate_1_dn_sum - penalty_scale_factor * (normal_1 * state_normal_term_5 + state_1_jump)) * state_slope_term_9;
-            state_traces[side][0][2][p][q] = (dual_tangents_2 * state_normal_term_2 + dual_tangents_5 * state_normal_term_3 + normal_2 * state_normal_term_4 + dstate_2_dn_sum - penalty_scale_factor * (normal_2 * state_normal_term_5 + state_2_jump)) * state_slope_term_9;
+            state_traces[side][0][0][p][q] = (dual_tangents_0 * state_normal_term + dual_tangents_3 * state_normal_term_2 + normal_0 * state_normal_term_3 + dstate_0_dn_sum - penalty_scale_factor * (normal_0 * state_normal_term_4 + state_0_jump)) * state_slope_term_3;
+            state_traces[side][0][1][p][q] = (dual_tangents_1 * state_normal_term + dual_tangents_4 * state_normal_term_2 + normal_1 * state_normal_term_3 + dstate_1_dn_sum - penalty_scale_factor * (normal_1 * state_normal_term_4 + state_1_jump)) * state_slope_term_3;
+            state_traces[side][0][2][p][q] = (dual_tangents_2 * state_normal_term + dual_tangents_5 * state_normal_term_2 + normal_2 * state_normal_term_3 + dstate_2_dn_sum - penalty_scale_factor * (normal_2 * state_normal_term_4 + state_2_jump)) * state_slope_term_3;
             state_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+            state_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + state_slope_term_8 * metric_4;
+            state_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + metric_4 * state_slope_term_9;
             state_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+            state_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + state_slope_term_8 * metric_5;
+            state_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + state_slope_term_9 * metric_5;
             state_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+            state_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + state_slope_term_8 * metric_6;
+            state_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + state_slope_term_9 * metric_6;
             for (int turn = 0; turn < 7; ++turn) fetch_lines(&fetcher, 4);
           }
         }
@@ -1572,7 +1574,13 @@ void viscosity_jacobian(
           expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
         }
       }
-      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+        }
+      }
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -1584,17 +1592,11 @@ void viscosity_jacobian(
       {
         for (int axis = 0; axis < 3; ++axis)
         {
-          expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
-        }
-      }
-      expect_row(&fetcher, slope_face[upcoming], sizeof slope_face[upcoming]);
-      for (int side = 0; side < 2; ++side)
-      {
-        for (int axis = 0; axis < 3; ++axis)
-        {
           expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
         }
       }
+      expect_row(&fetcher, slope_face[upcoming], sizeof slope_face[upcoming]);
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
       expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
@@ -1617,6 +1619,17 @@ void viscosity_jacobian(
           {
             expect_row(&fetcher, state_inbox[inbox_row[upcoming][2 * axis + side]], sizeof state_inbox[inbox_row[upcoming][2 * axis + side]]);
             expect_row(&fetcher, u_inbox[inbox_row[upcoming][2 * axis + side]], sizeof u_inbox[inbox_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int boundary = boundary_row[upcoming][2 * axis + side];
+          if (boundary >= 0)
+          {
+            expect_row(&fetcher, given_velocity[boundary], sizeof given_velocity[boundary]);
           }
         }
       }

@@ -72,9 +72,11 @@ typedef long long lane_integer;
 /* SIMD lanes through the vector extensions of GCC and Clang.
    Expects `real`, an integer `lane_integer` of the same size, LANES and REAL_BYTES. */
 
-/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing. */
+/* The vectors are spelled out, so GCC's other passes would triple its time and gain nothing.
+   Scheduling before registers are allocated saves spills in the long bodies of curved cells. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
+#pragma GCC optimize("schedule-insns", "sched-pressure")
 #endif
 
 #include <math.h>
@@ -1106,10 +1108,11 @@ void viscosity_slopes(
             const lanes shear_rate_squared_3 = 2.0 * du_0_dx_plus_term + 2.0 * du_1_dy_plus_term + 2.0 * du_2_dz_plus_term + u_slope_term_14 + u_slope_term_16 + u_slope_term_18;
             const lanes u_slope_term_19 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_3);
             const lanes u_slope_term_20 = exp_lanes(law_n_factor_2 * log_lanes(u_slope_term_19));
-            const lanes u_slope_term_21 = u_slope_term_20 / u_slope_term_19;
-            const lanes u_slope_term_22 = law_nu_inf_factor_5 * u_slope_term_20;
-            const lanes u_slope_term_23 = law_nu_inf + u_slope_term_22;
-            const lanes u_slope_term_24 = 1.0 / u_slope_term_23;
+            const lanes u_slope_term_21 = law_nu_inf_factor_5 * u_slope_term_20;
+            const lanes u_slope_term_22 = law_nu_inf + u_slope_term_21;
+            const lanes u_slope_term_23 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_21) * (law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_21));
+            const lanes u_slope_term_24 = u_slope_term_20 / u_slope_term_19;
+            const lanes u_slope_term_25 = 1.0 / u_slope_term_22;
             const lanes dstep_0_dout_plus = step_exterior[1][0][p][q];
             const lanes dstep_0_dr_plus = step_exterior_tangential[1][0][p][q];
             const lanes dstep_0_ds_plus = step_exterior_tangential[0][0][p][q];
@@ -1151,13 +1154,12 @@ void viscosity_slopes(
             const lanes step_slope_term_31 = 2.0 * step_slope_term_23;
             const lanes trust_face_1 = trust_face[batch][face][1][p][q];
             const lanes step_slope_term_32 = law_nu_inf_factor_5 * step_slope_term_28 + law_nu_inf_factor_4 * (u_slope_term_13 * step_slope_term_29 + u_slope_term_15 * step_slope_term_30 + u_slope_term_17 * step_slope_term_31 + 2.0 * du_0_dx_plus * step_slope_term_24 + 2.0 * du_1_dy_plus * step_slope_term_25 + 2.0 * du_2_dz_plus * step_slope_term_26) * (step_slope_term_18 * step_slope_term_29 + step_slope_term_20 * step_slope_term_30 + step_slope_term_22 * step_slope_term_31 + dstep_0_dx_plus_term * step_slope_term_24 + dstep_1_dy_plus_term * step_slope_term_25 + dstep_2_dz_plus_term * step_slope_term_26) * trust_face_1 * step_slope_term_28 / ((1e-100 + 2.0 * u_slope_term_14 + 2.0 * u_slope_term_16 + 2.0 * u_slope_term_18 + 4.0 * du_0_dx_plus_term + 4.0 * du_1_dy_plus_term + 4.0 * du_2_dz_plus_term) * step_slope_term_27) + law_nu_inf;
-            const lanes step_slope_term_33 = u_slope_term_24 * step_slope_term_32;
-            const lanes step_slope_term_34 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_21 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_24 * step_slope_term_32 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_33 > 0.0), step_slope_term_33, broadcast(-1.0))));
-            const lanes u_slope_term_25 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22) * (law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22));
+            const lanes step_slope_term_33 = u_slope_term_25 * step_slope_term_32;
+            const lanes step_slope_term_34 = choose((lane_mask)(law_nu_inf_factor_4 * u_slope_term_24 > 0.0), broadcast(1.0), choose((lane_mask)(u_slope_term_25 * step_slope_term_32 - 1.0 > 0.0), broadcast(1.0), choose((lane_mask)(1.0 + step_slope_term_33 > 0.0), step_slope_term_33, broadcast(-1.0))));
             trust_face[batch][face][0][p][q] = step_slope_term_17;
+            slope_face[batch][face][0][p][q] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * (choose((lane_mask)(is_interior_here > 0.0), 2.0 * (u_slope_term_22 * u_slope_term_22) * u_slope_term_23, broadcast(1.0)));
             trust_face[batch][face][1][p][q] = step_slope_term_34;
-            slope_face[batch][face][0][p][q] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * (choose((lane_mask)(is_interior_here > 0.0), 2.0 * (u_slope_term_23 * u_slope_term_23) * u_slope_term_25, broadcast(1.0)));
-            slope_face[batch][face][1][p][q] = choose((lane_mask)(is_interior_here > 0.0), law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_21 * step_slope_term_34 * u_slope_term_25, broadcast(0.0));
+            slope_face[batch][face][1][p][q] = choose((lane_mask)(is_interior_here > 0.0), law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_23 * u_slope_term_24 * step_slope_term_34, broadcast(0.0));
             for (int turn = 0; turn < 8; ++turn) fetch_lines(&fetcher, 4);
           }
         }

@@ -214,13 +214,13 @@ __kernel void backflow_pressure(
             const real last_normal_term_3 = -last_normal_term_2;
             const real last_normal_term_4 = surface_element_here * ((last_normal_term_3 > 0.0) ? last_normal_term_3 : 0.0);
             const real flux_dq_dn = is_backflow_factor * last_normal_term_3 * last_normal_term_4;
-            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
-            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
             const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
+            const real normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q][lane];
+            const real normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q][lane];
             boundary_fluxes[0][0][p][q] = penalty_scale_factor_2 * last_normal_term_2 * last_normal_term_4;
-            fluxes_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-            fluxes_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
             boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
+            fluxes_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+            fluxes_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
           }
         }
 

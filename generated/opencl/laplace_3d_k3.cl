@@ -290,9 +290,9 @@ __kernel void laplace(
             const real metric = is_open_factor * surface_element_here;
             const real flux_dq_dn = -u_term * metric;
             boundary_fluxes[0][0][p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
-            u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-            u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
             boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
+            u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+            u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
           }
         }
 
@@ -496,9 +496,9 @@ __kernel void laplace(
           const real metric = metric_factor * surface_element_here;
           const real flux_dq_dn = -u_jump * metric;
           u_traces[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
-          u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-          u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
           u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
+          u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+          u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
         }
       }
 

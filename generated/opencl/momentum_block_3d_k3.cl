@@ -442,9 +442,9 @@ __kernel void momentum_block(
             const real flux_dv_dz = ((-u_term_16 - u_term_7) * normal_2 - 2.0 * u_term_13 - normal_0 * u_term_15 - normal_1 * u_term_4) * scaled_nu_face_2;
             const real flux_dv_dn = flux_dv_dx * normal_0 + flux_dv_dy * normal_1 + flux_dv_dz * normal_2;
             boundary_fluxes[0][0][p][q] = (((normal_0 * u_term_2 + normal_2 * u_term_4 + u_term_8) * normal_1 + u_term_7) * scaled_nu_face + ((normal_0 * u_term_10 + normal_1 * u_term_11 + u_term_13) * normal_2 + u_term_12) * scaled_nu_face + ((normal_1 * u_term_14 + normal_2 * u_term_15 + u_term_17) * normal_0 + u_term_16) * scaled_nu_face + u_term_12 * scaled_face_speed_3 + u_term_16 * scaled_face_speed_3 + scaled_face_speed_3 * u_term_7 + is_backflow_factor * u_here * scaled_face_speed_2 - (is_dirichlet_here * (du_dx_term + du_dy_term + du_dz_term_2) + u_normal_term * metric_2) * nu_face_here - (is_dirichlet_here * (du_dx_term + du_dz_term + du_dy_term_2) + u_normal_term * metric) * nu_face_here - (is_dirichlet_here * (du_dy_term + du_dz_term + du_dx_term_2) + metric_3 * u_normal_term) * nu_face_here - is_open_here * given_traction_0 - is_open_here * given_traction_1 - is_open_here * given_traction_2) * metric_4;
-            u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
-            u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
             boundary_fluxes[1][0][p][q] = flux_dv_dn * normal_metric_2;
+            u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
+            u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
           }
         }
 
@@ -562,9 +562,9 @@ __kernel void momentum_block(
           const real flux_dv_dz = -normal_2 * u_term_2;
           const real flux_dv_dn = flux_dv_dx * normal_0 + flux_dv_dy * normal_1 + flux_dv_dz * normal_2;
           u_traces[side][0][0][p][q] = metric_factor_2 * (6.0 * u_here * ((scaled_face_speed > 0.0) ? scaled_face_speed : 0.0) - (2.0 * du_dx_term + du_dy_term + du_dz_term - (1.0 + normal_0 * normal_0) * u_term) * nu_face_here - (2.0 * du_dy_term + du_dx_term + du_dz_term - (1.0 + normal_1 * normal_1) * u_term) * nu_face_here - (2.0 * du_dz_term + du_dx_term + du_dy_term - (1.0 + normal_2 * normal_2) * u_term) * nu_face_here) * surface_element_here;
-          u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
-          u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
           u_traces[side][1][0][p][q] = flux_dv_dn * normal_metric_2;
+          u_tangential[1][0][p][q] = flux_dv_dn * normal_metric_1 + flux_dv_dx * dual_tangents_3 + flux_dv_dy * dual_tangents_4 + flux_dv_dz * dual_tangents_5;
+          u_tangential[0][0][p][q] = flux_dv_dn * normal_metric_0 + flux_dv_dx * dual_tangents_0 + flux_dv_dy * dual_tangents_1 + flux_dv_dz * dual_tangents_2;
         }
       }
 

@@ -948,10 +948,11 @@ __kernel void viscosity_slopes(
           const real shear_rate_squared_3 = 2.0 * du_0_dx_plus_term + 2.0 * du_1_dy_plus_term + 2.0 * du_2_dz_plus_term + u_slope_term_14 + u_slope_term_16 + u_slope_term_18;
           const real u_slope_term_19 = 1.0 + law_lambda_factor_2 * (1e-100 + shear_rate_squared_3);
           const real u_slope_term_20 = exp(law_n_factor_2 * log(u_slope_term_19));
-          const real u_slope_term_21 = u_slope_term_20 / u_slope_term_19;
-          const real u_slope_term_22 = law_nu_inf_factor_5 * u_slope_term_20;
-          const real u_slope_term_23 = law_nu_inf + u_slope_term_22;
-          const real u_slope_term_24 = 1.0 / u_slope_term_23;
+          const real u_slope_term_21 = law_nu_inf_factor_5 * u_slope_term_20;
+          const real u_slope_term_22 = law_nu_inf + u_slope_term_21;
+          const real u_slope_term_23 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_21) * (law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_21));
+          const real u_slope_term_24 = u_slope_term_20 / u_slope_term_19;
+          const real u_slope_term_25 = 1.0 / u_slope_term_22;
           const real dstep_0_dout_plus = step_exterior[1][0][p][q];
           const real dstep_0_dr_plus = step_exterior_tangential[1][0][p][q];
           const real dstep_0_ds_plus = step_exterior_tangential[0][0][p][q];
@@ -993,13 +994,12 @@ __kernel void viscosity_slopes(
           const real step_slope_term_31 = 2.0 * step_slope_term_23;
           const real trust_face_1 = trust_face[batch][face][1][p][q][lane];
           const real step_slope_term_32 = law_nu_inf_factor_5 * step_slope_term_28 + law_nu_inf_factor_4 * (u_slope_term_13 * step_slope_term_29 + u_slope_term_15 * step_slope_term_30 + u_slope_term_17 * step_slope_term_31 + 2.0 * du_0_dx_plus * step_slope_term_24 + 2.0 * du_1_dy_plus * step_slope_term_25 + 2.0 * du_2_dz_plus * step_slope_term_26) * (step_slope_term_18 * step_slope_term_29 + step_slope_term_20 * step_slope_term_30 + step_slope_term_22 * step_slope_term_31 + dstep_0_dx_plus_term * step_slope_term_24 + dstep_1_dy_plus_term * step_slope_term_25 + dstep_2_dz_plus_term * step_slope_term_26) * trust_face_1 * step_slope_term_28 / ((1e-100 + 2.0 * u_slope_term_14 + 2.0 * u_slope_term_16 + 2.0 * u_slope_term_18 + 4.0 * du_0_dx_plus_term + 4.0 * du_1_dy_plus_term + 4.0 * du_2_dz_plus_term) * step_slope_term_27) + law_nu_inf;
-          const real step_slope_term_33 = u_slope_term_24 * step_slope_term_32;
-          const real step_slope_term_34 = (law_nu_inf_factor_4 * u_slope_term_21 > 0.0) ? 1.0 : ((u_slope_term_24 * step_slope_term_32 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_33 > 0.0) ? step_slope_term_33 : -1.0));
-          const real u_slope_term_25 = 1.0 / ((law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22) * (law_nu_inf_factor_7 + u_slope_term_10 + u_slope_term_22));
+          const real step_slope_term_33 = u_slope_term_25 * step_slope_term_32;
+          const real step_slope_term_34 = (law_nu_inf_factor_4 * u_slope_term_24 > 0.0) ? 1.0 : ((u_slope_term_25 * step_slope_term_32 - 1.0 > 0.0) ? 1.0 : ((1.0 + step_slope_term_33 > 0.0) ? step_slope_term_33 : -1.0));
           trust_face[batch][face][0][p][q][lane] = step_slope_term_17;
+          slope_face[batch][face][0][p][q][lane] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * ((is_interior_here > 0.0) ? 2.0 * (u_slope_term_22 * u_slope_term_22) * u_slope_term_23 : 1.0);
           trust_face[batch][face][1][p][q][lane] = step_slope_term_34;
-          slope_face[batch][face][0][p][q][lane] = law_nu_inf_factor_6 * u_slope_term_9 * step_slope_term_17 * ((is_interior_here > 0.0) ? 2.0 * (u_slope_term_23 * u_slope_term_23) * u_slope_term_25 : 1.0);
-          slope_face[batch][face][1][p][q][lane] = (is_interior_here > 0.0) ? law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_21 * step_slope_term_34 * u_slope_term_25 : 0.0;
+          slope_face[batch][face][1][p][q][lane] = (is_interior_here > 0.0) ? law_nu_inf_factor_8 * (u_slope_term_11 * u_slope_term_11) * u_slope_term_23 * u_slope_term_24 * step_slope_term_34 : 0.0;
         }
       }
     }
