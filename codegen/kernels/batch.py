@@ -91,8 +91,9 @@ class Place:
         if isinstance(self.axis, int):
             yield self.axis
             return
-        for axis in range(self.dim):
-            with self.program.when(self.axis, "==", axis, share=1 / self.dim):
+        # Open at both ends, so that a compiler sees that one is taken and warns of nothing unset.
+        for axis, relation in enumerate(("<=", *("==",) * (self.dim - 2), ">=")):
+            with self.program.when(self.axis, relation, axis, share=1 / self.dim):
                 yield axis
 
     def load(self, symbol: sp.Symbol) -> Expression:

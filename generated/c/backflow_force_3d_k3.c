@@ -174,7 +174,7 @@ void backflow_force(
     lanes u_traces[2][1][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -216,7 +216,7 @@ void backflow_force(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -298,7 +298,7 @@ void backflow_force(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -340,7 +340,7 @@ void backflow_force(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

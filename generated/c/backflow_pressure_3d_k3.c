@@ -193,7 +193,7 @@ void backflow_pressure(
     lanes face_fluxes[2][2][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of last */
@@ -271,7 +271,7 @@ void backflow_pressure(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of last */
@@ -422,7 +422,7 @@ void backflow_pressure(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -470,7 +470,7 @@ void backflow_pressure(
           for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

@@ -299,7 +299,7 @@ void boundary_load(
     lanes p_traces[2][1][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -383,7 +383,7 @@ void boundary_load(
           fetch_lines(&fetcher, 3);
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */

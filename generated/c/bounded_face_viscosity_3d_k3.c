@@ -187,7 +187,7 @@ void bounded_face_viscosity(
     lanes fluidity_traces[2][2][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of fluidity */
@@ -235,7 +235,7 @@ void bounded_face_viscosity(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of fluidity */
@@ -279,7 +279,7 @@ void bounded_face_viscosity(
           const real slope_weight_2 = trace_weights_4[1][1 - side][1];
           const real slope_weight_3 = trace_weights_4[1][1 - side][2];
           const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int p = 0; p < 4; ++p)
             {
@@ -307,7 +307,7 @@ void bounded_face_viscosity(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int p = 0; p < 4; ++p)
             {

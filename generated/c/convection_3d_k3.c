@@ -410,7 +410,7 @@ void convection(
     lanes u_traces[2][1][3][5][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -454,7 +454,7 @@ void convection(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -561,7 +561,7 @@ void convection(
             const real value_weight_2 = trace_weights_4[0][1 - side][1];
             const real value_weight_3 = trace_weights_4[0][1 - side][2];
             const real value_weight_4 = trace_weights_4[0][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -591,7 +591,7 @@ void convection(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -743,7 +743,7 @@ void convection(
         }
         fetch_lines(&fetcher, 3);
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -787,7 +787,7 @@ void convection(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

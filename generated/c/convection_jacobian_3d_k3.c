@@ -346,7 +346,7 @@ void convection_jacobian(
     lanes u_traces[2][1][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of state */
@@ -424,7 +424,7 @@ void convection_jacobian(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of state */
@@ -552,7 +552,7 @@ void convection_jacobian(
             const real value_weight_2 = trace_weights_4[0][1 - side][1];
             const real value_weight_3 = trace_weights_4[0][1 - side][2];
             const real value_weight_4 = trace_weights_4[0][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -582,7 +582,7 @@ void convection_jacobian(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -620,7 +620,7 @@ void convection_jacobian(
             const real value_weight_2 = trace_weights_4[0][1 - side][1];
             const real value_weight_3 = trace_weights_4[0][1 - side][2];
             const real value_weight_4 = trace_weights_4[0][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -650,7 +650,7 @@ void convection_jacobian(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -776,7 +776,7 @@ void convection_jacobian(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -818,7 +818,7 @@ void convection_jacobian(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

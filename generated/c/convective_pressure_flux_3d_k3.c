@@ -181,7 +181,7 @@ void convective_pressure_flux(
     lanes face_fluxes[2][1][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -235,7 +235,7 @@ void convective_pressure_flux(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -389,7 +389,7 @@ void convective_pressure_flux(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -425,7 +425,7 @@ void convective_pressure_flux(
           fetch_lines(&fetcher, 4);
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

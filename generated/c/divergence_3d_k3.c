@@ -236,7 +236,7 @@ void divergence(
     lanes face_fluxes[2][1][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -278,7 +278,7 @@ void divergence(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -368,7 +368,7 @@ void divergence(
             const real value_weight_2 = trace_weights_4[0][1 - side][1];
             const real value_weight_3 = trace_weights_4[0][1 - side][2];
             const real value_weight_4 = trace_weights_4[0][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -398,7 +398,7 @@ void divergence(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -496,7 +496,7 @@ void divergence(
         }
         fetch_lines(&fetcher, 3);
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -548,7 +548,7 @@ void divergence(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

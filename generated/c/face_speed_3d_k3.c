@@ -176,7 +176,7 @@ void face_speed(
     lanes u_traces[2][1][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -218,7 +218,7 @@ void face_speed(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -255,7 +255,7 @@ void face_speed(
           const real value_weight_2 = trace_weights_4[0][1 - side][1];
           const real value_weight_3 = trace_weights_4[0][1 - side][2];
           const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -285,7 +285,7 @@ void face_speed(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int c = 0; c < 3; ++c)
             {

@@ -346,7 +346,7 @@ void gradient(
     lanes face_fluxes[2][1][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of p */
@@ -382,7 +382,7 @@ void gradient(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of p */
@@ -466,7 +466,7 @@ void gradient(
             const real value_weight = trace_weights_3[0][1 - side][0];
             const real value_weight_2 = trace_weights_3[0][1 - side][1];
             const real value_weight_3 = trace_weights_3[0][1 - side][2];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int p_here = 0; p_here < 3; ++p_here)
               {
@@ -490,7 +490,7 @@ void gradient(
                 fetch_lines(&fetcher, 3);
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int p_here = 0; p_here < 3; ++p_here)
               {
@@ -619,7 +619,7 @@ void gradient(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -661,7 +661,7 @@ void gradient(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

@@ -286,7 +286,7 @@ void laplace(
     lanes u_traces[2][2][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -334,7 +334,7 @@ void laplace(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -515,7 +515,7 @@ void laplace(
             const real slope_weight_2 = trace_weights_4[1][1 - side][1];
             const real slope_weight_3 = trace_weights_4[1][1 - side][2];
             const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int p = 0; p < 4; ++p)
               {
@@ -543,7 +543,7 @@ void laplace(
                 for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int p = 0; p < 4; ++p)
               {
@@ -926,7 +926,7 @@ void laplace(
         }
         fetch_lines(&fetcher, 3);
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -982,7 +982,7 @@ void laplace(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

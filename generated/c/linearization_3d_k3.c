@@ -440,7 +440,7 @@ void linearization(
     lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -494,7 +494,7 @@ void linearization(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -757,7 +757,7 @@ void linearization(
             const real slope_weight_2 = trace_weights_4[1][1 - side][1];
             const real slope_weight_3 = trace_weights_4[1][1 - side][2];
             const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -791,7 +791,7 @@ void linearization(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -1358,7 +1358,7 @@ void linearization(
         }
         fetch_lines(&fetcher, 5);
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -1420,7 +1420,7 @@ void linearization(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

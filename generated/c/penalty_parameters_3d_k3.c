@@ -185,7 +185,7 @@ void penalty_parameters(
     lanes speed_traces[2][1][1][1][1];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of speed */
@@ -201,7 +201,7 @@ void penalty_parameters(
         speed_traces[0][0][0][0][0] = middle;
         speed_traces[1][0][0][0][0] = middle;
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of speed */
@@ -222,7 +222,7 @@ void penalty_parameters(
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
           const real value_weight = trace_weights_1[0][1 - side][0];
-          if (axis == 0)
+          if (axis <= 0)
           {
             const lanes value = permute(value_weight * speed[other_batch][0][0][0][0], source_lane);
             speed_exterior[0][0][0][0] = value;
@@ -232,7 +232,7 @@ void penalty_parameters(
             const lanes value = permute(value_weight * speed[other_batch][0][0][0][0], source_lane);
             speed_exterior[0][0][0][0] = value;
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             const lanes value = permute(value_weight * speed[other_batch][0][0][0][0], source_lane);
             speed_exterior[0][0][0][0] = value;

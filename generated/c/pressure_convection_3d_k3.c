@@ -349,7 +349,7 @@ void pressure_convection(
     lanes u_traces[2][1][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -385,7 +385,7 @@ void pressure_convection(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -459,7 +459,7 @@ void pressure_convection(
             const real value_weight = trace_weights_3[0][1 - side][0];
             const real value_weight_2 = trace_weights_3[0][1 - side][1];
             const real value_weight_3 = trace_weights_3[0][1 - side][2];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int p = 0; p < 3; ++p)
               {
@@ -483,7 +483,7 @@ void pressure_convection(
                 fetch_lines(&fetcher, 4);
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int p = 0; p < 3; ++p)
               {
@@ -594,7 +594,7 @@ void pressure_convection(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -630,7 +630,7 @@ void pressure_convection(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

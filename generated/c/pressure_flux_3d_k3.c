@@ -274,7 +274,7 @@ void pressure_flux(
     lanes face_fluxes[2][1][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of vorticity */
@@ -328,7 +328,7 @@ void pressure_flux(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of vorticity */
@@ -481,7 +481,7 @@ void pressure_flux(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -515,7 +515,7 @@ void pressure_flux(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

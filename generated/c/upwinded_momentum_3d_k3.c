@@ -434,7 +434,7 @@ void upwinded_momentum(
     lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -488,7 +488,7 @@ void upwinded_momentum(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -766,7 +766,7 @@ void upwinded_momentum(
             const real slope_weight_2 = trace_weights_4[1][1 - side][1];
             const real slope_weight_3 = trace_weights_4[1][1 - side][2];
             const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -800,7 +800,7 @@ void upwinded_momentum(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -1374,7 +1374,7 @@ void upwinded_momentum(
         }
         fetch_lines(&fetcher, 4);
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -1436,7 +1436,7 @@ void upwinded_momentum(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

@@ -320,7 +320,7 @@ void viscosity(
     lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -374,7 +374,7 @@ void viscosity(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -421,7 +421,7 @@ void viscosity(
           const real slope_weight_2 = trace_weights_4[1][1 - side][1];
           const real slope_weight_3 = trace_weights_4[1][1 - side][2];
           const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -455,7 +455,7 @@ void viscosity(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int c = 0; c < 3; ++c)
             {

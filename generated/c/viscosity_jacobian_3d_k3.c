@@ -472,7 +472,7 @@ void viscosity_jacobian(
     lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of state */
@@ -574,7 +574,7 @@ void viscosity_jacobian(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of state */
@@ -911,7 +911,7 @@ void viscosity_jacobian(
           const real slope_weight_2 = trace_weights_4[1][1 - side][1];
           const real slope_weight_3 = trace_weights_4[1][1 - side][2];
           const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -945,7 +945,7 @@ void viscosity_jacobian(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -990,7 +990,7 @@ void viscosity_jacobian(
           const real slope_weight_2 = trace_weights_4[1][1 - side][1];
           const real slope_weight_3 = trace_weights_4[1][1 - side][2];
           const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -1024,7 +1024,7 @@ void viscosity_jacobian(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -1459,7 +1459,7 @@ void viscosity_jacobian(
           }
         }
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -1521,7 +1521,7 @@ void viscosity_jacobian(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

@@ -479,7 +479,7 @@ void viscosity_slopes(
     lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of step */
@@ -581,7 +581,7 @@ void viscosity_slopes(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of step */
@@ -652,7 +652,7 @@ void viscosity_slopes(
           const real slope_weight_2 = trace_weights_4[1][1 - side][1];
           const real slope_weight_3 = trace_weights_4[1][1 - side][2];
           const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -686,7 +686,7 @@ void viscosity_slopes(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -731,7 +731,7 @@ void viscosity_slopes(
           const real slope_weight_2 = trace_weights_4[1][1 - side][1];
           const real slope_weight_3 = trace_weights_4[1][1 - side][2];
           const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-          if (axis == 0)
+          if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
             {
@@ -765,7 +765,7 @@ void viscosity_slopes(
               }
             }
           }
-          if (axis == 2)
+          if (axis >= 2)
           {
             for (int c = 0; c < 3; ++c)
             {

@@ -365,7 +365,7 @@ void viscous(
     lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: the traces of u */
@@ -419,7 +419,7 @@ void viscous(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: the traces of u */
@@ -690,7 +690,7 @@ void viscous(
             const real slope_weight_2 = trace_weights_4[1][1 - side][1];
             const real slope_weight_3 = trace_weights_4[1][1 - side][2];
             const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-            if (axis == 0)
+            if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -724,7 +724,7 @@ void viscous(
                 }
               }
             }
-            if (axis == 2)
+            if (axis >= 2)
             {
               for (int c = 0; c < 3; ++c)
               {
@@ -1291,7 +1291,7 @@ void viscous(
         }
         fetch_lines(&fetcher, 5);
       }
-      if (axis == 0)
+      if (axis <= 0)
       {
 
         /* Axis 0: integrate the fluxes against the test functions */
@@ -1353,7 +1353,7 @@ void viscous(
           }
         }
       }
-      if (axis == 2)
+      if (axis >= 2)
       {
 
         /* Axis 2: integrate the fluxes against the test functions */

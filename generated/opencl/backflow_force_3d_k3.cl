@@ -43,7 +43,7 @@ __kernel void backflow_force(
   real u_traces[2][1][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -83,7 +83,7 @@ __kernel void backflow_force(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -163,7 +163,7 @@ __kernel void backflow_force(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -203,7 +203,7 @@ __kernel void backflow_force(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -62,7 +62,7 @@ __kernel void backflow_pressure(
   real face_fluxes[2][2][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of last */
@@ -136,7 +136,7 @@ __kernel void backflow_pressure(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of last */
@@ -284,7 +284,7 @@ __kernel void backflow_pressure(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -330,7 +330,7 @@ __kernel void backflow_pressure(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

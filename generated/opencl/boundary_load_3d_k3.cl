@@ -163,7 +163,7 @@ __kernel void boundary_load(
   real p_traces[2][1][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -243,7 +243,7 @@ __kernel void boundary_load(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */

@@ -208,7 +208,7 @@ __kernel void convection_jacobian(
   real u_traces[2][1][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of state */
@@ -282,7 +282,7 @@ __kernel void convection_jacobian(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of state */
@@ -385,7 +385,7 @@ __kernel void convection_jacobian(
         const real value_weight_2 = trace_weights_4[0][1 - side][1];
         const real value_weight_3 = trace_weights_4[0][1 - side][2];
         const real value_weight_4 = trace_weights_4[0][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -413,7 +413,7 @@ __kernel void convection_jacobian(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -450,7 +450,7 @@ __kernel void convection_jacobian(
         const real value_weight_2 = trace_weights_4[0][1 - side][1];
         const real value_weight_3 = trace_weights_4[0][1 - side][2];
         const real value_weight_4 = trace_weights_4[0][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -478,7 +478,7 @@ __kernel void convection_jacobian(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -551,7 +551,7 @@ __kernel void convection_jacobian(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -591,7 +591,7 @@ __kernel void convection_jacobian(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

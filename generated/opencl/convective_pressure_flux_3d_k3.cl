@@ -50,7 +50,7 @@ __kernel void convective_pressure_flux(
   real face_fluxes[2][1][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -102,7 +102,7 @@ __kernel void convective_pressure_flux(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -252,7 +252,7 @@ __kernel void convective_pressure_flux(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -286,7 +286,7 @@ __kernel void convective_pressure_flux(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -101,7 +101,7 @@ __kernel void divergence(
   real face_fluxes[2][1][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -141,7 +141,7 @@ __kernel void divergence(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -211,7 +211,7 @@ __kernel void divergence(
         const real value_weight_2 = trace_weights_4[0][1 - side][1];
         const real value_weight_3 = trace_weights_4[0][1 - side][2];
         const real value_weight_4 = trace_weights_4[0][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -239,7 +239,7 @@ __kernel void divergence(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -300,7 +300,7 @@ __kernel void divergence(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -350,7 +350,7 @@ __kernel void divergence(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -45,7 +45,7 @@ __kernel void face_speed(
   real u_traces[2][1][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -85,7 +85,7 @@ __kernel void face_speed(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -121,7 +121,7 @@ __kernel void face_speed(
         const real value_weight_2 = trace_weights_4[0][1 - side][1];
         const real value_weight_3 = trace_weights_4[0][1 - side][2];
         const real value_weight_4 = trace_weights_4[0][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -149,7 +149,7 @@ __kernel void face_speed(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {

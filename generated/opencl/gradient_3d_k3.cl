@@ -205,7 +205,7 @@ __kernel void gradient(
   real face_fluxes[2][1][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of p */
@@ -239,7 +239,7 @@ __kernel void gradient(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of p */
@@ -299,7 +299,7 @@ __kernel void gradient(
         const real value_weight = trace_weights_3[0][1 - side][0];
         const real value_weight_2 = trace_weights_3[0][1 - side][1];
         const real value_weight_3 = trace_weights_3[0][1 - side][2];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int p_here = 0; p_here < 3; ++p_here)
           {
@@ -321,7 +321,7 @@ __kernel void gradient(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int p_here = 0; p_here < 3; ++p_here)
           {
@@ -408,7 +408,7 @@ __kernel void gradient(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -448,7 +448,7 @@ __kernel void gradient(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -148,7 +148,7 @@ __kernel void laplace(
   real u_traces[2][2][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -194,7 +194,7 @@ __kernel void laplace(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -343,7 +343,7 @@ __kernel void laplace(
         const real slope_weight_2 = trace_weights_4[1][1 - side][1];
         const real slope_weight_3 = trace_weights_4[1][1 - side][2];
         const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int p = 0; p < 4; ++p)
           {
@@ -369,7 +369,7 @@ __kernel void laplace(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int p = 0; p < 4; ++p)
           {
@@ -551,7 +551,7 @@ __kernel void laplace(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -605,7 +605,7 @@ __kernel void laplace(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

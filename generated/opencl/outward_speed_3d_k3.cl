@@ -50,7 +50,7 @@ __kernel void outward_speed(
   real u_traces[2][1][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -90,7 +90,7 @@ __kernel void outward_speed(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */

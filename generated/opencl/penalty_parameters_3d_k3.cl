@@ -54,7 +54,7 @@ __kernel void penalty_parameters(
   real speed_traces[2][1][1][1][1];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of speed */
@@ -70,7 +70,7 @@ __kernel void penalty_parameters(
       speed_traces[0][0][0][0][0] = middle;
       speed_traces[1][0][0][0][0] = middle;
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of speed */
@@ -91,7 +91,7 @@ __kernel void penalty_parameters(
       {
         const int source_lane = neighbour_lane[batch][face][lane];
         const real value_weight = trace_weights_1[0][1 - side][0];
-        if (axis == 0)
+        if (axis <= 0)
         {
           const real value = value_weight * speed[other_batch][0][0][0][0][source_lane];
           speed_exterior[0][0][0][0] = value;
@@ -101,7 +101,7 @@ __kernel void penalty_parameters(
           const real value = value_weight * speed[other_batch][0][0][0][0][source_lane];
           speed_exterior[0][0][0][0] = value;
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           const real value = value_weight * speed[other_batch][0][0][0][0][source_lane];
           speed_exterior[0][0][0][0] = value;

@@ -180,7 +180,7 @@ __kernel void penalty_step(
   real u_traces[2][1][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -220,7 +220,7 @@ __kernel void penalty_step(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -291,7 +291,7 @@ __kernel void penalty_step(
         const real value_weight_2 = trace_weights_4[0][1 - side][1];
         const real value_weight_3 = trace_weights_4[0][1 - side][2];
         const real value_weight_4 = trace_weights_4[0][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -319,7 +319,7 @@ __kernel void penalty_step(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -387,7 +387,7 @@ __kernel void penalty_step(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -443,7 +443,7 @@ __kernel void penalty_step(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -208,7 +208,7 @@ __kernel void pressure_convection(
   real u_traces[2][1][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -242,7 +242,7 @@ __kernel void pressure_convection(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -296,7 +296,7 @@ __kernel void pressure_convection(
         const real value_weight = trace_weights_3[0][1 - side][0];
         const real value_weight_2 = trace_weights_3[0][1 - side][1];
         const real value_weight_3 = trace_weights_3[0][1 - side][2];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int p = 0; p < 3; ++p)
           {
@@ -318,7 +318,7 @@ __kernel void pressure_convection(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int p = 0; p < 3; ++p)
           {
@@ -397,7 +397,7 @@ __kernel void pressure_convection(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -431,7 +431,7 @@ __kernel void pressure_convection(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -140,7 +140,7 @@ __kernel void pressure_flux(
   real face_fluxes[2][1][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of vorticity */
@@ -192,7 +192,7 @@ __kernel void pressure_flux(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of vorticity */
@@ -341,7 +341,7 @@ __kernel void pressure_flux(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -375,7 +375,7 @@ __kernel void pressure_flux(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

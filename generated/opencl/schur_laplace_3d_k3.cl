@@ -167,7 +167,7 @@ __kernel void schur_laplace(
   real u_traces[2][2][1][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -213,7 +213,7 @@ __kernel void schur_laplace(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -362,7 +362,7 @@ __kernel void schur_laplace(
         const real slope_weight_2 = trace_weights_4[1][1 - side][1];
         const real slope_weight_3 = trace_weights_4[1][1 - side][2];
         const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int p = 0; p < 4; ++p)
           {
@@ -388,7 +388,7 @@ __kernel void schur_laplace(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int p = 0; p < 4; ++p)
           {
@@ -570,7 +570,7 @@ __kernel void schur_laplace(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -624,7 +624,7 @@ __kernel void schur_laplace(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

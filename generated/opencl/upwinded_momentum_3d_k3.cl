@@ -294,7 +294,7 @@ __kernel void upwinded_momentum(
   real u_traces[2][2][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -346,7 +346,7 @@ __kernel void upwinded_momentum(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -586,7 +586,7 @@ __kernel void upwinded_momentum(
         const real slope_weight_2 = trace_weights_4[1][1 - side][1];
         const real slope_weight_3 = trace_weights_4[1][1 - side][2];
         const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -618,7 +618,7 @@ __kernel void upwinded_momentum(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -890,7 +890,7 @@ __kernel void upwinded_momentum(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -950,7 +950,7 @@ __kernel void upwinded_momentum(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */

@@ -227,7 +227,7 @@ __kernel void viscous(
   real u_traces[2][2][3][4][4];
   for (int axis = 0; axis < 3; ++axis)
   {
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: the traces of u */
@@ -279,7 +279,7 @@ __kernel void viscous(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: the traces of u */
@@ -512,7 +512,7 @@ __kernel void viscous(
         const real slope_weight_2 = trace_weights_4[1][1 - side][1];
         const real slope_weight_3 = trace_weights_4[1][1 - side][2];
         const real slope_weight_4 = trace_weights_4[1][1 - side][3];
-        if (axis == 0)
+        if (axis <= 0)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -544,7 +544,7 @@ __kernel void viscous(
             }
           }
         }
-        if (axis == 2)
+        if (axis >= 2)
         {
           for (int c = 0; c < 3; ++c)
           {
@@ -813,7 +813,7 @@ __kernel void viscous(
         }
       }
     }
-    if (axis == 0)
+    if (axis <= 0)
     {
 
       /* Axis 0: integrate the fluxes against the test functions */
@@ -873,7 +873,7 @@ __kernel void viscous(
         }
       }
     }
-    if (axis == 2)
+    if (axis >= 2)
     {
 
       /* Axis 2: integrate the fluxes against the test functions */
