@@ -72,9 +72,12 @@ class Topology:
         self.batches = {"all": own, "inner": own[~remote], "outer": own[remote]}
         self.batches["boundary"] = own[on_boundary.any(axis=1)]
         order = np.concatenate([self.batches["inner"], self.batches["outer"]])
-        given, taken = plan_handovers(self.tables["neighbour"], np.asarray(interior.any(axis=2)), order)
+        has_interior = np.asarray(interior.any(axis=2))
+        given, taken = plan_handovers(self.tables["neighbour"], has_interior, order)
+        # A face that is all boundary skips the interior's work: it takes a row that stays zero.
+        taken[~has_interior] = zero_row = 1 + int(given.max())
         self.tables |= {"given_row": given, "taken_row": taken, "face_row": _number_faces(taken >= 0)}
-        self.handover_rows = 1 + int(given.max())
+        self.handover_rows = zero_row + 1
 
 
 class Inbox:

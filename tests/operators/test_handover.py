@@ -30,7 +30,7 @@ def placed(space):
 @pytest.mark.parametrize("name", MESHES)
 def test_the_references_meshes_have_faces_of_both_kinds(name, precision):
     tables = setting(name, precision).grid.topology.tables
-    assert (tables["taken_row"] >= 0).any()
+    assert (tables["given_row"] >= 0).any()
     assert ((tables["taken_row"] < 0) & (tables["given_row"] < 0)).any()
 
 
