@@ -20,7 +20,8 @@ field's inbox. `boundary_row` is negative where no lane lies on the boundary. La
 zero volume and zero values.
 
 A kernel with a handover computes a face once for two batches that read each other. The earlier leaves the
-later's fluxes in its `given_row`, which is the later's `taken_row`. Other faces have -1 in both.
+later's fluxes in its `given_row`, which is the later's `taken_row`. A face that is all boundary may take a
+row of zeros, which skips the interior's work. Other faces have -1 in both.
 """
 
 from dataclasses import dataclass

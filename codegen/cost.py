@@ -10,7 +10,7 @@ def flops(program: Program) -> int:
 
 def bytes_moved(program: Program) -> int:
     """Every array once, as if caches held the neighbours; the boundary's and the inboxes are left out."""
-    sides = 1 if "handover" in program.arguments else 2
+    sides = 1 if program.hands_over else 2  # on each axis, and a face's row has as many axes as the cell
     return sum(
         array.row_bytes * (sides * len(array.shape) if array.role == "face_geometry" else 1)
         for array in program.streamed_arguments

@@ -89,6 +89,10 @@ class Program:
         return sorted(self.arguments.values(), key=lambda a: (get_args(Role).index(a.role), a.name))
 
     @property
+    def hands_over(self) -> bool:
+        return any(argument.role == "handover" for argument in self.arguments.values())
+
+    @property
     def streamed_arguments(self) -> list[Argument]:
         """Those that pass through memory for a usual item. Fluxes that are handed over stay in the cache."""
         usual = (argument for argument in self.arguments.values() if argument.name in self._usual)

@@ -70,7 +70,7 @@ class FaceIntegrals:
     def _on_boundary(self) -> Sides:
         program = self.program
         program.label("Lanes on the boundary")
-        row = program.let("row_on_boundary", self.place.topology("boundary_row"), integer=True)
+        row = self.place.index("boundary_row")
         self.place = replace(self.place, boundary_row=row)
         tests = [key for key in self.own if key[0].is_test and self.tested]
         waiting = {key: program.scratch("boundary_fluxes", self.own[key].shape) for key in tests}

@@ -31,7 +31,7 @@ def look_ahead(place: Place, groups: list[FaceGroup]) -> None:
 def _across_faces(place: Place, fields: list[str]) -> None:
     program = place.program
     with _each_face(place) as face:
-        if "handover" in program.arguments:
+        if program.hands_over:
             with program.when(taken := face.index("taken_row"), ">=", 0, share=1 / 2):
                 program.expect("handover", taken)
         with _if_computed(face):
@@ -48,7 +48,7 @@ def _on_boundary(place: Place, stored: list[Stored]) -> None:
     """Its data, and the geometry of a face whose other lanes take their fluxes over."""
     program = place.program
     data = [source for source in stored if source.region == "boundary"]
-    geometry = [source for source in stored if source.is_geometry and "handover" in program.arguments]
+    geometry = [source for source in stored if source.is_geometry and program.hands_over]
     if not (data or geometry):
         return
     with _each_face(place) as face, program.when(row := face.index("boundary_row"), ">=", 0, share=0):
@@ -68,6 +68,6 @@ def _each_face(place: Place) -> Iterator[Place]:
 
 
 def _if_computed(face: Place) -> AbstractContextManager[None]:
-    if "handover" not in face.program.arguments:
+    if not face.program.hands_over:
         return nullcontext()
     return face.program.when(face.index("taken_row"), "<", 0, share=1 / 2)

@@ -244,14 +244,14 @@ void backflow_force(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[1][3][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_backflow_here = is_backflow[row_on_boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
           const lanes is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
           for (int p = 0; p < 4; ++p)
           {
@@ -284,7 +284,7 @@ void backflow_force(
             u_traces[side][0][2][p][q] = broadcast(0.0);
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int c = 0; c < 3; ++c)
           {

@@ -317,9 +317,9 @@ void backflow_pressure(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[2][1][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -327,7 +327,7 @@ void backflow_pressure(
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_backflow_here = is_backflow[row_on_boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
           const lanes is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
           const lanes penalty_scale_factor = 81.0 * (penalty_scale_here * penalty_scale_here * penalty_scale_here * penalty_scale_here) / (mass * mass * mass * mass);
@@ -404,7 +404,7 @@ void backflow_pressure(
             face_fluxes[side][1][0][p][q] = broadcast(0.0);
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int p = 0; p < 4; ++p)
           {

@@ -432,8 +432,8 @@ void boundary_load(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
-        if (row_on_boundary >= 0)
+        const int boundary = boundary_row[batch][face];
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -482,13 +482,13 @@ void boundary_load(
           }
 
           /* The face's quadrature points */
-          const lanes is_open_here = is_open[row_on_boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
           const real law_nu_inf_factor = law_nu_0 - law_nu_inf;
           const real law_n_factor = 0.5 * law_n - 0.5;
           const real law_lambda_factor = law_lambda * law_lambda;
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
-          const lanes is_do_nothing_here = is_do_nothing[row_on_boundary][0];
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_do_nothing_here = is_do_nothing[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
           const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
           for (int p_here = 0; p_here < 4; ++p_here)
@@ -497,10 +497,10 @@ void boundary_load(
             {
               const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
               const lanes p_2 = p_traces[side][0][0][p_here][q];
-              const lanes given_pressure_here = given_pressure[row_on_boundary][0][p_here][q];
+              const lanes given_pressure_here = given_pressure[boundary][0][p_here][q];
               const lanes p_term = p_2 - is_open_here * (p_2 - given_pressure_here);
               const lanes u_0 = u_traces[side][0][0][p_here][q];
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p_here][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p_here][q];
               const lanes metric = is_symmetry_here * normal_0;
               const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
               const lanes u_1 = u_traces[side][0][1][p_here][q];
@@ -508,10 +508,10 @@ void boundary_load(
               const lanes u_2 = u_traces[side][0][2][p_here][q];
               const lanes u_normal_term = normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2;
               const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + metric * u_normal_term;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p_here][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p_here][q];
               const lanes u_normal_term_3 = is_symmetry_here * u_normal_term;
               const lanes u_normal_term_4 = is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term_3;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p_here][q];
+              const lanes given_velocity_2 = given_velocity[boundary][2][p_here][q];
               const lanes u_normal_term_5 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term_3;
               const lanes u_normal_term_6 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_4 + normal_2 * u_normal_term_5;
               const lanes du_0_dout = u_traces[side][1][0][p_here][q];
@@ -557,13 +557,13 @@ void boundary_load(
               const lanes du_2_dz_term = du_2_dz * normal_2;
               const lanes u_normal_term_9 = 2.0 * du_2_dz_term + normal_0 * u_slope_term_2 + normal_1 * u_slope_term_3;
               const lanes u_normal_term_10 = normal_0 * u_normal_term_7 + normal_1 * u_normal_term_8 + normal_2 * u_normal_term_9;
-              const lanes given_traction_0 = given_traction[row_on_boundary][0][p_here][q];
+              const lanes given_traction_0 = given_traction[boundary][0][p_here][q];
               const lanes u_normal_term_11 = is_symmetry_here * u_normal_term_10;
-              const lanes given_traction_1 = given_traction[row_on_boundary][1][p_here][q];
-              const lanes given_traction_2 = given_traction[row_on_boundary][2][p_here][q];
-              result[row_on_boundary][0][p_here][q] = normal_0 * p_term + penalty_scale_factor * (normal_0 * u_normal_term_6 + u_normal_term_2) * u_slope_term_4 - (is_do_nothing_here * (du_1_dx * normal_1 + du_2_dx * normal_2 + du_0_dx_term - normal_0 * u_slope_term_5) + is_dirichlet_here * u_normal_term_7 + u_normal_term_10 * metric) * u_slope_term_4 - is_open_here * given_traction_0;
-              result[row_on_boundary][1][p_here][q] = normal_1 * p_term + penalty_scale_factor * (normal_1 * u_normal_term_6 + u_normal_term_4) * u_slope_term_4 - (is_do_nothing_here * (du_0_dy * normal_0 + du_2_dy * normal_2 + du_1_dy_term - normal_1 * u_slope_term_5) + normal_1 * u_normal_term_11 + is_dirichlet_here * u_normal_term_8) * u_slope_term_4 - is_open_here * given_traction_1;
-              result[row_on_boundary][2][p_here][q] = normal_2 * p_term + penalty_scale_factor * (normal_2 * u_normal_term_6 + u_normal_term_5) * u_slope_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz_term - normal_2 * u_slope_term_5) + normal_2 * u_normal_term_11 + is_dirichlet_here * u_normal_term_9) * u_slope_term_4 - is_open_here * given_traction_2;
+              const lanes given_traction_1 = given_traction[boundary][1][p_here][q];
+              const lanes given_traction_2 = given_traction[boundary][2][p_here][q];
+              result[boundary][0][p_here][q] = normal_0 * p_term + penalty_scale_factor * (normal_0 * u_normal_term_6 + u_normal_term_2) * u_slope_term_4 - (is_do_nothing_here * (du_1_dx * normal_1 + du_2_dx * normal_2 + du_0_dx_term - normal_0 * u_slope_term_5) + is_dirichlet_here * u_normal_term_7 + u_normal_term_10 * metric) * u_slope_term_4 - is_open_here * given_traction_0;
+              result[boundary][1][p_here][q] = normal_1 * p_term + penalty_scale_factor * (normal_1 * u_normal_term_6 + u_normal_term_4) * u_slope_term_4 - (is_do_nothing_here * (du_0_dy * normal_0 + du_2_dy * normal_2 + du_1_dy_term - normal_1 * u_slope_term_5) + normal_1 * u_normal_term_11 + is_dirichlet_here * u_normal_term_8) * u_slope_term_4 - is_open_here * given_traction_1;
+              result[boundary][2][p_here][q] = normal_2 * p_term + penalty_scale_factor * (normal_2 * u_normal_term_6 + u_normal_term_5) * u_slope_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz_term - normal_2 * u_slope_term_5) + normal_2 * u_normal_term_11 + is_dirichlet_here * u_normal_term_9) * u_slope_term_4 - is_open_here * given_traction_2;
               for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 4);
             }
           }

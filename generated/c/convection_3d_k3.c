@@ -483,25 +483,25 @@ void convection(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[1][3][5][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
-          const lanes is_backflow_here = is_backflow[row_on_boundary][0];
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
           const lanes is_dirichlet_factor = 2.0 * is_dirichlet_here;
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
           const lanes is_symmetry_factor = 2.0 * is_symmetry_here;
           for (int p = 0; p < 5; ++p)
           {
             for (int q = 0; q < 5; ++q)
             {
               const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
               const lanes u_0_term = -u_0;
               const lanes u_0_term_2 = -given_velocity_0 - u_0_term;
               const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
@@ -514,10 +514,10 @@ void convection(
               const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes u_1_term = -u_1;
               const lanes u_normal_term_3 = is_symmetry_here * u_normal_term;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
               const lanes u_1_term_2 = -given_velocity_1 - u_1_term;
               const lanes u_2_term = -u_2;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
               const lanes u_2_term_2 = -given_velocity_2 - u_2_term;
               const lanes u_normal_term_4 = -(-u_0_term - is_dirichlet_here * u_0_term_2 - is_symmetry_here * u_normal_term_2) * normal_0 - (-u_1_term - normal_1 * u_normal_term_3 - is_dirichlet_here * u_1_term_2) * normal_1 - (-u_2_term - normal_2 * u_normal_term_3 - is_dirichlet_here * u_2_term_2) * normal_2;
               const lanes u_normal_term_5 = metric_factor * surface_element_here * (choose((lane_mask)(u_normal_term_4 > 0.0), u_normal_term_4, broadcast(0.0)));
@@ -728,7 +728,7 @@ void convection(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int c = 0; c < 3; ++c)
           {

@@ -470,25 +470,25 @@ void convection_jacobian(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[1][3][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
-          const lanes is_backflow_here = is_backflow[row_on_boundary][0];
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
           const lanes is_dirichlet_factor = 2.0 * is_dirichlet_here;
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
           const lanes is_symmetry_factor = 2.0 * is_symmetry_here;
           for (int p = 0; p < 4; ++p)
           {
             for (int q = 0; q < 4; ++q)
             {
               const lanes state_0 = state_traces[side][0][0][p][q];
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
               const lanes state_0_term = -state_0;
               const lanes state_0_term_2 = -given_velocity_0 - state_0_term;
               const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
@@ -505,10 +505,10 @@ void convection_jacobian(
               const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes state_1_term = -state_1;
               const lanes state_normal_term_3 = is_symmetry_here * state_normal_term;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
               const lanes state_1_term_2 = -given_velocity_1 - state_1_term;
               const lanes state_2_term = -state_2;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
               const lanes state_2_term_2 = -given_velocity_2 - state_2_term;
               const lanes state_normal_term_4 = metric_factor * (-(u_0 - normal_0 * u_normal_term - is_dirichlet_here * u_0) * normal_0 - (u_1 - normal_1 * u_normal_term - is_dirichlet_here * u_1) * normal_1 - (u_2 - normal_2 * u_normal_term - is_dirichlet_here * u_2) * normal_2) * surface_element_here * (choose((lane_mask)(-(-state_0_term - is_dirichlet_here * state_0_term_2 - is_symmetry_here * state_normal_term_2) * normal_0 - (-state_1_term - normal_1 * state_normal_term_3 - is_dirichlet_here * state_1_term_2) * normal_1 - (-state_2_term - normal_2 * state_normal_term_3 - is_dirichlet_here * state_2_term_2) * normal_2 > 0.0), broadcast(1.0), broadcast(0.0)));
               const lanes state_normal_term_5 = is_symmetry_factor * state_normal_term;
@@ -761,7 +761,7 @@ void convection_jacobian(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int c = 0; c < 3; ++c)
           {

@@ -407,14 +407,14 @@ void gradient(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[1][3][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_open_here = is_open[row_on_boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
           const lanes scale_factor = scale * (1.0 - is_interior_here) * is_open_here;
           for (int p_here = 0; p_here < 4; ++p_here)
           {
@@ -422,7 +422,7 @@ void gradient(
             {
               const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
               const lanes p_2 = p_traces[side][0][0][p_here][q];
-              const lanes given_pressure_here = given_pressure[row_on_boundary][0][p_here][q];
+              const lanes given_pressure_here = given_pressure[boundary][0][p_here][q];
               const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
               const lanes p_term = scale_factor * (p_2 - given_pressure_here) * surface_element_here;
               const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
@@ -604,7 +604,7 @@ void gradient(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int c = 0; c < 3; ++c)
           {

@@ -528,9 +528,9 @@ void linearization(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[2][3][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -581,9 +581,9 @@ void linearization(
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
-          const lanes is_do_nothing_here = is_do_nothing[row_on_boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
+          const lanes is_do_nothing_here = is_do_nothing[boundary][0];
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
           const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
           for (int p = 0; p < 4; ++p)
@@ -1333,7 +1333,7 @@ void linearization(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int c = 0; c < 3; ++c)
           {

@@ -454,9 +454,9 @@ void momentum_block(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[2][1][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -501,10 +501,10 @@ void momentum_block(
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 0.333333333333333 - 0.333333333333333 * is_interior_here;
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
-          const lanes is_open_here = is_open[row_on_boundary][0];
-          const lanes is_backflow_here = is_backflow[row_on_boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
           const lanes is_backflow_factor = 3.0 * is_backflow_here;
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
           const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
@@ -513,7 +513,7 @@ void momentum_block(
             for (int q = 0; q < 4; ++q)
             {
               const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
               const lanes scaled_given_velocity_0 = is_dirichlet_here * given_velocity_0;
               const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_here = u_traces[side][0][0][p][q];
@@ -521,10 +521,10 @@ void momentum_block(
               const lanes u_term_2 = -scaled_given_velocity_0 - u_term;
               const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_term_3 = -is_symmetry_here * normal_1 * normal_2 * u_here;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
               const lanes scaled_given_velocity_2 = is_dirichlet_here * given_velocity_2;
               const lanes u_term_4 = -u_term_3 - scaled_given_velocity_2;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
               const lanes u_term_5 = -u_here;
               const lanes metric = normal_1 * normal_1;
               const lanes u_term_6 = is_symmetry_here * u_here;
@@ -571,9 +571,9 @@ void momentum_block(
               const lanes du_dx_term_2 = 2.0 * du_dx_term;
               const lanes du_dy_term_2 = 2.0 * du_dy_term;
               const lanes u_normal_term = is_symmetry_here * (du_dz_term_2 + du_dx_term_2 + du_dy_term_2);
-              const lanes given_traction_0 = given_traction[row_on_boundary][0][p][q];
-              const lanes given_traction_1 = given_traction[row_on_boundary][1][p][q];
-              const lanes given_traction_2 = given_traction[row_on_boundary][2][p][q];
+              const lanes given_traction_0 = given_traction[boundary][0][p][q];
+              const lanes given_traction_1 = given_traction[boundary][1][p][q];
+              const lanes given_traction_2 = given_traction[boundary][2][p][q];
               const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes metric_4 = metric_factor * surface_element_here;
               const lanes scaled_nu_face_2 = nu_face_here * metric_4;
@@ -747,7 +747,7 @@ void momentum_block(
           u_traces[side][0][0][i][3] += symmetric - antisymmetric;
           fetch_lines(&fetcher, 4);
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int p = 0; p < 4; ++p)
           {

@@ -251,20 +251,20 @@ void outward_speed(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
-        if (row_on_boundary >= 0)
+        const int boundary = boundary_row[batch][face];
+        if (boundary >= 0)
         {
 
           /* The face's quadrature points */
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
           for (int p = 0; p < 4; ++p)
           {
             for (int q = 0; q < 4; ++q)
             {
               const lanes u_0 = u_traces[side][0][0][p][q];
               const lanes u_0_term = -u_0;
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
               const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
@@ -272,10 +272,10 @@ void outward_speed(
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
               const lanes u_1_term = -u_1;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
               const lanes u_2_term = -u_2;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
-              result[row_on_boundary][0][p][q] = (-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2;
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
+              result[boundary][0][p][q] = (-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2;
               fetch_lines(&fetcher, 3);
             }
           }

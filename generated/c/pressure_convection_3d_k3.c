@@ -410,9 +410,9 @@ void pressure_convection(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[1][1][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* The face's quadrature points */
@@ -583,7 +583,7 @@ void pressure_convection(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int p = 0; p < 4; ++p)
           {

@@ -362,9 +362,9 @@ void pressure_flux(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[1][1][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -414,9 +414,9 @@ void pressure_flux(
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_open_here = is_open[row_on_boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
           const lanes is_open_factor = (1.0 - is_interior_here) * (1.0 - is_open_here);
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
           const lanes mass_factor = mass * is_dirichlet_here;
           for (int p = 0; p < 4; ++p)
           {
@@ -441,7 +441,7 @@ void pressure_flux(
               const lanes dvorticity_0_dn = dvorticity_0_dout * normal_metric_2 + dvorticity_0_dr * normal_metric_1 + dvorticity_0_ds * normal_metric_0;
               const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes dvorticity_0_dz = dual_tangents_2 * dvorticity_0_ds + dual_tangents_5 * dvorticity_0_dr + dvorticity_0_dn * normal_2;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
               const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
               const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
@@ -451,10 +451,10 @@ void pressure_flux(
               const lanes dvorticity_1_dout = vorticity_traces[side][1][1][p][q];
               const lanes dvorticity_1_dn = dvorticity_1_dout * normal_metric_2 + dvorticity_1_dr * normal_metric_1 + dvorticity_1_ds * normal_metric_0;
               const lanes dvorticity_1_dx = dual_tangents_0 * dvorticity_1_ds + dual_tangents_3 * dvorticity_1_dr + dvorticity_1_dn * normal_0;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
               const lanes dvorticity_1_dz = dual_tangents_2 * dvorticity_1_ds + dual_tangents_5 * dvorticity_1_dr + dvorticity_1_dn * normal_2;
               const lanes dvorticity_2_dy = dual_tangents_1 * dvorticity_2_ds + dual_tangents_4 * dvorticity_2_dr + dvorticity_2_dn * normal_1;
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
               const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               boundary_fluxes[0][0][p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
             }
@@ -470,7 +470,7 @@ void pressure_flux(
             face_fluxes[side][0][0][p][q] = broadcast(0.0);
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int p = 0; p < 4; ++p)
           {

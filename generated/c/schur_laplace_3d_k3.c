@@ -384,9 +384,9 @@ void schur_laplace(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[2][1][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -430,7 +430,7 @@ void schur_laplace(
 
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_open_here = is_open[row_on_boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
           const lanes is_open_factor = (1.0 - is_interior_here) * is_open_here;
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
           const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
@@ -439,7 +439,7 @@ void schur_laplace(
             for (int q = 0; q < 4; ++q)
             {
               const lanes u_here = u_traces[side][0][0][p][q];
-              const lanes given_pressure_here = given_pressure[row_on_boundary][0][p][q];
+              const lanes given_pressure_here = given_pressure[boundary][0][p][q];
               const lanes u_term = u_here - given_pressure_here;
               const lanes du_dout = u_traces[side][1][0][p][q];
               const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
@@ -926,7 +926,7 @@ void schur_laplace(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int p = 0; p < 4; ++p)
           {

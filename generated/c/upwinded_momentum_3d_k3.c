@@ -522,9 +522,9 @@ void upwinded_momentum(
         const int face = 2 * axis + side;
 
         /* Lanes on the boundary */
-        const int row_on_boundary = boundary_row[batch][face];
+        const int boundary = boundary_row[batch][face];
         lanes boundary_fluxes[2][3][4][5];
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
 
           /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -575,11 +575,11 @@ void upwinded_momentum(
           /* The face's quadrature points */
           const lanes is_interior_here = is_interior[batch][face][0];
           const lanes metric_factor = 1.0 - is_interior_here;
-          const lanes is_dirichlet_here = is_dirichlet[row_on_boundary][0];
-          const lanes is_symmetry_here = is_symmetry[row_on_boundary][0];
-          const lanes is_do_nothing_here = is_do_nothing[row_on_boundary][0];
-          const lanes is_open_here = is_open[row_on_boundary][0];
-          const lanes is_backflow_here = is_backflow[row_on_boundary][0];
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
+          const lanes is_do_nothing_here = is_do_nothing[boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
           const lanes penalty_scale_here = penalty_scale[batch][face][0];
           const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
           for (int p = 0; p < 4; ++p)
@@ -588,16 +588,16 @@ void upwinded_momentum(
             {
               const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
               const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes given_velocity_0 = given_velocity[row_on_boundary][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
               const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
               const lanes u_1 = u_traces[side][0][1][p][q];
               const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
               const lanes u_2 = u_traces[side][0][2][p][q];
               const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
               const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term;
-              const lanes given_velocity_1 = given_velocity[row_on_boundary][1][p][q];
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
               const lanes u_normal_term_3 = is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term;
-              const lanes given_velocity_2 = given_velocity[row_on_boundary][2][p][q];
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
               const lanes u_normal_term_4 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
               const lanes u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
               const lanes nu_face_here = nu_face[batch][face][0][p][q];
@@ -644,15 +644,15 @@ void upwinded_momentum(
               const lanes u_normal_term_10 = dual_tangents_1 * u_normal_term_6 + dual_tangents_4 * u_normal_term_7 + normal_1 * u_normal_term_8 + du_1_dn;
               const lanes u_normal_term_11 = dual_tangents_2 * u_normal_term_6 + dual_tangents_5 * u_normal_term_7 + normal_2 * u_normal_term_8 + du_2_dn;
               const lanes u_normal_term_12 = is_symmetry_here * (normal_0 * u_normal_term_9 + normal_1 * u_normal_term_10 + normal_2 * u_normal_term_11);
-              const lanes given_traction_0 = given_traction[row_on_boundary][0][p][q];
+              const lanes given_traction_0 = given_traction[boundary][0][p][q];
               const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
               const lanes metric = metric_factor * surface_element_here;
               const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
               const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
-              const lanes given_traction_1 = given_traction[row_on_boundary][1][p][q];
+              const lanes given_traction_1 = given_traction[boundary][1][p][q];
               const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
               const lanes du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
-              const lanes given_traction_2 = given_traction[row_on_boundary][2][p][q];
+              const lanes given_traction_2 = given_traction[boundary][2][p][q];
               const lanes u_normal_term_13 = -u_normal_term_5;
               const lanes scaled_nu_face_2 = nu_face_here * metric;
               const lanes flux_dv_0_dn = (normal_0 * u_normal_term_13 - u_normal_term_2) * scaled_nu_face_2;
@@ -1349,7 +1349,7 @@ void upwinded_momentum(
             }
           }
         }
-        if (row_on_boundary >= 0)
+        if (boundary >= 0)
         {
           for (int c = 0; c < 3; ++c)
           {

@@ -180,9 +180,9 @@ __kernel void backflow_pressure(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[2][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -190,7 +190,7 @@ __kernel void backflow_pressure(
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
-        const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
+        const real is_backflow_here = is_backflow[boundary][0][lane];
         const real is_backflow_factor = (1.0 - is_interior_here) * is_backflow_here;
         const real penalty_scale_here = penalty_scale[batch][face][0][lane];
         const real penalty_scale_factor = 81.0 * (penalty_scale_here * penalty_scale_here * penalty_scale_here * penalty_scale_here) / (mass * mass * mass * mass);
@@ -266,7 +266,7 @@ __kernel void backflow_pressure(
           face_fluxes[side][1][0][p][q] = 0.0;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

@@ -326,25 +326,25 @@ __kernel void convection_jacobian(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][3][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
-        const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
+        const real is_backflow_here = is_backflow[boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
         const real is_dirichlet_factor = 2.0 * is_dirichlet_here;
-        const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
+        const real is_symmetry_here = is_symmetry[boundary][0][lane];
         const real is_symmetry_factor = 2.0 * is_symmetry_here;
         for (int p = 0; p < 4; ++p)
         {
           for (int q = 0; q < 4; ++q)
           {
             const real state_0 = state_traces[side][0][0][p][q];
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real state_0_term = -state_0;
             const real state_0_term_2 = -given_velocity_0 - state_0_term;
             const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
@@ -361,10 +361,10 @@ __kernel void convection_jacobian(
             const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real state_1_term = -state_1;
             const real state_normal_term_3 = is_symmetry_here * state_normal_term;
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
             const real state_1_term_2 = -given_velocity_1 - state_1_term;
             const real state_2_term = -state_2;
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real state_2_term_2 = -given_velocity_2 - state_2_term;
             const real state_normal_term_4 = metric_factor * (-(u_0 - normal_0 * u_normal_term - is_dirichlet_here * u_0) * normal_0 - (u_1 - normal_1 * u_normal_term - is_dirichlet_here * u_1) * normal_1 - (u_2 - normal_2 * u_normal_term - is_dirichlet_here * u_2) * normal_2) * surface_element_here * ((-(-state_0_term - is_dirichlet_here * state_0_term_2 - is_symmetry_here * state_normal_term_2) * normal_0 - (-state_1_term - normal_1 * state_normal_term_3 - is_dirichlet_here * state_1_term_2) * normal_1 - (-state_2_term - normal_2 * state_normal_term_3 - is_dirichlet_here * state_2_term_2) * normal_2 > 0.0) ? 1.0 : 0.0);
             const real state_normal_term_5 = is_symmetry_factor * state_normal_term;
@@ -537,7 +537,7 @@ __kernel void convection_jacobian(
           state_traces[side][0][2][p][q] = (state_2 - state_2_plus) * state_normal_term;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int c = 0; c < 3; ++c)
         {

@@ -135,9 +135,9 @@ __kernel void convective_pressure_flux(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -185,7 +185,7 @@ __kernel void convective_pressure_flux(
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
-        const real is_open_here = is_open[row_on_boundary][0][lane];
+        const real is_open_here = is_open[boundary][0][lane];
         const real scale_factor = scale * (1.0 - is_interior_here) * (1.0 - is_open_here);
         for (int p = 0; p < 4; ++p)
         {
@@ -241,7 +241,7 @@ __kernel void convective_pressure_flux(
           face_fluxes[side][0][0][p][q] = 0.0;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

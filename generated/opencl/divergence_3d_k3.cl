@@ -168,23 +168,23 @@ __kernel void divergence(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real scale_factor = scale * (1.0 - is_interior_here);
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
-        const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
+        const real is_symmetry_here = is_symmetry[boundary][0][lane];
         for (int p = 0; p < 4; ++p)
         {
           for (int q = 0; q < 4; ++q)
           {
             const real u_0 = u_traces[side][0][0][p][q];
             const real u_0_term = -u_0;
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
@@ -192,9 +192,9 @@ __kernel void divergence(
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
             const real u_1_term = -u_1;
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
             const real u_2_term = -u_2;
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             boundary_fluxes[0][0][p][q] = scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
           }
@@ -289,7 +289,7 @@ __kernel void divergence(
           face_fluxes[side][0][0][p][q] = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

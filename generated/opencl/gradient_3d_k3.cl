@@ -263,14 +263,14 @@ __kernel void gradient(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][3][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
-        const real is_open_here = is_open[row_on_boundary][0][lane];
+        const real is_open_here = is_open[boundary][0][lane];
         const real scale_factor = scale * (1.0 - is_interior_here) * is_open_here;
         for (int p_here = 0; p_here < 4; ++p_here)
         {
@@ -278,7 +278,7 @@ __kernel void gradient(
           {
             const real normal_0 = normal[face_row[batch][face]][0][p_here][q][lane];
             const real p_2 = p_traces[side][0][0][p_here][q];
-            const real given_pressure_here = given_pressure[row_on_boundary][0][p_here][q][lane];
+            const real given_pressure_here = given_pressure[boundary][0][p_here][q][lane];
             const real surface_element_here = surface_element[face_row[batch][face]][0][p_here][q][lane];
             const real p_term = scale_factor * (p_2 - given_pressure_here) * surface_element_here;
             const real normal_1 = normal[face_row[batch][face]][1][p_here][q][lane];
@@ -394,7 +394,7 @@ __kernel void gradient(
           face_fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int c = 0; c < 3; ++c)
         {

@@ -224,9 +224,9 @@ __kernel void laplace(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[2][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -268,7 +268,7 @@ __kernel void laplace(
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
-        const real is_open_here = is_open[row_on_boundary][0][lane];
+        const real is_open_here = is_open[boundary][0][lane];
         const real is_open_factor = (1.0 - is_interior_here) * is_open_here;
         const real penalty_scale_here = penalty_scale[batch][face][0][lane];
         const real penalty_scale_factor = 32.0 * penalty_scale_here;
@@ -277,7 +277,7 @@ __kernel void laplace(
           for (int q = 0; q < 4; ++q)
           {
             const real u_here = u_traces[side][0][0][p][q];
-            const real given_pressure_here = given_pressure[row_on_boundary][0][p][q][lane];
+            const real given_pressure_here = given_pressure[boundary][0][p][q][lane];
             const real u_term = u_here - given_pressure_here;
             const real du_dout = u_traces[side][1][0][p][q];
             const real normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q][lane];
@@ -533,7 +533,7 @@ __kernel void laplace(
         u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
         u_traces[side][0][0][i][3] += symmetric - antisymmetric;
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

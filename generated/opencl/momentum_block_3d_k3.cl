@@ -316,9 +316,9 @@ __kernel void momentum_block(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[2][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -361,10 +361,10 @@ __kernel void momentum_block(
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 0.333333333333333 - 0.333333333333333 * is_interior_here;
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
-        const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
-        const real is_open_here = is_open[row_on_boundary][0][lane];
-        const real is_backflow_here = is_backflow[row_on_boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
+        const real is_symmetry_here = is_symmetry[boundary][0][lane];
+        const real is_open_here = is_open[boundary][0][lane];
+        const real is_backflow_here = is_backflow[boundary][0][lane];
         const real is_backflow_factor = 3.0 * is_backflow_here;
         const real penalty_scale_here = penalty_scale[batch][face][0][lane];
         const real penalty_scale_factor = 32.0 * penalty_scale_here;
@@ -373,7 +373,7 @@ __kernel void momentum_block(
           for (int q = 0; q < 4; ++q)
           {
             const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real scaled_given_velocity_0 = is_dirichlet_here * given_velocity_0;
             const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_here = u_traces[side][0][0][p][q];
@@ -381,10 +381,10 @@ __kernel void momentum_block(
             const real u_term_2 = -scaled_given_velocity_0 - u_term;
             const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_term_3 = -is_symmetry_here * normal_1 * normal_2 * u_here;
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real scaled_given_velocity_2 = is_dirichlet_here * given_velocity_2;
             const real u_term_4 = -u_term_3 - scaled_given_velocity_2;
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
             const real u_term_5 = -u_here;
             const real metric = normal_1 * normal_1;
             const real u_term_6 = is_symmetry_here * u_here;
@@ -431,9 +431,9 @@ __kernel void momentum_block(
             const real du_dx_term_2 = 2.0 * du_dx_term;
             const real du_dy_term_2 = 2.0 * du_dy_term;
             const real u_normal_term = is_symmetry_here * (du_dz_term_2 + du_dx_term_2 + du_dy_term_2);
-            const real given_traction_0 = given_traction[row_on_boundary][0][p][q][lane];
-            const real given_traction_1 = given_traction[row_on_boundary][1][p][q][lane];
-            const real given_traction_2 = given_traction[row_on_boundary][2][p][q][lane];
+            const real given_traction_0 = given_traction[boundary][0][p][q][lane];
+            const real given_traction_1 = given_traction[boundary][1][p][q][lane];
+            const real given_traction_2 = given_traction[boundary][2][p][q][lane];
             const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real metric_4 = metric_factor * surface_element_here;
             const real scaled_nu_face_2 = nu_face_here * metric_4;
@@ -599,7 +599,7 @@ __kernel void momentum_block(
         u_traces[side][0][0][i][2] += symmetric_2 - antisymmetric_2;
         u_traces[side][0][0][i][3] += symmetric - antisymmetric;
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

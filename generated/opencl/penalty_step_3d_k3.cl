@@ -247,31 +247,31 @@ __kernel void penalty_step(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][3][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real continuity_penalty_here = continuity_penalty[batch][face][0][lane];
         const real continuity_penalty_factor = 2.0 * (1.0 - is_interior_here) * continuity_penalty_here;
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
-        const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
+        const real is_symmetry_here = is_symmetry[boundary][0][lane];
         for (int p = 0; p < 4; ++p)
         {
           for (int q = 0; q < 4; ++q)
           {
             const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real u_0 = u_traces[side][0][0][p][q];
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
             const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real u_normal_term_2 = continuity_penalty_factor * ((is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term) * normal_0 + (is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term) * normal_1 + (is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term) * normal_2) * surface_element_here;
             boundary_fluxes[0][0][p][q] = normal_0 * u_normal_term_2;
@@ -373,7 +373,7 @@ __kernel void penalty_step(
           u_traces[side][0][2][p][q] = normal_2 * u_normal_term;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int c = 0; c < 3; ++c)
         {

@@ -266,9 +266,9 @@ __kernel void pressure_convection(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* The face's quadrature points */
@@ -386,7 +386,7 @@ __kernel void pressure_convection(
           u_traces[side][0][0][p][q] = is_interior_here * (u_here - u_plus) * surface_element_here * ((scaled_face_speed > 0.0) ? scaled_face_speed : 0.0);
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

@@ -225,9 +225,9 @@ __kernel void pressure_flux(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[1][1][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -275,9 +275,9 @@ __kernel void pressure_flux(
 
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
-        const real is_open_here = is_open[row_on_boundary][0][lane];
+        const real is_open_here = is_open[boundary][0][lane];
         const real is_open_factor = (1.0 - is_interior_here) * (1.0 - is_open_here);
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
         const real mass_factor = mass * is_dirichlet_here;
         for (int p = 0; p < 4; ++p)
         {
@@ -302,7 +302,7 @@ __kernel void pressure_flux(
             const real dvorticity_0_dn = dvorticity_0_dout * normal_metric_2 + dvorticity_0_dr * normal_metric_1 + dvorticity_0_ds * normal_metric_0;
             const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real dvorticity_0_dz = dual_tangents_2 * dvorticity_0_ds + dual_tangents_5 * dvorticity_0_dr + dvorticity_0_dn * normal_2;
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
             const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q][lane];
             const real dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q][lane];
@@ -312,10 +312,10 @@ __kernel void pressure_flux(
             const real dvorticity_1_dout = vorticity_traces[side][1][1][p][q];
             const real dvorticity_1_dn = dvorticity_1_dout * normal_metric_2 + dvorticity_1_dr * normal_metric_1 + dvorticity_1_ds * normal_metric_0;
             const real dvorticity_1_dx = dual_tangents_0 * dvorticity_1_ds + dual_tangents_3 * dvorticity_1_dr + dvorticity_1_dn * normal_0;
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real dvorticity_1_dz = dual_tangents_2 * dvorticity_1_ds + dual_tangents_5 * dvorticity_1_dr + dvorticity_1_dn * normal_2;
             const real dvorticity_2_dy = dual_tangents_1 * dvorticity_2_ds + dual_tangents_4 * dvorticity_2_dr + dvorticity_2_dn * normal_1;
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             boundary_fluxes[0][0][p][q] = is_open_factor * ((dvorticity_2_dx - dvorticity_0_dz - mass_factor * given_velocity_1) * normal_1 + (dvorticity_0_dy - dvorticity_1_dx - mass_factor * given_velocity_2) * normal_2 + (dvorticity_1_dz - dvorticity_2_dy - mass_factor * given_velocity_0) * normal_0) * surface_element_here;
           }
@@ -330,7 +330,7 @@ __kernel void pressure_flux(
           face_fluxes[side][0][0][p][q] = 0.0;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int p = 0; p < 4; ++p)
         {

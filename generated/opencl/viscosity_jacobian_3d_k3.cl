@@ -488,9 +488,9 @@ __kernel void viscosity_jacobian(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[2][3][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -578,11 +578,11 @@ __kernel void viscosity_jacobian(
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
-        const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
+        const real is_symmetry_here = is_symmetry[boundary][0][lane];
         const real caution_factor = 2.0 * caution - 2.0;
         const real metric_factor_2 = 2.0 - 2.0 * is_interior_here;
-        const real is_do_nothing_here = is_do_nothing[row_on_boundary][0][lane];
+        const real is_do_nothing_here = is_do_nothing[boundary][0][lane];
         const real penalty_scale_here = penalty_scale[batch][face][0][lane];
         const real penalty_scale_factor = 32.0 * penalty_scale_here;
         for (int p = 0; p < 4; ++p)
@@ -591,7 +591,7 @@ __kernel void viscosity_jacobian(
           {
             const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real state_0 = state_traces[side][0][0][p][q];
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real metric = is_symmetry_here * normal_0;
             const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real state_1 = state_traces[side][0][1][p][q];
@@ -599,10 +599,10 @@ __kernel void viscosity_jacobian(
             const real state_2 = state_traces[side][0][2][p][q];
             const real state_normal_term = normal_0 * state_0 + normal_1 * state_1 + normal_2 * state_2;
             const real state_normal_term_2 = is_dirichlet_here * (state_0 - given_velocity_0) + metric * state_normal_term;
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
             const real metric_2 = is_symmetry_here * normal_1;
             const real state_normal_term_3 = is_dirichlet_here * (state_1 - given_velocity_1) + metric_2 * state_normal_term;
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real metric_3 = is_symmetry_here * normal_2;
             const real state_normal_term_4 = is_dirichlet_here * (state_2 - given_velocity_2) + metric_3 * state_normal_term;
             const real state_normal_term_5 = normal_0 * state_normal_term_2 + normal_1 * state_normal_term_3 + normal_2 * state_normal_term_4;
@@ -1267,7 +1267,7 @@ __kernel void viscosity_jacobian(
           state_traces[side][0][c][i][3] += symmetric - antisymmetric;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int c = 0; c < 3; ++c)
         {

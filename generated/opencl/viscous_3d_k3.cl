@@ -312,9 +312,9 @@ __kernel void viscous(
       const int face = 2 * axis + side;
 
       /* Lanes on the boundary */
-      const int row_on_boundary = boundary_row[batch][face];
+      const int boundary = boundary_row[batch][face];
       real boundary_fluxes[2][3][4][4];
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
 
         /* Derivatives along the face, and their fluxes: [axis][component][point] */
@@ -363,10 +363,10 @@ __kernel void viscous(
         /* The face's quadrature points */
         const real is_interior_here = is_interior[batch][face][0][lane];
         const real metric_factor = 1.0 - is_interior_here;
-        const real is_dirichlet_here = is_dirichlet[row_on_boundary][0][lane];
-        const real is_symmetry_here = is_symmetry[row_on_boundary][0][lane];
-        const real is_do_nothing_here = is_do_nothing[row_on_boundary][0][lane];
-        const real is_open_here = is_open[row_on_boundary][0][lane];
+        const real is_dirichlet_here = is_dirichlet[boundary][0][lane];
+        const real is_symmetry_here = is_symmetry[boundary][0][lane];
+        const real is_do_nothing_here = is_do_nothing[boundary][0][lane];
+        const real is_open_here = is_open[boundary][0][lane];
         const real penalty_scale_here = penalty_scale[batch][face][0][lane];
         const real penalty_scale_factor = 32.0 * penalty_scale_here;
         for (int p = 0; p < 4; ++p)
@@ -375,16 +375,16 @@ __kernel void viscous(
           {
             const real normal_0 = normal[face_row[batch][face]][0][p][q][lane];
             const real u_0 = u_traces[side][0][0][p][q];
-            const real given_velocity_0 = given_velocity[row_on_boundary][0][p][q][lane];
+            const real given_velocity_0 = given_velocity[boundary][0][p][q][lane];
             const real normal_1 = normal[face_row[batch][face]][1][p][q][lane];
             const real u_1 = u_traces[side][0][1][p][q];
             const real normal_2 = normal[face_row[batch][face]][2][p][q][lane];
             const real u_2 = u_traces[side][0][2][p][q];
             const real u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
             const real u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term;
-            const real given_velocity_1 = given_velocity[row_on_boundary][1][p][q][lane];
+            const real given_velocity_1 = given_velocity[boundary][1][p][q][lane];
             const real u_normal_term_3 = is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term;
-            const real given_velocity_2 = given_velocity[row_on_boundary][2][p][q][lane];
+            const real given_velocity_2 = given_velocity[boundary][2][p][q][lane];
             const real u_normal_term_4 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
             const real u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
             const real nu_face_here = nu_face[batch][face][0][p][q][lane];
@@ -425,15 +425,15 @@ __kernel void viscous(
             const real u_normal_term_10 = dual_tangents_1 * u_normal_term_6 + dual_tangents_4 * u_normal_term_7 + normal_1 * u_normal_term_8 + du_1_dn;
             const real u_normal_term_11 = dual_tangents_2 * u_normal_term_6 + dual_tangents_5 * u_normal_term_7 + normal_2 * u_normal_term_8 + du_2_dn;
             const real u_normal_term_12 = is_symmetry_here * (normal_0 * u_normal_term_9 + normal_1 * u_normal_term_10 + normal_2 * u_normal_term_11);
-            const real given_traction_0 = given_traction[row_on_boundary][0][p][q][lane];
+            const real given_traction_0 = given_traction[boundary][0][p][q][lane];
             const real surface_element_here = surface_element[face_row[batch][face]][0][p][q][lane];
             const real metric = metric_factor * surface_element_here;
             const real du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
             const real du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
-            const real given_traction_1 = given_traction[row_on_boundary][1][p][q][lane];
+            const real given_traction_1 = given_traction[boundary][1][p][q][lane];
             const real du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
             const real du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
-            const real given_traction_2 = given_traction[row_on_boundary][2][p][q][lane];
+            const real given_traction_2 = given_traction[boundary][2][p][q][lane];
             const real u_normal_term_13 = -u_normal_term_5;
             const real scaled_nu_face = nu_face_here * metric;
             const real flux_dv_0_dn = (normal_0 * u_normal_term_13 - u_normal_term_2) * scaled_nu_face;
@@ -789,7 +789,7 @@ __kernel void viscous(
           u_traces[side][0][c][i][3] += symmetric - antisymmetric;
         }
       }
-      if (row_on_boundary >= 0)
+      if (boundary >= 0)
       {
         for (int c = 0; c < 3; ++c)
         {

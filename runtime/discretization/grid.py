@@ -131,7 +131,7 @@ class Grid:
         return self._inboxes[shape, copy]
 
     def handover(self, shape: tuple[int, ...]) -> Array:
-        """Holds nothing between an operator's calls, so operators share it."""
+        """Holds nothing but its row of zeros between an operator's calls, so operators share it."""
         if shape not in self._handovers:
             rows = self.topology.handover_rows
             self._handovers[shape] = self.backend.zeros((rows, *shape, self.lanes), self.dtype)
