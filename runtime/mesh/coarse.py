@@ -1,17 +1,24 @@
 """The unrefined mesh, which every rank holds whole.
 
-The reference cell is [0, 1]^dim. Face `2 * axis + side` lies at reference coordinate `axis` = `side`.
-An array of points on a face has the remaining reference axes in ascending order.
+Its cells are all `Cube`s or all `Simplex`es. An array of points on a cube's face has the remaining reference
+axes in ascending order, and det J is positive.
+
+The vertices of simplices are so ordered that both cells list those of a common face alike, across periodic
+pairs too. So every orientation is 0, and det J has either sign.
 """
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
+
+from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.tensor import Cube
 
 
 @dataclass(frozen=True)
 class CoarseMesh:
-    nodes: np.ndarray  # [cell, i, j(, k), coordinate] at equispaced reference points; det J > 0
+    nodes: np.ndarray  # [cell, point..., coordinate] on the reference cell's lattice
     neighbour: np.ndarray  # [cell, face] the cell across the face, periodic ones too; -1 on the boundary
     neighbour_face: np.ndarray  # [cell, face] its number for that face
     orientation: np.ndarray  # [cell, face] see `orient`
@@ -31,7 +38,15 @@ class CoarseMesh:
 
     @property
     def degree(self) -> int:
-        return int(self.nodes.shape[1]) - 1
+        return next(p for p in count(1) if self.cell.shape(p)[0] >= self.nodes.shape[1])
+
+    @property
+    def is_simplicial(self) -> bool:
+        return self.nodes.ndim == 3
+
+    @property
+    def cell(self) -> Cube | Simplex:
+        return Simplex(self.dim) if self.is_simplicial else Cube(self.dim)
 
 
 def orient(points: np.ndarray, orientation: int, dim: int) -> np.ndarray:

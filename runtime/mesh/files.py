@@ -33,7 +33,9 @@ class MeshFile:
     declared_periodic: list[tuple[str, str]]  # the file's own pairs; only those asked for are joined
 
 
-def read_mesh(path: Path, periodic: Sequence[tuple[str, str]] = (), scale: float = 1.0) -> MeshFile:
+def read_mesh(
+    path: Path, periodic: Sequence[tuple[str, str]] = (), scale: float = 1.0, split: bool = True
+) -> MeshFile:
     """Reads, checks and repairs a mesh, joins the periodic pairs and multiplies coordinates by `scale`."""
     if not 0 < scale < np.inf:
         raise InputError(f"The mesh's scale must be a positive number, not {scale}.")

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rheodg.codegen.cells.simplex import Simplex
+
 
 @dataclass(frozen=True)
 class State:
@@ -21,3 +23,4 @@ class Snapshot:
     time: float
     points: np.ndarray  # [cell, coordinate, i(, j(, k))]
     fields: dict[str, np.ndarray]  # name: [cell, component, i(, j(, k))]
+    simplex: Simplex | None = None  # if the cells are such: they have one axis of points, on its lattice

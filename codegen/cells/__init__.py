@@ -1,0 +1,1 @@
+"""Reference cells: their bases, quadrature rules and faces, behind one interface."""
