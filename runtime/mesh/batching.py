@@ -9,12 +9,15 @@ from rheodg.runtime.mesh.refined import Refined, z_order
 from rheodg.runtime.mesh.walking import walk_in_step
 
 EMPTY = -1
+STRAIGHT = 1e-10  # of a cell's thickness: nodes that stray less from its straight shape do so by round-off
 SMALL_BOX = 4  # batches; smaller boxes share theirs, or they would be mostly empty
 
 
 def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.ndarray:
     """[batch, lane] of the cells of `mesh` that descend from the cells `mine` of `pieces`."""
     coarse, batches = mesh.coarse, []
+    if coarse.is_simplicial and len(mine):
+        return _of_simplices(mesh, pieces.descendants(mine, mesh.level).ravel(), width)
     if coarse.box is not None and coarse.lattice is not None:
         box_of = coarse.box[pieces.locate(mine)[0]]
         for box in np.unique(box_of):
@@ -30,6 +33,36 @@ def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.
     if len(mine):
         batches += _of_trees(mesh, pieces, _in_groups(pieces, mine, width), width)
     return np.concatenate(batches) if batches else np.full((1, width), EMPTY)
+
+
+def near_curved(mesh: Refined, cells: np.ndarray) -> np.ndarray:
+    """Whether each simplex, or one across a face of it, descends from a curved one."""
+    coarse, cell = mesh.coarse, mesh.coarse.cell
+    if coarse.degree == 1:
+        return np.zeros(len(cells), bool)
+    nodes = coarse.nodes.swapaxes(1, 2)
+    corners = cell.evaluate(nodes, coarse.degree, cell.lattice(1), nodes="equispaced")
+    bulge = np.abs(nodes - cell.evaluate(corners, 1, cell.lattice(coarse.degree))).max(axis=(1, 2))
+    edges = corners[..., 1:] - corners[..., :1]
+    thickness = np.abs(np.linalg.det(edges)) / np.abs(edges).max(axis=(1, 2)) ** (cell.dim - 1)
+    around = np.column_stack([cells, mesh.links(cells).neighbour])
+    return ((bulge > STRAIGHT * thickness)[mesh.ancestors(around, 0)] & (around >= 0)).any(axis=1)
+
+
+def _of_simplices(mesh: Refined, cells: np.ndarray, width: int) -> np.ndarray:
+    """Each lane finds its own neighbours, so they need only be near. Cells that need a curved kernel lead."""
+    cells = _along_curve(mesh, cells, 2**20)
+    return _filled(cells[np.argsort(~near_curved(mesh, cells), kind="stable")], width)
+
+
+def _along_curve(mesh: Refined, cells: np.ndarray, resolution: int) -> np.ndarray:
+    centres = mesh.centres(cells)
+    scaled = (centres - centres.min(axis=0)) * (resolution - 1) / (np.ptp(centres, axis=0).max() or 1)
+    return cells[z_order(scaled.astype(np.int64))]
+
+
+def _filled(cells: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(cells, (0, -len(cells) % width), constant_values=EMPTY).reshape(-1, width)
 
 
 def _of_box(block: np.ndarray, width: int) -> np.ndarray:
@@ -54,9 +87,7 @@ def _of_box(block: np.ndarray, width: int) -> np.ndarray:
 
 def _in_groups(pieces: Refined, mine: np.ndarray, width: int) -> np.ndarray:
     """The pieces that can walk in step, group by group, and then the others. Each part follows a Z curve."""
-    centres = pieces.centres(mine)
-    scaled = (centres - centres.min(axis=0)) * 1023 / (np.ptp(centres, axis=0).max() or 1)
-    mine = mine[z_order(scaled.astype(np.int64))]
+    mine = _along_curve(pieces, mine, 2**10)
     links, number = pieces.links(mine), np.full(pieces.cells + 1, -1)
     number[mine] = np.arange(len(mine))
     entry = np.where(links.orientation == 0, links.neighbour_face, -1)
@@ -67,9 +98,9 @@ def _in_groups(pieces: Refined, mine: np.ndarray, width: int) -> np.ndarray:
 def _of_trees(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> list[np.ndarray]:
     """A batch holds the same descendant of several pieces. Pieces that are left over are split."""
     if pieces.level == mesh.level:
-        return [np.pad(mine, (0, -len(mine) % width), constant_values=EMPTY).reshape(-1, width)]
+        return [_filled(mine, width)]
     whole, left = np.split(mine, [len(mine) // width * width])
     trees = pieces.descendants(whole, mesh.level)
     batches = trees.reshape(-1, width, trees.shape[1]).swapaxes(1, 2).reshape(-1, width)
-    finer = Refined(mesh.coarse, pieces.level + 1)
+    finer = pieces.at(pieces.level + 1)
     return [batches, *_of_trees(mesh, finer, pieces.descendants(left, finer.level).ravel(), width)]

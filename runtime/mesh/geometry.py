@@ -1,20 +1,24 @@
-"""The shapes of a rank's cells, at tensor grids of reference points.
+"""The shapes of a rank's cells, at reference points. Simplices override what differs for them.
 
 Arrays are [cell, component..., point...], or [cell, face, component..., point...].
 """
 
 from collections.abc import Sequence
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from rheodg.codegen import tables
+from rheodg.codegen.cells.cell import Cell, Points
+from rheodg.codegen.cells.tensor import along_axes
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import orient
 from rheodg.runtime.mesh.local import LocalMesh
 
 Cells = np.ndarray | slice
+Where = Points | Sequence[np.ndarray]  # on a cube, each axis may have its own points
 ENDS = np.array([0.0, 1.0])
 HARMLESS_PINCH = 3.0  # about that of the quarters of a tetrahedron
 
@@ -25,18 +29,6 @@ class Measures(NamedTuple):
     volumes: np.ndarray
     areas: np.ndarray  # of each face
     pinch: np.ndarray  # the cell's mean height over a face, divided by its least: 1 for a parallelepiped
-
-
-def along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
-    """Applies one matrix [new, old] to each of the last axes."""
-    for axis, matrix in enumerate(matrices, values.ndim - len(matrices)):
-        before, after = values.shape[:axis], values.shape[axis + 1 :]
-        if after:
-            values = matrix @ values.reshape(int(np.prod(before)), matrix.shape[1], int(np.prod(after)))
-        else:
-            values = values.reshape(-1, matrix.shape[1]) @ matrix.T
-        values = values.reshape(*before, len(matrix), *after)
-    return values
 
 
 def cofactors(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,20 +46,29 @@ def cofactors(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Geometry:
+    nodes = "lobatto"  # of the polynomials that give the cells' shapes
+
     def __init__(self, mesh: LocalMesh) -> None:
         self.mesh, self.dim = mesh, mesh.dim
-        self._basis = tables.nodes("lobatto", mesh.degree + 1)
+        self.cell: Cell = mesh.cell
 
-    def positions(self, cells: Cells, grid: Sequence[np.ndarray], along: int | None = None) -> np.ndarray:
+    def positions(self, cells: Cells, points: Where, along: int | None = None) -> np.ndarray:
         """Or their derivatives along one reference axis."""
-        matrices = [
-            (tables.slopes if a == along else tables.values)(self._basis, x) for a, x in enumerate(grid)
-        ]
-        return along_axes(self.mesh.nodes[cells], matrices)
+        nodes, degree = self.mesh.nodes[cells], self.mesh.degree
+        if isinstance(points, np.ndarray):
+            return self.cell.evaluate(nodes, degree, points, along, self.nodes)
+        basis = tables.nodes(self.nodes, degree + 1)
+        matrices = [(tables.slopes if a == along else tables.values)(basis, x) for a, x in enumerate(points)]
+        return along_axes(nodes, matrices)
 
-    def tangents(self, cells: Cells, grid: Sequence[np.ndarray]) -> np.ndarray:
+    def tangents(self, cells: Cells, points: Where) -> np.ndarray:
         """[cell, axis, coordinate, point...]"""
-        return np.stack([self.positions(cells, grid, axis) for axis in range(self.dim)], axis=1)
+        return np.stack([self.positions(cells, points, axis) for axis in range(self.dim)], axis=1)
+
+    def jacobians(self, cells: Cells, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        """J^-1 [cell, axis, coordinate, point...], and |det J|."""
+        scaled, determinant = cofactors(self.tangents(cells, points))
+        return scaled / determinant[:, None, None], np.abs(determinant)
 
     def face_positions(self, cells: Cells, points: np.ndarray) -> np.ndarray:
         pairs = [np.moveaxis(self.positions(cells, self._pair(a, points)), 2 + a, 1) for a in range(self.dim)]
@@ -130,8 +131,7 @@ class Geometry:
         mesh, (volumes, areas, pinch) = self.mesh, self.measures
         interior = np.concatenate([mesh.is_interior, mesh.refined.links(mesh.ghosts).neighbour >= 0])
         own = (areas * np.where(interior, 0.5, 1)).sum(axis=1) / volumes
-        # Derivatives grow in a pinched cell. The factor is fitted to the trace inequality on slivers.
-        own *= 1 + 3 * np.maximum(pinch - HARMLESS_PINCH, 0)
+        own *= self._penalty_factor(pinch)
         return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
 
     def total_volume(self) -> float:
@@ -147,11 +147,11 @@ class Geometry:
     def check(self) -> None:
         """Refuses, on all ranks together, cells that are inside out at the solution's quadrature points."""
         mesh, found = self.mesh, []
-        grid = [tables.gauss(mesh.solution_degree + 1)[0]] * self.dim
+        points = self.cell.rule(mesh.solution_degree + 1)[0]
         for cells in [] if mesh.is_cartesian else self.runs(mesh.slots):
-            determinant = cofactors(self.tangents(cells, grid))[1]
-            folded = ~(determinant > 0).all(axis=tuple(range(1, self.dim + 1)))
-            found += list(mesh.nodes[cells][folded].mean(axis=tuple(range(2, self.dim + 2)))[:1])
+            determinant = cofactors(self.tangents(cells, points))[1]
+            folded = ~(self._handedness(cells) * determinant.reshape(len(determinant), -1) > 0).all(axis=1)
+            found += [nodes.reshape(self.dim, -1).mean(axis=1) for nodes in mesh.nodes[cells][folded][:1]]
         for centre in sum(mesh.comm.allgather(found[:1]), []):
             raise InputError(
                 f"The cell at ({', '.join(f'{x:.4g}' for x in centre)}) is inside out or tangled. "
@@ -160,8 +160,17 @@ class Geometry:
 
     def runs(self, count: int) -> list[slice]:
         """Whole batches, few enough at a time that their arrays stay in the cache."""
-        length = self.mesh.width * max(1, 2**15 // (self.mesh.degree + 2) ** self.dim // self.mesh.width)
+        points = prod(self.cell.shape(self.mesh.degree + 1))
+        length = self.mesh.width * max(1, 2**15 // points // self.mesh.width)
         return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+    def _penalty_factor(self, pinch: np.ndarray) -> np.ndarray:
+        """Derivatives grow in a pinched cell. The factor is fitted to the trace inequality on slivers."""
+        return 1 + 3 * np.maximum(pinch - HARMLESS_PINCH, 0)
+
+    def _handedness(self, cells: slice) -> np.ndarray:
+        """[cell, 1]: the sign that det J must have."""
+        return np.ones((1, 1))
 
     def _measure(self, cells: slice) -> Measures:
         (points, weights), dim = tables.gauss(self.mesh.degree + 1), self.dim

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rheodg.codegen import tables
-from rheodg.runtime.mesh.batching import EMPTY, arrange
+from rheodg.runtime.mesh.batching import EMPTY, arrange, near_curved
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.partition import partition
-from rheodg.runtime.mesh.refined import Refined
+from rheodg.runtime.mesh.refined import refined
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -26,7 +26,8 @@ class LocalMesh:
     def __init__(
         self, coarse: CoarseMesh, refine: int, degree: int, width: int, comm: Comm, move: Move | None = None
     ) -> None:
-        self.refined, self.comm, self.dim, self.width = Refined(coarse, refine), comm, coarse.dim, width
+        self.refined, self.comm, self.dim, self.width = refined(coarse, refine), comm, coarse.dim, width
+        self.cell = coarse.cell
         self.is_cartesian = coarse.box is not None and move is None
         self.degree = degree if move else min(degree, coarse.degree)
         self.solution_degree, self._move = degree, move
@@ -56,8 +57,15 @@ class LocalMesh:
         self.neighbour_slot[self.is_interior] = order[np.searchsorted(known, across, sorter=order)]
 
     @cached_property
+    def curved_slots(self) -> int:
+        """Of simplices: the whole batches that hold a curved cell or its neighbour. They come first."""
+        count = self.slots if self._move else near_curved(self.refined, self.cells[self.filled]).sum()
+        return -(-int(count) // self.width) * self.width
+
+    @cached_property
     def nodes(self) -> np.ndarray:
-        """[slot or ghost, coordinate, i, j(, k)] at Gauss-Lobatto points."""
-        cells = np.concatenate([self.cells, self.ghosts])
-        nodes = self.refined.points(cells, tables.nodes("lobatto", self.degree + 1))
+        """[slot or ghost, coordinate, point...] at Gauss-Lobatto points, or on a simplex's lattice."""
+        cells, is_simplicial = np.concatenate([self.cells, self.ghosts]), self.refined.coarse.is_simplicial
+        points = self.cell.lattice(self.degree) if is_simplicial else tables.nodes("lobatto", self.degree + 1)
+        nodes = self.refined.points(cells, points)
         return self._move(nodes) if self._move else nodes

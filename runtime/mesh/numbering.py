@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from rheodg.codegen.cells.simplex import Simplex, exponents
 from rheodg.runtime.mesh.coarse import CoarseMesh, orient
 from rheodg.runtime.mesh.connectivity import on_faces
 from rheodg.runtime.mesh.refined import Refined
@@ -69,8 +70,42 @@ def _join_cubic_points(coarse: CoarseMesh) -> np.ndarray:
     codes = coarse.orientation[interior]
     for code in np.unique(codes):
         theirs[codes == code] = orient(theirs[codes == code], code, coarse.dim)
+    return _joined(points, mine, theirs)
+
+
+def _joined(points: np.ndarray, mine: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     graph = coo_array((np.ones(mine.size, bool), (mine.ravel(), theirs.ravel())), (points.size,) * 2)
     return connected_components(graph, directed=False)[1].reshape(points.shape)
+
+
+class SimplexNodeKeys:
+    """A node lies inside one coarse vertex, edge, face or cell, whose own vertices all cells order alike."""
+
+    def __init__(self, coarse: CoarseMesh) -> None:
+        frames, corners = Simplex(coarse.dim).frames, coarse.dim + 1
+        # An entity of a cell is a set of its vertices, with a bit for each.
+        entities = np.arange(coarse.cells << corners, dtype=np.int32).reshape(coarse.cells, -1)
+        subsets = np.arange(1, 2**coarse.dim)[:, None] >> np.arange(coarse.dim) & 1
+        on_faces = (1 << frames[:, :-1]) @ subsets.T
+        cell, face = np.nonzero(coarse.neighbour >= np.arange(coarse.cells)[:, None])
+        theirs = entities[coarse.neighbour[cell, face, None], on_faces[coarse.neighbour_face[cell, face]]]
+        self._labels = _joined(entities, entities[cell[:, None], on_faces[face]], theirs)
+
+    def __call__(self, mesh: Refined, cells: np.ndarray, degree: int) -> np.ndarray:
+        """[cell, node]"""
+        dim, last = mesh.coarse.dim, degree << mesh.level
+        powers = exponents(dim, degree) @ (mesh.in_ancestor(cells, 0) * 2**mesh.level).astype(np.int64)
+        entity = (powers > 0) @ (1 << np.arange(dim + 1))
+        keys = self._labels[mesh.ancestors(cells, 0)[:, None], entity].astype(np.int64) * last**dim
+        within, left = np.zeros_like(keys), last
+        for power in np.moveaxis(powers, -1, 0):  # the last that is not zero follows from the others
+            left = left - power
+            within = np.where((power > 0) & (left > 0), within * last + power, within)
+        return keys + within
+
+
+def node_keys(coarse: CoarseMesh) -> NodeKeys | SimplexNodeKeys:
+    return SimplexNodeKeys(coarse) if coarse.is_simplicial else NodeKeys(coarse)
 
 
 class Nodes:

@@ -12,7 +12,7 @@ def partition(mesh: Refined, ranks: int) -> tuple[Refined, np.ndarray]:
     """A level of the mesh, and the rank of each of its cells. All ranks find the same."""
     of_boxes = mesh.coarse.box is not None
     wanted = 1 if ranks == 1 else max(PIECES_PER_RANK * ranks, PIECES_OF_BOXES * of_boxes)
-    levels = (Refined(mesh.coarse, level) for level in range(mesh.level))
+    levels = (mesh.at(level) for level in range(mesh.level))
     pieces = next((level for level in levels if level.cells >= wanted), mesh)
     cells = np.arange(pieces.cells)
     if ranks == 1 or pieces.cells <= ranks:

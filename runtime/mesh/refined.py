@@ -1,14 +1,18 @@
 """Uniform refinement by arithmetic: a refined cell's number says where it lies, so none needs storing.
 
 At level r, a cell's number is its coarse cell's, followed by r bits for its position along each axis.
+For a simplex those bits say, dim at a time, which child it is on each level.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from rheodg.codegen import tables
+from rheodg.codegen.cells.simplex import barycentric
 from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.subdivision import subdivision
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class Refined:
     @property
     def cells(self) -> int:
         return self.coarse.cells << self.level * self.coarse.dim
+
+    def at(self, level: int) -> "Refined":
+        return replace(self, level=level)
 
     def locate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coarse cells, and the positions [cell, axis] in them."""
@@ -86,11 +93,73 @@ class Refined:
         return values
 
     def centres(self, cells: np.ndarray) -> np.ndarray:
-        return self.points(cells, np.array([0.5])).reshape(len(cells), self.coarse.dim)
+        return self.points(cells, self.coarse.cell.centre).reshape(len(cells), self.coarse.dim)
+
+    def in_ancestor(self, cells: np.ndarray, level: int) -> np.ndarray:
+        """[cell, corner, ancestor's corner]: the linear shape functions of a coarser level at the corners."""
+        parts = 1 << self.level - level
+        ends = ((self.locate(cells)[1] % parts).T[..., None] + [0, 1]) / parts
+        return reduce(_kronecker, np.stack([1 - ends, ends], axis=-1))
 
     @property
     def _shifts(self) -> np.ndarray:
         return self.level * np.arange(self.coarse.dim)[::-1]
+
+
+class RefinedSimplices(Refined):
+    def ancestors(self, cells: np.ndarray, level: int) -> np.ndarray:
+        return cells >> (self.level - level) * self.coarse.dim
+
+    def descendants(self, cells: np.ndarray, level: int) -> np.ndarray:
+        count = 1 << (level - self.level) * self.coarse.dim
+        return cells[:, None] * count + np.arange(count)
+
+    def links(self, cells: np.ndarray) -> Links:
+        mesh, table, roots = self.coarse, subdivision(self.coarse.dim), self.ancestors(cells, 0)
+        neighbour, theirs, boundary = (
+            of[roots].astype(np.int64) for of in (mesh.neighbour, mesh.neighbour_face, mesh.boundary)
+        )
+        for level, child in enumerate(self._children(cells, 0)):
+            outer = np.arange(len(cells))[:, None], table.outer_face[child]
+            is_outer = outer[1] >= 0
+            parent = np.where(is_outer, neighbour[outer], self.ancestors(cells, level)[:, None])
+            across = table.holder[theirs[outer], table.part[child]]
+            other, theirs = np.moveaxis(np.where(is_outer[..., None], across, table.sibling[child]), -1, 0)
+            neighbour = np.where(parent < 0, -1, (parent << mesh.dim) + other)
+            boundary = np.where(is_outer, boundary[outer], -1)
+        return Links(neighbour, np.where(neighbour < 0, -1, theirs), np.zeros_like(neighbour), boundary)
+
+    def points(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """[cell, coordinate, point]"""
+        cell, degree = self.coarse.cell, self.coarse.degree
+        values = self.coarse.nodes[self.ancestors(cells, 0)].swapaxes(1, 2)
+        lattices = barycentric(cell.lattice(degree)) @ subdivision(cell.dim).corners[..., 1:]
+        for children in self._children(cells, 0):
+            for child, lattice in enumerate(lattices):
+                chosen = children == child
+                values[chosen] = cell.evaluate(values[chosen], degree, lattice, nodes="equispaced")
+        return cell.evaluate(values, degree, reference, nodes="equispaced")
+
+    def in_ancestor(self, cells: np.ndarray, level: int) -> np.ndarray:
+        corners, count = subdivision(self.coarse.dim).corners, self.coarse.dim + 1
+        weights = np.broadcast_to(np.eye(count), (len(cells), count, count))
+        for child in self._children(cells, level):
+            weights = corners[child] @ weights
+        return weights
+
+    def _children(self, cells: np.ndarray, level: int) -> list[np.ndarray]:
+        """Which child each cell's ancestor is, on each level finer than this one."""
+        finer = range(level + 1, self.level + 1)
+        return [self.ancestors(cells, each) % 2**self.coarse.dim for each in finer]
+
+
+def refined(coarse: CoarseMesh, level: int) -> Refined:
+    return (RefinedSimplices if coarse.is_simplicial else Refined)(coarse, level)
+
+
+def _kronecker(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    size = left.shape[1] * right.shape[1]
+    return np.einsum("cij,ckl->cikjl", left, right).reshape(len(left), size, size)
 
 
 def z_order(positions: np.ndarray) -> np.ndarray:
