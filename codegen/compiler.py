@@ -11,6 +11,8 @@ from rheodg.codegen.form import Form
 from rheodg.codegen.heading import heading
 from rheodg.codegen.kernels.action import action
 from rheodg.codegen.kernels.diagonal import diagonal
+from rheodg.codegen.kernels.simplex import action as simplex_action
+from rheodg.codegen.kernels.simplex import diagonal as simplex_diagonal
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import Program
 from rheodg.codegen.recipe import FormRecipe, Recipe
@@ -35,7 +37,10 @@ def write_program(recipe: Recipe, options: Options) -> tuple[Program, Form | Non
     form = recipe.form()
     form.check()
     if recipe.kind in ("action", "add"):
-        return action(recipe.name, form, options, add=recipe.kind == "add"), form
+        write = simplex_action.action if options.is_simplex else action
+        return write(recipe.name, form, options, add=recipe.kind == "add"), form
+    if options.is_simplex:
+        return simplex_diagonal.diagonal(recipe.name, form, options), form
     return diagonal(recipe.name, form, options, modal=recipe.kind == "modal_diagonal"), form
 
 

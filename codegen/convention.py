@@ -22,6 +22,11 @@ zero volume and zero values.
 A kernel with a handover computes a face once for two batches that read each other. The earlier leaves the
 later's fluxes in its `given_row`, which is the later's `taken_row`. A face that is all boundary may take a
 row of zeros, which skips the interior's work. Other faces have -1 in both.
+
+On simplices a field has one axis of Bernstein's coefficients, stored values have one of points, and the
+geometry of faces is laid out as those are. Face f lies opposite vertex f. Each lane has its own neighbour,
+whose batch, lane and face are `neighbour_row`, `neighbour_lane` and `neighbour_face`, each [batch][face]. A
+negative row r means the row -1 - r of the field's inbox, which holds whole cells of other ranks.
 """
 
 from dataclasses import dataclass
@@ -47,8 +52,8 @@ _WORDS = """
     goto half if inline int kernel local long private register restrict return short signed sizeof static
     struct switch typedef union unsigned void volatile while
     batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetched_rows
-    fetcher flush_subnormals forget_rows item lane lane_indices lane_mask lanes LANES outward_signs permute
-    real restore_mode stored_lanes
+    fetcher flush_subnormals forget_rows item lane lane_indices lane_mask lanes LANES one_lane
+    outward_signs permute real restore_mode stored_lanes
 """
 RESERVED = frozenset(_WORDS.split())
 

@@ -1,10 +1,11 @@
 """Lowers a form to fluxes: what multiplies each reference value and derivative of the test function."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations_with_replacement
-from typing import Any, Literal
+from typing import Any
 
 import sympy as sp
 
@@ -12,6 +13,7 @@ from rheodg.codegen.form import Form
 from rheodg.codegen.language import EXTERIOR_INVERSE_SIZE, IS_INTERIOR, normal
 from rheodg.codegen.mirror import seen_from_outside
 from rheodg.codegen.normals import contract_with_normal
+from rheodg.codegen.options import Geometry
 from rheodg.codegen.symbols import COORDINATES
 from rheodg.codegen.terminals import (
     NORMAL,
@@ -25,8 +27,6 @@ from rheodg.codegen.terminals import (
     Terminal,
     terminals,
 )
-
-Geometry = Literal["cartesian", "curved"]
 
 
 class _Sign(sp.Symbol):
@@ -51,6 +51,10 @@ class Flux:
         used = terminals(*(value for _, value in self.steps), *self.results.values())
         return [terminal for terminal in used if terminal not in defined]
 
+    def map(self, function: Callable[[sp.Expr], sp.Expr]) -> "Flux":
+        steps = tuple((symbol, function(value)) for symbol, value in self.steps)
+        return Flux(steps, {target: function(value) for target, value in self.results.items()})
+
     def inlined(self) -> dict[Terminal, sp.Expr]:
         values: dict[sp.Symbol, sp.Expr] = {}
         for symbol, value in self.steps:
@@ -73,7 +77,7 @@ class Frame:
 
     @property
     def measure(self) -> sp.Expr:
-        if self.geometry == "curved":
+        if self.geometry != "cartesian":
             in_cell = self.region == "cell"
             size = _geometry("volume_element", "cell") if in_cell else _geometry("surface_element", "face")
         else:
@@ -102,6 +106,12 @@ class Frame:
     @property
     def _inverse_size(self) -> sp.Matrix:
         return _geometry("inverse_size", "cell", self.dim, constant=True)
+
+    def integrand(self, form: Form) -> sp.Expr:
+        integrand = getattr(form, self.region).xreplace(self.known)
+        if self.geometry != "cartesian" and self.region != "cell":
+            return contract_with_normal(integrand, self.duals)
+        return integrand
 
     def chain_rule(self, terminal: Terminal) -> dict[str, sp.Expr]:
         """A physical derivative as a sum of other derivatives, one step nearer the reference cell."""
@@ -170,18 +180,20 @@ def is_linear(expression: sp.Expr, unknowns: set[Terminal]) -> bool:
 
 def lower(form: Form, frame: Frame, two_sided: bool = False) -> Flux:
     """`two_sided` adds the fluxes of the test function on the other side of a face."""
-    integrand = getattr(form, frame.region).xreplace(frame.known)
-    if frame.geometry == "curved" and frame.region != "cell":
-        integrand = contract_with_normal(integrand, frame.duals)
+    integrand = frame.integrand(form)
     tested = coefficients(integrand, [terminal for terminal in terminals(integrand) if terminal.is_test])
     if two_sided:
         tested |= seen_from_outside(tested, {SIGN})
     steps: list[tuple[sp.Symbol, sp.Expr]] = []
-    results = _through_metric(tested, frame) or _pull_back(
+    results = _through_metric(tested, frame) or pull_back(
         {test: frame.measure * flux for test, flux in tested.items()}, frame, steps
     )
     results |= {target: value.xreplace(frame.known) for target, value in form.stored_in(frame.region)}
+    return with_gradients(steps, results, frame)
 
+
+def with_gradients(steps: list[tuple[sp.Symbol, sp.Expr]], results: dict[Any, sp.Expr], frame: Frame) -> Flux:
+    """Defines the fields' physical derivatives by reference ones."""
     gradients: dict[Terminal, sp.Expr] = {}
 
     def define(*expressions: sp.Expr) -> None:
@@ -204,7 +216,7 @@ def _through_metric(fluxes: dict[Terminal, sp.Expr], frame: Frame) -> dict[Termi
     Empty for any other flux.
     """
     dim, results = frame.dim, {}
-    if (frame.geometry, frame.region) != ("curved", "cell"):
+    if frame.geometry == "cartesian" or frame.region != "cell":
         return {}
     pairs = combinations_with_replacement(range(dim), 2)
     metric = dict(zip(pairs, _geometry("weighted_metric", "cell", dim * (dim + 1) // 2), strict=True))
@@ -222,7 +234,7 @@ def _through_metric(fluxes: dict[Terminal, sp.Expr], frame: Frame) -> dict[Termi
     return results
 
 
-def _pull_back(
+def pull_back(
     fluxes: dict[Terminal, sp.Expr], frame: Frame, steps: list[tuple[sp.Symbol, sp.Expr]]
 ) -> dict[Terminal, sp.Expr]:
     """Applies the transposed chain rule, naming each physical flux in `steps`."""

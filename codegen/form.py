@@ -68,6 +68,22 @@ class Form:
 
         return self.map(differentiate)
 
+    def block(self) -> "Form":
+        """How one component acts on itself within a cell, averaged over the components."""
+        assert self.test is not None
+        components = self.test.components
+
+        def part(component: int) -> Form:
+            scalars: dict[Terminal, sp.Expr] = {}
+            for terminal in self.terminals:
+                if isinstance(field := (access := terminal.access).source, Field):
+                    source = replace(field, space=replace(field.space, components=1))
+                    is_kept = access.component == component and not access.exterior
+                    scalars[terminal] = Terminal(replace(access, source=source, component=0)) * int(is_kept)
+            return self.map(lambda integrand: integrand.xreplace(scalars))
+
+        return sp.Rational(1, components) * sum(map(part, range(1, components)), part(0))
+
     def stored_in(self, region: Region) -> Iterator[tuple[Terminal, sp.Expr]]:
         for target, value in self.stores:
             if target.region == region:

@@ -22,6 +22,7 @@ DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ITEM, LANE = p.Variable("item"), p.Variable("lane")
 # loopy wants every name unique. What follows this mark is left out of the source, where scopes do that.
 UNIQUE = "__"
+ONE_LANE = "one_lane"  # a loop in which statements work on single numbers
 LABEL, DECLARE = "label:", "declare:"
 FORGET, EXPECT, FETCH, TOUCH = "forget:", "expect:", "fetch:", "touch:"
 
@@ -180,6 +181,12 @@ class Program:
         with ExitStack() as stack:
             pairs = zip(names, extents, strict=False)
             yield tuple(stack.enter_context(self.loop(name, range(extent))) for name, extent in pairs)
+
+    @contextmanager
+    def lane_by_lane(self, has_vectors: bool) -> Iterator[None]:
+        """For work in which each lane takes its own branches and indices, as a work-item always does."""
+        with self.loop(ONE_LANE, range(self.lanes if has_vectors else 1)):
+            yield
 
     @contextmanager
     def when(self, left: Expression, operator: str, right: Expression, share: float = 1) -> Iterator[None]:

@@ -20,18 +20,23 @@ class FormRecipe:
     arguments: tuple[Hashable, ...]
     kind: Kind = "action"
     cells_only: bool = False  # as on the continuous levels of multigrid
+    points: int = 0  # in place of the form's own
+    block: bool = False  # see `Form.block`
 
     @property
     def name(self) -> str:
         suffix = "" if self.kind in ("action", "add") else f"_{self.kind}"
-        return self.function.__name__ + "_cells" * self.cells_only + suffix
+        return self.function.__name__ + "_cells" * self.cells_only + "_block" * self.block + suffix
 
     def form(self) -> Form:
         form = self.function(*self.arguments)
+        form = replace(form, points=self.points) if self.points else form
+        form = form.block() if self.block else form
         return replace(form, face=sp.S.Zero, boundary=sp.S.Zero) if self.cells_only else form
 
     def describe(self) -> str:
-        return f"{self.name}({', '.join(map(_spell, self.arguments))}): {self.kind}"
+        points = f", points = {self.points}" * bool(self.points)
+        return f"{self.name}({', '.join(map(_spell, self.arguments))}): {self.kind}{points}"
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def nodes(kind: str, count: int) -> np.ndarray:
-    if kind == "gauss":
+    if kind not in ("equispaced", "lobatto"):
         return gauss(count)[0]
     if kind == "equispaced":
         return np.linspace(0, 1, count)

@@ -22,12 +22,16 @@ OUTWARD = "out"  # along the third, out of the cell that the value belongs to
 
 @dataclass(frozen=True)
 class Space:
-    """Discontinuous tensor-product polynomials, in a Lagrange basis."""
+    """Discontinuous polynomials, of this degree along each axis of a box or in all on a simplex.
+
+    On boxes the last two `nodes` are Gauss's too. On simplices the first two mean Bernstein's coefficients,
+    "samples" the values at the quadrature points, and "dual" the integrals over the reference cell.
+    """
 
     dim: int
     degree: int
     components: int = 1
-    nodes: Literal["gauss", "lobatto"] = "gauss"
+    nodes: Literal["gauss", "lobatto", "samples", "dual"] = "gauss"
 
     def field(self, name: str) -> Tensor:
         """A function of this space, which the kernel takes as the argument `name`."""
@@ -58,6 +62,7 @@ class Stored:
     constant: bool = False
     is_geometry: bool = False
     parity: int = 0  # on a face: 1 or -1, if that factor gives the value that the other cell holds
+    polynomial: bool = False  # in a cell: kept as a field is, which on a simplex takes a projection
 
     @property
     def value(self) -> Tensor:

@@ -57,11 +57,14 @@ class Domain:
             raise FormError(f"The formula has {len(parts)} components, and the space {space.components}.")
         for symbol in sp.Tuple(*parts).free_symbols - set(COORDINATES[: space.dim]):
             raise FormError(f"The formula holds {symbol}. Write it in rheodg.codegen.COORDINATES alone.")
-        return self._as_petsc(self._grid.to_batches(Formulas(parts)(self._nodes(space))))
+        return self._as_petsc(
+            self._grid.to_batches(self._from_nodes(space, Formulas(parts)(self._nodes(space))))
+        )
 
     def nodal_values(self, space: Space, vector: PETSc.Vec) -> tuple[np.ndarray, np.ndarray]:
         """This rank's nodes [node, coordinate], and a function's values there [node, component]."""
         values = self._grid.to_slots(self._as_numpy("The vector", space, vector), self._grid.shape(space))
+        values = self._grid.cell.evaluate(values, space.degree, self._reference(space), nodes=space.nodes)
         points, values = (
             np.moveaxis(array[self._grid.mesh.filled], 1, -1).reshape(-1, array.shape[1])
             for array in (self._nodes(space), values)
@@ -134,8 +137,18 @@ class Domain:
 
     def _nodes(self, space: Space) -> np.ndarray:
         self._check_dimension(space.dim)
-        nodes = tables.nodes(space.nodes, space.degree + 1)
-        return self._grid.geometry.positions(slice(self._grid.mesh.slots), [nodes] * space.dim)
+        return self._grid.geometry.positions(slice(self._grid.mesh.slots), self._reference(space))
+
+    def _reference(self, space: Space) -> np.ndarray:
+        if self._grid.is_simplicial:
+            return self._grid.cell.lattice(space.degree)
+        return tables.nodes(space.nodes, space.degree + 1)
+
+    def _from_nodes(self, space: Space, values: np.ndarray) -> np.ndarray:
+        if not self._grid.is_simplicial:
+            return values
+        basis = self._grid.cell.basis_at(space.degree, self._reference(space))[:, 0]
+        return values @ np.linalg.inv(basis).T
 
     def _check_dimension(self, dim: int) -> None:
         if dim != self._grid.dim:

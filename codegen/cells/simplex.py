@@ -131,12 +131,17 @@ class Simplex:
         return np.linalg.solve(basis.T * weights @ basis, self.bernstein(degree, points).T).T
 
     def raised(self, degree: int) -> np.ndarray:
-        """[function of degree - 1, vertex]: the function of this degree with one more power of that vertex."""
+        """[function of degree - 1, vertex]: the function that has one more power of that vertex."""
         return place_of(exponents(self.dim, degree - 1)[:, None] + np.eye(self.faces, dtype=int))
 
     def turned(self, degree: int) -> np.ndarray:
         """[face, function]: the functions in the order that they have in each face's frame."""
         return place_of(exponents(self.dim, degree)[:, np.argsort(self.frames)].swapaxes(0, 1))
+
+    def face_axes(self, face: int) -> np.ndarray:
+        """[axis, the cell's axis]: the face's own, then the edge from the opposite vertex to its first."""
+        first, *others, opposite = self.lattice(1)[self.frames[face]]
+        return np.array([*(vertex - first for vertex in others), first - opposite])
 
     def on_face(self, face: int, points: Points) -> Points:
         """Where points of a face lie in the cell."""

@@ -13,7 +13,7 @@ FACE_SPEED = Stored("face_speed", "face", parity=-1)  # {w}.n
 
 
 def transport_velocity(dim: int) -> sp.Matrix:
-    return Stored("transport", "cell", dim).value
+    return Stored("transport", "cell", dim, polynomial=True).value
 
 
 def transported(

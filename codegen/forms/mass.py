@@ -1,4 +1,6 @@
-"""Mass matrices. On the Gauss points they are diagonal, on curved cells too."""
+"""Mass matrices. On quadrilaterals and hexahedra they are diagonal, curved or not."""
+
+from dataclasses import replace
 
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
@@ -12,8 +14,12 @@ def mass(space: Space) -> Form:
 
 
 def inverse_mass(space: Space) -> Form:
-    weight = Stored("inverse_mass", "cell", is_geometry=True).value
-    return Form(stores=((Stored("result", "cell", space.components), SCALE * weight * space.field("u")),))
+    """On a curved simplex it is the weight-adjusted one of Chan, Hewett and Warburton, exact to the order."""
+    weight, u = (
+        Stored("inverse_mass", "cell", is_geometry=True).value,
+        replace(space, nodes="dual").field("u"),
+    )
+    return Form(stores=((Stored("result", "cell", space.components, polynomial=True), SCALE * weight * u),))
 
 
 def fluidity_mass(space: Space) -> Form:

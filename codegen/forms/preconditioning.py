@@ -1,7 +1,5 @@
 """Simpler stand-ins for an operator, derived from its form."""
 
-from dataclasses import replace
-
 import sympy as sp
 
 from rheodg.codegen.form import Form
@@ -10,23 +8,12 @@ from rheodg.codegen.forms.courant import reference_velocity
 from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.viscous import NU
 from rheodg.codegen.language import dot, grad
-from rheodg.codegen.terminals import Field, Space, Terminal
+from rheodg.codegen.terminals import Space
 
 
 def momentum_block(space: Space, skew: bool) -> Form:
     """How one component acts on itself within a cell, averaged over the components."""
-    form = momentum(space, skew, False)
-
-    def part(component: int) -> Form:
-        scalars: dict[Terminal, sp.Expr] = {}
-        for terminal in form.terminals:
-            if isinstance(field := (access := terminal.access).source, Field):
-                source = replace(field, space=replace(space, components=1))
-                is_kept = access.component == component and not access.exterior
-                scalars[terminal] = Terminal(replace(access, source=source, component=0)) * int(is_kept)
-        return form.map(lambda integrand: integrand.xreplace(scalars))
-
-    return sp.Rational(1, space.dim) * sum(map(part, range(1, space.dim)), part(0))
+    return momentum(space, skew, False).block()
 
 
 def upwinded_momentum(space: Space, skew: bool, geometry: str) -> Form:

@@ -6,7 +6,7 @@ from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, OPEN, given_velocity
 from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
 from rheodg.codegen.forms.viscous import MASS
-from rheodg.codegen.language import dot, grad, if_positive, normal
+from rheodg.codegen.language import dot, grad, if_positive, normal, positive_part
 from rheodg.codegen.terminals import Space, Stored, Tensor
 
 STABLE_STIFFNESS = sp.Rational(1, 2)
@@ -27,7 +27,7 @@ def vorticity_space(space: Space) -> Space:
 
 
 def _projected_viscosity(space: Space) -> sp.Expr:
-    return Space(space.dim, space.degree).field("nu_h")
+    return Space(space.dim, space.degree, nodes="samples").field("nu_h")
 
 
 def _correction(space: Space) -> sp.Matrix:
@@ -37,7 +37,7 @@ def _correction(space: Space) -> sp.Matrix:
 
 def viscous_vorticity(space: Space) -> Form:
     """nu curl u"""
-    target = Stored("vorticity", "cell", vorticity_space(space).components)
+    target = Stored("vorticity", "cell", vorticity_space(space).components, polynomial=True)
     return Form(stores=((target, _projected_viscosity(space) * curl(space.field("u"))),))
 
 
@@ -46,8 +46,8 @@ def stress_correction(space: Space) -> Form:
 
     Q is explicit. It fades where momentum diffuses, in one step, across the length over which nu changes.
     """
-    acceleration, nu = Stored("acceleration", "cell", space.dim), _projected_viscosity(space)
-    steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * nu
+    acceleration, nu = Stored("acceleration", "cell", space.dim, polynomial=True), _projected_viscosity(space)
+    steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * positive_part(nu)
     share = if_positive(steepness - allowed, allowed / steepness, 1)
     return Form(stores=((acceleration, acceleration.value + share * _correction(space)),))
 

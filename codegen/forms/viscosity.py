@@ -48,7 +48,11 @@ def viscosity(space: Space, formula: sp.Expr) -> Form:
 
 def fluidity(space: Space) -> Form:
     """1 / nu"""
-    return Form(stores=((Stored("fluidity", "cell"), 1 / NU.value),), points=space.degree + 1, dim=space.dim)
+    return Form(
+        stores=((Stored("fluidity", "cell", polynomial=True), 1 / NU.value),),
+        points=space.degree + 1,
+        dim=space.dim,
+    )
 
 
 def bounded_face_viscosity(space: Space) -> Form:

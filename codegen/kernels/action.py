@@ -86,7 +86,7 @@ class _Action:
 
     def _interpolation(self, field: Field) -> np.ndarray | None:
         space, points = field.space, self.place.points
-        if space.nodes == "gauss" and space.degree + 1 == points:
+        if space.nodes != "lobatto" and space.degree + 1 == points:
             return None
         return tables.values(tables.nodes(space.nodes, space.degree + 1), tables.gauss(points)[0])
 

@@ -7,6 +7,8 @@ import numpy as np
 import sympy as sp
 
 from rheodg.codegen import tables
+from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.tensor import Cube
 from rheodg.codegen.flux import SIGN, WEIGHT, Flux, Frame, lower
 from rheodg.codegen.form import Form
 from rheodg.codegen.mirror import has_mirror
@@ -77,9 +79,14 @@ class Place:
     side: Expression = None
     boundary_row: Expression = None
     point: tuple[Expression, ...] = ()
+    is_simplex: bool = False
+
+    @property
+    def cell(self) -> Cube | Simplex:
+        return Simplex(self.dim) if self.is_simplex else Cube(self.dim)
 
     def topology(self, name: str, laned: bool = False) -> Expression:
-        table = self.program.argument(name, "topology", (2 * self.dim,), "int", laned)
+        table = self.program.argument(name, "topology", (self.cell.faces,), "int", laned)
         return table.at(self.batch, self.face)
 
     def index(self, table: str) -> Expression:
@@ -112,11 +119,11 @@ class Place:
         return self._array(source).at(symbol.access.component, *(() if source.constant else self.point))
 
     def _array(self, source: Stored) -> Array:
-        axes = 0 if source.constant else self.dim - (source.region != "cell")
-        shape = (source.components, *(self.points,) * axes)
-        if source.region == "face" and source.is_geometry and not source.constant:
+        region = self.cell if source.region == "cell" else self.cell.face
+        shape = (source.components, *(() if source.constant else region.rule(self.points)[1].shape))
+        if source.region == "face" and source.is_geometry and not (source.constant or self.is_simplex):
             return self.program.argument(source.name, "face_geometry", shape).part(self.topology("face_row"))
-        shape = (2 * self.dim,) * (source.region == "face") + shape
+        shape = (self.cell.faces,) * (source.region == "face") + shape
         array = self.program.argument(source.name, "geometry" if source.is_geometry else "stored", shape)
         row = {"cell": (self.batch,), "face": (self.batch, self.face), "boundary": (self.boundary_row,)}
         return array.part(*row[source.region])

@@ -51,7 +51,7 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
                 program.store(store.at(terms.index(key[0]), key[1], *point), values.get(key, 0.0), add)
 
     program.label("The cell: coefficients [pair of derivatives][component][point], then their integrals")
-    flux = _pairs(cell, REFERENCE[:dim])
+    flux = pairs(cell, REFERENCE[:dim])
     terms = sorted({orders for orders, _ in flux.results})
     store = program.scratch("coefficients", (len(terms), space.components, *(points,) * dim))
     coefficients_at(place, flux, terms, store, add=False)
@@ -62,7 +62,7 @@ def diagonal(name: str, form: Form, options: Options, modal: bool) -> Program:
     for group in (group for group in groups if group.has_terms):
         program.label(f"Faces {group.faces.start} to {group.faces.stop - 1}")
         interior, boundary = (
-            _pairs(f, (*TANGENTIAL[: dim - 1], OUTWARD)) for f in (group.interior, group.boundary)
+            pairs(f, (*TANGENTIAL[: dim - 1], OUTWARD)) for f in (group.interior, group.boundary)
         )
         terms = sorted({orders for orders, _ in interior.results | boundary.results})
         orders = program.table(f"face_orders_{group.faces.start}", np.array(terms))
@@ -92,7 +92,7 @@ def _products(values: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return np.array([a * b for a, b in combinations_with_replacement((values, slopes), 2)])
 
 
-def _pairs(flux: Flux, directions: tuple[str, ...]) -> Flux:
+def pairs(flux: Flux, directions: tuple[str, ...]) -> Flux:
     found: dict[tuple[Orders, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for test, value in flux.inlined().items():
         trials = [terminal for terminal in terminals(value) if terminal.is_field]

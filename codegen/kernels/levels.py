@@ -4,13 +4,17 @@ import numpy as np
 import pymbolic.primitives as p
 
 from rheodg.codegen import tables
+from rheodg.codegen.cells.simplex import Simplex
 from rheodg.codegen.contraction import contract, line, lines_along, sweep, transform
+from rheodg.codegen.kernels.simplex.dense import multiply
 from rheodg.codegen.options import Options
 from rheodg.codegen.program import ITEM, Array, Expression, Program
 from rheodg.codegen.terminals import Space
 
 
-def _shape(space: Space) -> tuple[int, ...]:
+def _shape(space: Space, is_simplex: bool = False) -> tuple[int, ...]:
+    if is_simplex:
+        return space.components, *Simplex(space.dim).shape(space.degree)
     return space.components, *(space.degree + 1,) * space.dim
 
 
@@ -26,23 +30,29 @@ def _transfer(
     name: str, options: Options, table: np.ndarray, source: Space, target: Space, add: bool
 ) -> Program:
     program = Program(name, options.precision, options.lanes)
-    values = program.argument("source", "array", _shape(source)).part(ITEM)
-    result = program.argument("result", "result", _shape(target)).part(ITEM)
-    with program.loop("c", range(source.components)) as c:
-        transform(program, table, values.part(c), result.part(c), add)
+    values = program.argument("source", "array", _shape(source, options.is_simplex)).part(ITEM)
+    result = program.argument("result", "result", _shape(target, options.is_simplex)).part(ITEM)
+    if options.is_simplex:
+        multiply(program, "transfer", table, values, result, add)
+    else:
+        with program.loop("c", range(source.components)) as c:
+            transform(program, table, values.part(c), result.part(c), add)
     return _looking_ahead(program, options)
 
 
-def _embedding(coarse: Space, fine: Space) -> np.ndarray:
+def _embedding(options: Options, coarse: Space, fine: Space) -> np.ndarray:
+    if options.is_simplex:
+        cell = Simplex(fine.dim)
+        return np.linalg.solve(*(cell.bernstein(s.degree, cell.lattice(fine.degree)) for s in (fine, coarse)))
     return tables.values(*(tables.nodes(space.nodes, space.degree + 1) for space in (coarse, fine)))
 
 
 def prolong(options: Options, coarse: Space, fine: Space, add: bool) -> Program:
-    return _transfer("prolong", options, _embedding(coarse, fine), coarse, fine, add)
+    return _transfer("prolong", options, _embedding(options, coarse, fine), coarse, fine, add)
 
 
 def restrict(options: Options, coarse: Space, fine: Space) -> Program:
-    return _transfer("restrict_residual", options, _embedding(coarse, fine).T, fine, coarse, False)
+    return _transfer("restrict_residual", options, _embedding(options, coarse, fine).T, fine, coarse, False)
 
 
 def coarsen_coefficient(options: Options, coarse: Space, fine: Space) -> Program:

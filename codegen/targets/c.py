@@ -11,7 +11,7 @@ import pymbolic.primitives as p
 from loopy.target.c import CASTBuilder
 
 from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, TOUCH, Expression, Program, Work
+from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, ONE_LANE, TOUCH, Expression, Program, Work
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.
@@ -23,12 +23,29 @@ BURST = 4  # cache lines that are fetched from one row at a time
 SPARE = 1.15  # fetches run past the ends of rows, and the shortest loops make none
 
 
+class OneLanePrinter(Printer):
+    """Picks single numbers out of the vectors."""
+
+    def subscript(self, node: p.Subscript) -> str:
+        variable = self.program.temporaries.get(node.aggregate.name)
+        is_scratch = variable is not None and variable.initializer is None
+        indices = (*node.index_tuple, *[LANE] * is_scratch)
+        return super().subscript(
+            p.Subscript(node.aggregate, tuple(p.Variable(ONE_LANE) if i == LANE else i for i in indices))
+        )
+
+
 class LanePrinter(Printer):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         self._vectors = {LANE.name}  # variables that differ between lanes
         self._paced: set[int] = set()  # loops that fetch ahead
         self._source_lanes: list[Expression] = []  # of the reads in the statement at hand
+
+    def statement(self, instruction: lp.InstructionBase) -> list[str]:
+        if any(plain(iname) == ONE_LANE for iname in instruction.within_inames):
+            return OneLanePrinter(self.program).statement(instruction)
+        return super().statement(instruction)
 
     def _varies(self, node: Expression) -> bool:
         if isinstance(node, p.Variable):

@@ -1,7 +1,11 @@
 """Continuous elements, for multigrid. Kernels work on cells; a vector holds each node once on a rank."""
 
+from functools import partial
+from math import prod
+
 import numpy as np
 
+from rheodg.codegen.cells.cell import Cell
 from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Grid
@@ -9,11 +13,11 @@ from rheodg.runtime.discretization.topology import to_batches
 from rheodg.runtime.mesh.numbering import Nodes
 
 
-def mark_faces(shape: tuple[int, ...], slots: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    marks = np.zeros(shape, bool)
-    for face in np.unique(faces):
-        marks[(slots[faces == face], *[slice(None)] * (face // 2), -(face % 2))] = True
-    return marks
+def mark_faces(cell: Cell, degree: int, count: int, slots: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """[slot, node...] of `count` cells: whether the node lies on one of these faces."""
+    marks = np.zeros((count, prod(cell.shape(degree))), bool)
+    marks[slots[:, None], cell.face_nodes(degree)[faces]] = True
+    return marks.reshape(count, *cell.shape(degree))
 
 
 class Continuous:
@@ -23,16 +27,19 @@ class Continuous:
         mesh, backend, lanes, components = grid.mesh, grid.backend, grid.lanes, space.components
         self.grid, self._components = grid, components
         keys = grid.node_keys(mesh.refined, mesh.cells, space.degree)
-        filled = to_batches(np.broadcast_to(mesh.is_filled.reshape(-1, *(1,) * mesh.dim), keys.shape), lanes)
-        at_seam = to_batches(mark_faces(keys.shape, *np.nonzero(mesh.is_remote)), lanes)
+        on_faces = partial(mark_faces, grid.cell, space.degree, mesh.slots)
+        filled = to_batches(
+            np.broadcast_to(mesh.is_filled.reshape(-1, *(1,) * grid.cell.axes), keys.shape), lanes
+        )
+        at_seam = to_batches(on_faces(*np.nonzero(mesh.is_remote)), lanes)
         self.nodes = Nodes(to_batches(keys, lanes)[filled], grid.comm, at_seam[filled])
         self.unknowns = self.nodes.count * components
         self.size = (self.unknowns + components + lanes) // lanes * lanes
 
         node = np.full(filled.shape, self.nodes.count, np.int32)  # empty slots share one node that stays zero
         node[filled] = self.nodes.index
-        self.node_of = np.moveaxis(node, -1, 1).reshape(keys.shape)  # [slot, i, j(, k)]
-        offsets = np.arange(components, dtype=np.int32).reshape(-1, *(1,) * (mesh.dim + 1))
+        self.node_of = np.moveaxis(node, -1, 1).reshape(keys.shape)  # [slot, node...]
+        offsets = np.arange(components, dtype=np.int32).reshape(-1, *(1,) * (grid.cell.axes + 1))
         index = (node[:, None] * components + offsets).ravel()
         entries = np.argsort(index, kind="stable")
         starts = np.append(0, np.cumsum(np.bincount(index)[: self.unknowns]))
@@ -45,7 +52,7 @@ class Continuous:
         slots, faces = mesh.boundary_faces
         marks = np.zeros((self.nodes.count, components))
         for c, chosen in enumerate(fixed.T):
-            marks[self.node_of[mark_faces(keys.shape, slots[chosen], faces[chosen])], c] = 1
+            marks[self.node_of[on_faces(slots[chosen], faces[chosen])], c] = 1
         self.nodes.add_shared(marks)
         self.is_fixed = marks > 0
 

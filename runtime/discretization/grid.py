@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from rheodg.codegen.convention import Precision, inbox_name
 from rheodg.codegen.recipe import ProgramRecipe, Recipe
+from rheodg.codegen.reduction import POSITIONS
 from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization import metrics
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Kernel, Launch, aligned_zeros
+from rheodg.runtime.discretization.simplex_topology import Ghosts, SimplexTopology
 from rheodg.runtime.discretization.topology import Inbox, Topology, to_batches
 from rheodg.runtime.mesh.geometry import Geometry
-from rheodg.runtime.mesh.numbering import NodeKeys
+from rheodg.runtime.mesh.numbering import NodeKeys, SimplexNodeKeys, node_keys
 
 Data = Mapping[str, Any]  # arrays and parameters, by the names that forms give them
 
@@ -24,13 +27,14 @@ class Grid:
         self.mesh, self.comm, self.dim = geometry.mesh, geometry.mesh.comm, geometry.dim
         self.dtype, self.lanes = DTYPES[precision], backend.lanes(precision)
         self.batches = self.mesh.slots // self.lanes
-        self.kind = "cartesian" if self.mesh.is_cartesian else "curved"
-        self.topology = Topology(self.mesh, self.lanes)
+        self.cell, self.is_simplicial = geometry.cell, self.mesh.refined.coarse.is_simplicial
+        self.kind = next(iter(self.mesh.kinds))  # the most general
+        self.topology = (SimplexTopology if self.is_simplicial else Topology)(self.mesh, self.lanes)
         self.tables = {name: backend.put(table, np.int32) for name, table in self.topology.tables.items()}
-        self.lists = {name: backend.put(batches, np.int32) for name, batches in self.topology.batches.items()}
+        self.lists = {kind: self._lists(slots) for kind, slots in self.mesh.kinds.items()}
         self.operators: list[Operator] = []
         self._factors: dict[tuple[str, int], Array] = {}
-        self._inboxes: dict[tuple[tuple[int, ...], int], Inbox] = {}
+        self._inboxes: dict[tuple[tuple[int, ...], int], Inbox | Ghosts] = {}
         self._handovers: dict[tuple[int, ...], Array] = {}
 
     @cached_property
@@ -38,15 +42,22 @@ class Grid:
         return Grid(self.geometry, self.backend, "float")
 
     @cached_property
-    def node_keys(self) -> NodeKeys:
-        return NodeKeys(self.mesh.refined.coarse)
+    def node_keys(self) -> NodeKeys | SimplexNodeKeys:
+        return node_keys(self.mesh.refined.coarse)
 
     def shape(self, space: Space) -> tuple[int, ...]:
         """Of one cell's values."""
-        return space.components, *(space.degree + 1,) * self.dim
+        return space.components, *self.cell.shape(space.degree)
+
+    def in_cells(self, points: int, components: int = 1) -> tuple[int, ...]:
+        """The shape of what a form with this many `points` stores in a cell."""
+        return components, *self.cell.rule(points)[1].shape
+
+    def on_face(self, points: int, components: int = 1) -> tuple[int, ...]:
+        return components, *self.cell.face.rule(points)[1].shape
 
     def size(self, space: Space) -> int:
-        return self.mesh.slots * space.components * (space.degree + 1) ** self.dim
+        return self.mesh.slots * prod(self.shape(space))
 
     def vector(self, space: Space) -> np.ndarray:
         """A flat vector of zeros in the host's memory."""
@@ -62,6 +73,13 @@ class Grid:
         filled = self.mesh.is_filled.reshape(-1, *(1,) * (values.ndim - 1))
         np.copyto(vector, to_batches(values, self.lanes), where=to_batches(filled, self.lanes))
         return vector.ravel()
+
+    def positions(self, space: Space) -> np.ndarray:
+        """[slot, coordinate, point...]: where `project` wants a function's values."""
+        return self.geometry.positions(slice(self.mesh.slots), self.cell.rule(space.degree + 1)[0])
+
+    def project(self, values: np.ndarray, space: Space) -> np.ndarray:
+        return self.to_batches(self.cell.project(values, space.degree))
 
     def to_slots(self, array: Array, shape: tuple[int, ...]) -> np.ndarray:
         batches = self.backend.read(array).reshape(self.batches, *shape, self.lanes)
@@ -94,7 +112,9 @@ class Grid:
         return float(np.max(self.comm.allgather(float(values.max(initial=0)))))
 
     def program(self, path: str, *arguments: Any) -> Kernel:
-        return self.backend.kernel(ProgramRecipe(path, arguments), self.precision)
+        return self.backend.kernel(
+            ProgramRecipe(path, arguments), self.precision, "simplex" if self.is_simplicial else "curved"
+        )
 
     def operator(self, recipe: Recipe, data: Data | None = None, batches: str = "all") -> "Operator":
         self.operators.append(Operator(self, recipe, {} if data is None else data, batches))
@@ -107,13 +127,28 @@ class Grid:
             if (name, 0) not in stored and (values := metrics.constant(self.geometry, name)) is not None:
                 stored[name, 0] = self.backend.put(to_batches(values, self.lanes), self.dtype)
         missing = {name for name in names if (name, 0) not in stored and (name, points) not in stored}
-        for slots in self.geometry.runs(self.mesh.slots) if missing else ():
-            found = metrics.at_points(self.geometry, missing, slots, points)
-            for name in missing:
-                if slots.start == 0:
-                    stored[name, points] = self.zeros(*found[name].shape[1:])
-                self._write_rows(stored[name, points], found[name], slots, name in metrics.BY_FACE)
+        # Straight simplices, which come last, need no other factor at their points than the position.
+        for group, stop in (
+            (missing & {*POSITIONS}, None),
+            (missing - {*POSITIONS}, self.mesh.kinds[self.kind].stop),
+        ):
+            self._compute_factors(group, points, max(self.lanes, self.mesh.slots if stop is None else stop))
         return {name: stored[name, 0 if (name, 0) in stored else points] for name in names}
+
+    def _compute_factors(self, names: set[str], points: int, count: int) -> None:
+        for slots in self.geometry.runs(count) if names else ():
+            found = metrics.at_points(self.geometry, names, slots, points)
+            for name in names:
+                if slots.start == 0:
+                    shape = count // self.lanes, *found[name].shape[1:], self.lanes
+                    self._factors[name, points] = self.backend.zeros(shape, self.dtype)
+                by_face = name in metrics.BY_FACE and not self.is_simplicial
+                self._write_rows(self._factors[name, points], found[name], slots, by_face)
+
+    def _lists(self, slots: slice) -> dict[str, Array]:
+        first, stop = slots.start // self.lanes, slots.stop // self.lanes
+        chosen = {name: b[(first <= b) & (b < stop)] for name, b in self.topology.batches.items()}
+        return {name: self.backend.put(batches, np.int32) for name, batches in chosen.items()}
 
     def _write_rows(self, array: Array, values: np.ndarray, slots: slice, by_face: bool) -> None:
         values = to_batches(values, self.lanes)
@@ -125,13 +160,14 @@ class Grid:
         for run in np.split(order, 1 + np.flatnonzero(np.diff(rows[order]) > 1)):
             self.backend.write(array, values[run], rows[run[0]] * values[0].size)
 
-    def inbox(self, shape: tuple[int, ...], copy: int) -> Inbox:
+    def inbox(self, shape: tuple[int, ...], copy: int) -> Inbox | Ghosts:
         if (shape, copy) not in self._inboxes:
-            self._inboxes[shape, copy] = Inbox(self.topology, shape, self.backend, self.precision)
+            self._inboxes[shape, copy] = self.topology.inbox(shape, self.backend, self.precision)
         return self._inboxes[shape, copy]
 
     def handover(self, shape: tuple[int, ...]) -> Array:
         """Holds nothing but its row of zeros between an operator's calls, so operators share it."""
+        assert isinstance(self.topology, Topology)
         if shape not in self._handovers:
             rows = self.topology.handover_rows
             self._handovers[shape] = self.backend.zeros((rows, *shape, self.lanes), self.dtype)
@@ -146,36 +182,44 @@ class Operator:
 
     def __init__(self, grid: Grid, recipe: Recipe, data: Data, batches: str) -> None:
         self.grid, self.data, self._batches = grid, data, batches
-        self.kernel = grid.backend.kernel(recipe, grid.precision, grid.kind)
-        self._launch: Launch | None = None
+        self._kernels = [grid.backend.kernel(recipe, grid.precision, kind) for kind in grid.lists]
+        self.kernel = self._kernels[0]  # the others differ in their geometry alone
+        self._launches: list[tuple[Launch, dict[str, Array]]] = []
         self._open: list[str] = []
 
     def __call__(self, **arguments: Any) -> None:
-        launch, lists = self._launch or self._bind(arguments), self.grid.lists
+        if not self._launches:
+            self._launches = [
+                (self._bind(k, arguments), b) for k, b in zip(self._kernels, self.grid.lists.values())
+            ]
         for name in self._open:
             if name not in arguments:
                 arguments[name] = self.data[name]
         for field, inbox in self.inboxes.items():
             inbox.post(arguments[field])
-        if self.inboxes and lists["outer"].size:
-            if self._batches == "all":  # these need no other rank, and hide the messages' delay
-                launch(lists["inner"].size, arguments | {"batches": lists["inner"]})
+        batches = self._batches
+        if self.inboxes and len(self.grid.topology.batches["outer"]):
+            if batches == "all":  # these need no other rank, and hide the messages' delay
+                self._run("inner", arguments)
+                batches = "outer"
             for inbox in self.inboxes.values():
                 inbox.collect()
-            arguments["batches"] = lists["outer" if self._batches == "all" else self._batches]
-        else:
-            arguments["batches"] = lists[self._batches]
-        launch(arguments["batches"].size, arguments)
+        self._run(batches, arguments)
 
     @cached_property
-    def inboxes(self) -> dict[str, Inbox]:
+    def inboxes(self) -> dict[str, Inbox | Ghosts]:
         rows = [a for a in self.kernel.signature.arguments if a.role == "inbox"]
         copies = [[row.shape for row in rows[:i]].count(row.shape) for i, row in enumerate(rows)]
         suffix = inbox_name("")
         return {r.name.removesuffix(suffix): self.grid.inbox(r.shape, c) for r, c in zip(rows, copies)}
 
-    def _bind(self, given: Data) -> Launch:
-        grid, signature = self.grid, self.kernel.signature
+    def _run(self, batches: str, arguments: dict[str, Any]) -> None:
+        for launch, lists in self._launches:
+            arguments["batches"] = lists[batches]
+            launch(lists[batches].size, arguments)
+
+    def _bind(self, kernel: Kernel, given: Data) -> Launch:
+        grid, signature = self.grid, kernel.signature
         geometry = (a.name for a in signature.arguments if a.role in ("geometry", "face_geometry"))
         bound = grid.factors(geometry, signature.points)
         bound |= {inbox_name(field): inbox.array for field, inbox in self.inboxes.items()}
@@ -191,5 +235,4 @@ class Operator:
         self._open = sorted(names - {*bound, "batches"})
         if signature.boundary_only:
             self._batches = "boundary"
-        self._launch = self.kernel.bind(bound)
-        return self._launch
+        return kernel.bind(bound)

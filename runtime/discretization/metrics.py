@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rheodg.codegen import tables
-from rheodg.runtime.mesh.geometry import Geometry, cofactors
+from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.reduction import STRAIGHT
+from rheodg.runtime.mesh.geometry import Geometry
 
 # Factors that come from one computation.
 IN_CELLS = ("volume_element", "inverse_jacobian", "inverse_mass", "weighted_metric")
@@ -15,6 +16,11 @@ def constant(geometry: Geometry, name: str) -> np.ndarray | None:
     """A factor that has one value for each cell or face, or None if `name` is not one of those."""
     mesh = geometry.mesh
     slots = slice(mesh.slots)
+    if name.startswith(STRAIGHT):
+        name = name.removeprefix(STRAIGHT)
+        return np.concatenate(
+            [at_points(geometry, {name}, run, 1)[name] for run in geometry.runs(mesh.slots)]
+        )[..., 0]
     match name:
         case "is_interior":
             return mesh.is_interior
@@ -32,26 +38,28 @@ def constant(geometry: Geometry, name: str) -> np.ndarray | None:
 
 
 def at_points(geometry: Geometry, names: set[str], slots: slice, count: int) -> dict[str, np.ndarray]:
-    """At least the factors named, at `count` Gauss points a direction."""
-    dim, points, found = geometry.dim, tables.gauss(count)[0], {}
-    filled = geometry.mesh.is_filled[slots].reshape(-1, *(1,) * dim)
+    """At least the factors named, at the points of the cell's and its faces' `rule(count)`."""
+    dim, cell, found = geometry.dim, geometry.cell, {}
+    (inside, weights), (points, face_weights) = cell.rule(count), cell.face.rule(count)
+    filled = geometry.mesh.is_filled[slots].reshape(-1, *(1,) * cell.axes)
     if "position" in names:
-        found["position"] = geometry.positions(slots, [points] * dim)
+        found["position"] = geometry.positions(slots, inside)
     if "face_position" in names:
         found["face_position"] = geometry.face_positions(slots, points)
     if names.intersection(IN_CELLS):
-        grid = np.array([0.5]) if geometry.mesh.is_cartesian else points
-        scaled, determinant = cofactors(geometry.tangents(slots, [grid] * dim))
-        element = determinant * tables.gauss_weights(count, dim)
-        found |= {"volume_element": filled * element, "inverse_mass": filled / element}
-        inverse = found["inverse_jacobian"] = scaled / determinant[:, None, None]
+        inverse, determinant = geometry.jacobians(
+            slots, cell.centre if geometry.mesh.is_cartesian else inside
+        )
+        element = determinant * weights
+        found |= {"volume_element": filled * element, "inverse_jacobian": inverse}
+        found["inverse_mass"] = filled / (determinant if isinstance(cell, Simplex) else element)
         if "weighted_metric" in names:  # the upper triangle of J^-1 J^-T, row by row
             products = [(inverse[:, a] * inverse[:, b]).sum(axis=1) for a, b in zip(*np.triu_indices(dim))]
             found["weighted_metric"] = np.stack(products, axis=1) * (filled * element)[:, None]
     if names.intersection(ON_FACES):
         areas, gradients = geometry.face_frames(slots, points)
         element = np.sqrt((areas**2).sum(axis=2))
-        found["surface_element"] = filled * element * tables.gauss_weights(count, dim - 1)
+        found["surface_element"] = filled.reshape(-1, *(1,) * (element.ndim - 1)) * element * face_weights
         normal = found["normal"] = areas / element[:, :, None]
         metric = found["normal_metric"] = (gradients * normal[:, :, None]).sum(axis=3)
         duals = found["dual_tangents"] = gradients[:, :, :-1] - metric[:, :, :-1, None] * normal[:, :, None]

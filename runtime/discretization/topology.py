@@ -50,27 +50,34 @@ def plan_handovers(
     return np.array(given), np.array(taken)
 
 
-class Topology:
+class Batches:
+    """The lists of batches that kernels run on, and the rows of the boundary's data."""
+
     def __init__(self, mesh: LocalMesh, lanes: int) -> None:
         self.mesh, self.lanes = mesh, lanes
+        on_boundary = np.asarray(to_batches(mesh.links.boundary >= 0, lanes).any(axis=2))
+        self.tables, self.boundary_rows = {"boundary_row": _number(on_boundary)}, int(on_boundary.sum())
+        own, remote = np.arange(len(on_boundary)), to_batches(mesh.is_remote, lanes).any(axis=(1, 2))
+        self.batches = {"all": own, "inner": own[~remote], "outer": own[remote]}
+        self.batches["boundary"] = own[on_boundary.any(axis=1)]
+
+
+class Topology(Batches):
+    def __init__(self, mesh: LocalMesh, lanes: int) -> None:
+        super().__init__(mesh, lanes)
         links, faces = mesh.links, np.arange(2 * mesh.dim)
         interior, across = to_batches(mesh.is_interior, lanes), to_batches(mesh.neighbour_slot, lanes)
         turned = mesh.is_remote | (links.neighbour_face != faces ^ 1) | (links.orientation != 0)
         batch = across.max(axis=2) // lanes
         astray = interior & (to_batches(turned, lanes) | (across // lanes != batch[..., None]))
         waits = astray.any(axis=2)
-        on_boundary = np.asarray(to_batches(links.boundary >= 0, lanes).any(axis=2))
-        own = np.arange(len(batch))
-        self.tables = {
+        own = self.batches["all"]
+        self.tables |= {
             "neighbour": np.where(waits, -1, np.where(batch < 0, own[:, None], batch)),
             "neighbour_lane": np.where(interior, across % lanes, 0),
             "inbox_row": _number(waits),
-            "boundary_row": _number(on_boundary),
         }
-        self.inbox_rows, self.boundary_rows = int(waits.sum()), int(on_boundary.sum())
-        remote = to_batches(mesh.is_remote, lanes).any(axis=(1, 2))
-        self.batches = {"all": own, "inner": own[~remote], "outer": own[remote]}
-        self.batches["boundary"] = own[on_boundary.any(axis=1)]
+        self.inbox_rows = int(waits.sum())
         order = np.concatenate([self.batches["inner"], self.batches["outer"]])
         has_interior = np.asarray(interior.any(axis=2))
         given, taken = plan_handovers(self.tables["neighbour"], has_interior, order)
@@ -78,6 +85,9 @@ class Topology:
         taken[~has_interior] = zero_row = 1 + int(given.max())
         self.tables |= {"given_row": given, "taken_row": taken, "face_row": _number_faces(taken >= 0)}
         self.handover_rows = zero_row + 1
+
+    def inbox(self, shape: tuple[int, ...], backend: Backend, precision: Precision) -> "Inbox":
+        return Inbox(self, shape, backend, precision)
 
 
 class Inbox:

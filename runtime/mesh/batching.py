@@ -9,7 +9,7 @@ from rheodg.runtime.mesh.refined import Refined, z_order
 from rheodg.runtime.mesh.walking import walk_in_step
 
 EMPTY = -1
-STRAIGHT = 1e-10  # of a cell's thickness: nodes that stray less from its straight shape do so by round-off
+NEARBY = 512  # simplices, whose values stay in the second-level cache
 SMALL_BOX = 4  # batches; smaller boxes share theirs, or they would be mostly empty
 
 
@@ -35,24 +35,15 @@ def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.
     return np.concatenate(batches) if batches else np.full((1, width), EMPTY)
 
 
-def near_curved(mesh: Refined, cells: np.ndarray) -> np.ndarray:
-    """Whether each simplex, or one across a face of it, descends from a curved one."""
-    coarse, cell = mesh.coarse, mesh.coarse.cell
-    if coarse.degree == 1:
-        return np.zeros(len(cells), bool)
-    nodes = coarse.nodes.swapaxes(1, 2)
-    corners = cell.evaluate(nodes, coarse.degree, cell.lattice(1), nodes="equispaced")
-    bulge = np.abs(nodes - cell.evaluate(corners, 1, cell.lattice(coarse.degree))).max(axis=(1, 2))
-    edges = corners[..., 1:] - corners[..., :1]
-    thickness = np.abs(np.linalg.det(edges)) / np.abs(edges).max(axis=(1, 2)) ** (cell.dim - 1)
-    around = np.column_stack([cells, mesh.links(cells).neighbour])
-    return ((bulge > STRAIGHT * thickness)[mesh.ancestors(around, 0)] & (around >= 0)).any(axis=1)
-
-
 def _of_simplices(mesh: Refined, cells: np.ndarray, width: int) -> np.ndarray:
-    """Each lane finds its own neighbours, so they need only be near. Cells that need a curved kernel lead."""
+    """Each lane finds its own neighbours, so they need only be near. Cells that need a curved kernel lead.
+
+    A whole batch pays for a face that one lane has on the boundary, so such cells go together.
+    """
     cells = _along_curve(mesh, cells, 2**20)
-    return _filled(cells[np.argsort(~near_curved(mesh, cells), kind="stable")], width)
+    on_boundary = mesh.links(cells).boundary >= 0
+    is_straight = ~mesh.coarse.near_curved[mesh.ancestors(cells, 0)]
+    return _filled(cells[np.lexsort((*on_boundary.T, np.arange(len(cells)) // NEARBY, is_straight))], width)
 
 
 def _along_curve(mesh: Refined, cells: np.ndarray, resolution: int) -> np.ndarray:

@@ -8,12 +8,16 @@ pairs too. So every orientation is 0, and det J has either sign.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from rheodg.codegen.cells.simplex import Simplex
 from rheodg.codegen.cells.tensor import Cube
+
+STRAIGHT = 1e-9  # of a cell's thickness: nodes that stray less from its straight shape do so by round-off
+WORTH_OWN_KERNELS = 0.3  # the least share of straight cells among curved ones
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,18 @@ class CoarseMesh:
     @property
     def cell(self) -> Cube | Simplex:
         return Simplex(self.dim) if self.is_simplicial else Cube(self.dim)
+
+    @cached_property
+    def near_curved(self) -> np.ndarray:
+        """[simplex]: whether it takes the kernels for curved cells, as the neighbours of those must too."""
+        cell, nodes = self.cell, self.nodes.swapaxes(1, 2)
+        corners = cell.evaluate(nodes, self.degree, cell.lattice(1), nodes="equispaced")
+        bulge = np.abs(nodes - cell.evaluate(corners, 1, cell.lattice(self.degree))).max(axis=(1, 2))
+        edges = corners[..., 1:] - corners[..., :1]
+        thickness = np.abs(np.linalg.det(edges)) / np.abs(edges).max(axis=(1, 2)) ** (self.dim - 1)
+        is_curved = np.append((bulge > STRAIGHT * thickness) & (self.degree > 1), False)
+        near = is_curved[:-1] | is_curved[self.neighbour].any(axis=1)
+        return near | (near.mean() > 1 - WORTH_OWN_KERNELS)
 
 
 def orient(points: np.ndarray, orientation: int, dim: int) -> np.ndarray:

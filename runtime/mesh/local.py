@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rheodg.codegen import tables
-from rheodg.runtime.mesh.batching import EMPTY, arrange, near_curved
+from rheodg.codegen.options import Geometry
+from rheodg.runtime.mesh.batching import EMPTY, arrange
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.partition import partition
 from rheodg.runtime.mesh.refined import refined
@@ -57,10 +58,16 @@ class LocalMesh:
         self.neighbour_slot[self.is_interior] = order[np.searchsorted(known, across, sorter=order)]
 
     @cached_property
-    def curved_slots(self) -> int:
-        """Of simplices: the whole batches that hold a curved cell or its neighbour. They come first."""
-        count = self.slots if self._move else near_curved(self.refined, self.cells[self.filled]).sum()
-        return -(-int(count) // self.width) * self.width
+    def kinds(self) -> dict[Geometry, slice]:
+        """The slots, in whole batches, that each kind of kernel serves. All ranks have the same kinds."""
+        if not self.refined.coarse.is_simplicial:
+            return {"cartesian" if self.is_cartesian else "curved": slice(0, self.slots)}
+        is_curved = self.refined.coarse.near_curved | bool(self._move)
+        if is_curved.all() or not is_curved.any():
+            return {"curved-simplex" if is_curved[0] else "simplex": slice(0, self.slots)}
+        count = int(is_curved[self.refined.ancestors(self.cells[self.filled], 0)].sum())
+        count += -count % self.width
+        return {"curved-simplex": slice(0, count), "simplex": slice(count, self.slots)}
 
     @cached_property
     def nodes(self) -> np.ndarray:

@@ -60,9 +60,8 @@ class SimplexGeometry(Geometry):
         return Measures(volumes, areas, self.dim * (inverse_heights / areas).max(axis=1) * volumes)
 
     def _face_tangents(self, cells: Cells, face: int, points: Points) -> np.ndarray:
-        """[cell, axis, coordinate, point]: along the face's axes, and from the opposite vertex to its first."""
-        first, *others, opposite = self.cell.lattice(1)[self.cell.frames[face]]
-        axes = np.array([*(vertex - first for vertex in others), first - opposite])
+        """[cell, axis, coordinate, point], along the axes of the face's frame."""
+        axes = self.cell.face_axes(face)
         tangents = self.tangents(cells, self.cell.on_face(face, points))
         return (axes @ tangents.reshape(len(tangents), self.dim, self.dim * len(points))).reshape(
             tangents.shape

@@ -4,38 +4,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rheodg.codegen import tables
-from rheodg.runtime.mesh.geometry import along_axes, cofactors
 from rheodg.runtime.mesh.refined import Refined
 from rheodg.runtime.schemes.flow import Flow
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Arrays are [cell, component, point...] of the whole mesh, at the velocity's Gauss points."""
+    """Arrays are [cell, component, point...] of the whole mesh, at the velocity's quadrature points."""
 
     mesh: Refined
+    degree: int
     weights: np.ndarray
     values: np.ndarray  # the velocity's components, then the pressure
 
 
 def gather(flow: Flow) -> Solution | None:
     """On the first rank. Collective."""
-    grid, filled, count = flow.grid, flow.grid.mesh.filled, flow.spaces["velocity"].degree + 1
-    points = tables.gauss(count)[0]
+    grid, filled, degree = flow.grid, flow.grid.mesh.filled, flow.spaces["velocity"].degree
+    points, weights = grid.cell.rule(degree + 1)
     u, p = (
-        grid.to_slots(vector, grid.shape(space))[filled]
+        grid.cell.evaluate(grid.to_slots(vector, grid.shape(space))[filled], space.degree, points)
         for vector, space in zip((flow.velocity, flow.pressure), flow.spaces.values())
     )
-    p = along_axes(p, [tables.values(tables.gauss(count - 1)[0], points)] * grid.dim)
-    volumes = cofactors(grid.geometry.tangents(filled, [points] * grid.dim))[1][:, None]
-    mine = flow.cell_ids, volumes * tables.gauss_weights(count, grid.dim), np.concatenate([u, p], axis=1)
+    volumes = grid.geometry.jacobians(filled, points)[1][:, None]
+    mine = flow.cell_ids, volumes * weights, np.concatenate([u, p], axis=1)
     parts = flow.comm.gather(mine)
     if not parts:
         return None
     cells, weights, values = map(np.concatenate, zip(*parts))
     order = np.argsort(cells)
-    return Solution(grid.mesh.refined, weights[order], values[order])
+    return Solution(grid.mesh.refined, degree, weights[order], values[order])
 
 
 def distances(coarse: Solution, fine: Solution) -> tuple[float, float]:
@@ -49,10 +47,14 @@ def distances(coarse: Solution, fine: Solution) -> tuple[float, float]:
 
 
 def _embedded(solution: Solution, mesh: Refined) -> np.ndarray:
-    cells, parts = np.arange(mesh.cells), 2 ** (mesh.level - solution.mesh.level)
-    points = tables.gauss(solution.values.shape[-1])[0]
-    by_part = np.array([tables.values(points, (part + points) / parts) for part in range(parts)])
-    values = solution.values[mesh.ancestors(cells, solution.mesh.level)]
-    for part in (mesh.locate(cells)[1] % parts).T:  # each takes the first axis, and puts it last
-        values = np.einsum("cqi,cki...->ck...q", by_part[part], values)
-    return values
+    cell, degree, cells = mesh.coarse.cell, solution.degree, np.arange(mesh.cells)
+    points, weights = cell.rule(degree + 1)
+    polynomials = cell.project(solution.values, degree).reshape(*solution.values.shape[:2], -1)
+    ancestors, corners = mesh.ancestors(cells, solution.mesh.level), cell.scattered(cell.lattice(1))
+    linear = cell.basis_at(1, cell.scattered(points), "equispaced")[:, 0]
+    places, part = np.unique(mesh.in_ancestor(cells, solution.mesh.level), axis=0, return_inverse=True)
+    values = np.empty((len(cells), polynomials.shape[1], weights.size))
+    for number, place in enumerate(places):
+        table = cell.basis_at(degree, linear @ place @ corners)[:, 0]
+        values[part == number] = polynomials[ancestors[part == number]] @ table.T
+    return values.reshape(*values.shape[:2], *weights.shape)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from rheodg.codegen import tables
 from rheodg.codegen.forms.monitors import energy_and_divergence, error_norms, error_points
 from rheodg.codegen.recipe import Recipe, recipe
 from rheodg.runtime.discretization.fields import Formulas
@@ -55,7 +54,7 @@ class Errors:
         self.flow, grid, space = flow, flow.grid, flow.spaces["velocity"]
         self._means = _Means(grid, recipe(error_norms, space), 5)
         self._formulas = Formulas([*exact.velocity, exact.pressure])
-        points = [tables.gauss(error_points(space.degree))[0]] * grid.dim
+        points = grid.cell.rule(error_points(space.degree))[0]
         positions = grid.geometry.positions(slice(grid.mesh.slots), points)
         self._positions = np.ascontiguousarray(to_batches(positions, grid.lanes))
         self._exact = grid.backend.put(self._formulas(self._positions), grid.dtype)

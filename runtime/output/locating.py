@@ -1,11 +1,11 @@
 """Finds the cells that hold given points."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 from mpi4py import MPI
 
-from rheodg.codegen import tables
 from rheodg.runtime.mesh.geometry import Geometry, cofactors
 
 # Distances as shares of a cell's diagonal.
@@ -25,30 +25,17 @@ class Hits:
     inverse_jacobians: np.ndarray  # [hit, axis, coordinate]
 
 
-def basis_at(nodes: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """[point, value and then each reference derivative, function] of a tensor-product Lagrange basis."""
-    count, dim = reference.shape
-    products = np.ones((count, 1 + dim, 1))
-    for axis, x in enumerate(reference.T):
-        factors = np.repeat(tables.values(nodes, x)[:, None], 1 + dim, axis=1)
-        factors[:, 1 + axis] = tables.slopes(nodes, x)
-        products = (products[..., None] * factors[:, :, None]).reshape(
-            count, 1 + dim, len(nodes) ** (axis + 1)
-        )
-    return products
-
-
 def locate(geometry: Geometry, points: np.ndarray) -> Hits:
     """For points [point, coordinate] that are the same on all ranks. Collective."""
     mesh = geometry.mesh
-    nodes = mesh.nodes[mesh.filled].reshape(len(mesh.filled), mesh.dim, (mesh.degree + 1) ** mesh.dim)
+    nodes = mesh.nodes[mesh.filled].reshape(len(mesh.filled), mesh.dim, prod(mesh.nodes.shape[2:]))
     lower, upper = nodes.min(axis=2), nodes.max(axis=2)
     sizes = np.linalg.norm(upper - lower, axis=1)
     gap = ROUND_OFF if mesh.is_cartesian else CURVED_GAP
     margin = (gap * sizes)[:, None] + BULGE * (mesh.degree > 1) * (upper - lower)
     found, cells = _in_boxes(points, lower - margin, upper + margin)
 
-    reference, inverse, distance = _invert(nodes[cells], mesh.degree, points[found])
+    reference, inverse, distance = _invert(geometry, nodes[cells], points[found])
     distance[~(distance <= gap * sizes[cells])] = np.inf
     nearest = np.full(len(points), np.inf)
     np.minimum.at(nearest, found, distance)
@@ -71,20 +58,22 @@ def _in_boxes(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple
     return found[inside], boxes[inside]
 
 
-def _invert(nodes: np.ndarray, degree: int, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _invert(
+    geometry: Geometry, nodes: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Newton's method, kept inside each cell: reference points, inverse Jacobians, and the distances left."""
-    dim, basis = targets.shape[1], tables.nodes("lobatto", degree + 1)
+    dim, cell, degree = geometry.dim, geometry.cell, geometry.mesh.degree
     offsets = nodes - targets[:, :, None]
-    nearest = np.unravel_index((offsets**2).sum(axis=1).argmin(axis=1), (degree + 1,) * dim)
-    reference = np.clip(basis[np.transpose(nearest)], 0.1, 0.9)  # a corner's Jacobian may be singular
+    nearest = cell.scattered(cell.lattice(degree))[(offsets**2).sum(axis=1).argmin(axis=1)]
+    reference = 0.8 * nearest + 0.2 * cell.scattered(cell.centre)  # a corner's Jacobian may be singular
     inverse, distance = np.empty((len(nodes), dim, dim)), np.empty(len(nodes))
     moving = np.arange(len(nodes))
     for _ in range(NEWTON_STEPS):
-        jet = basis_at(basis, reference[moving]) @ offsets[moving].swapaxes(1, 2)
+        jet = cell.basis_at(degree, reference[moving], geometry.nodes) @ offsets[moving].swapaxes(1, 2)
         scaled, determinant = cofactors(jet[:, 1:])
         inverse[moving] = scaled / np.where(determinant, determinant, np.inf)[:, None, None]
         distance[moving] = np.linalg.norm(jet[:, 0], axis=1)
-        moved = np.clip(reference[moving] - np.einsum("haj,hj->ha", inverse[moving], jet[:, 0]), 0, 1)
+        moved = cell.clip(reference[moving] - np.einsum("haj,hj->ha", inverse[moving], jet[:, 0]))
         goes_on = np.abs(moved - reference[moving]).max(axis=1) > 1e-13
         reference[moving], moving = moved, moving[goes_on]
         if not len(moving):

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from rheodg.codegen import tables
+from rheodg.codegen.cells.simplex import Simplex
 from rheodg.codegen.forms.splitting import curl
 from rheodg.codegen.forms.viscosity import law_at, shear_rate
 from rheodg.codegen.language import Named, grad
 from rheodg.codegen.symbols import COORDINATES, TIME
-from rheodg.runtime.mesh.geometry import along_axes, cofactors
 from rheodg.runtime.output.integrals import total
-from rheodg.runtime.output.locating import basis_at, locate
+from rheodg.runtime.output.locating import locate
 from rheodg.runtime.schemes.flow import Flow
 from rheodg.runtime.schemes.state import Snapshot
 
@@ -21,7 +20,7 @@ from rheodg.runtime.schemes.state import Snapshot
 class Fields:
     def __init__(self, flow: Flow) -> None:
         self.flow, self.grid = flow, flow.grid
-        self.nodes = {name: tables.gauss(space.degree + 1)[0] for name, space in flow.spaces.items()}
+        self.degrees = {name: space.degree for name, space in flow.spaces.items()}
 
     def in_cells(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The velocity and the pressure [cell, component, node...]."""
@@ -46,7 +45,12 @@ class Fields:
         runs = self.grid.geometry.runs(len(filled)) or [slice(0)]
         parts = [self._on_equispaced(filled[run]) for run in runs]
         fields = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-        return Snapshot(self.flow.time, fields.pop("points"), fields)
+        return Snapshot(
+            self.flow.time,
+            fields.pop("points"),
+            fields,
+            cell if isinstance(cell := self.grid.cell, Simplex) else None,
+        )
 
     @cached_property
     def _derived(self) -> Callable[..., list[np.ndarray]]:
@@ -56,22 +60,19 @@ class Fields:
         return sp.lambdify([*COORDINATES[:dim], TIME, *grad(u)], values, cse=True, docstring_limit=0)
 
     def _on_equispaced(self, slots: np.ndarray) -> dict[str, np.ndarray]:
-        geometry, dim, nodes = self.grid.geometry, self.grid.dim, self.nodes["velocity"]
-        targets = tables.nodes("equispaced", len(nodes))
-        spread = {name: [tables.values(basis, targets)] * dim for name, basis in self.nodes.items()}
+        geometry, cell, degree = self.grid.geometry, self.grid.cell, self.degrees["velocity"]
+        targets, inside = cell.lattice(degree), cell.rule(degree + 1)[0]
         u, p = self.in_cells(slots)
-        # The gradient is taken at the Gauss points, as a corner's Jacobian may be singular.
-        scaled, determinant = cofactors(geometry.tangents(slots, [nodes] * dim))
-        gradient = np.zeros_like(scaled)
-        for axis in range(dim):
-            slope = np.moveaxis(np.tensordot(tables.slopes(nodes, nodes), u, (1, 2 + axis)), 0, 2 + axis)
-            gradient += (slope / determinant[:, None])[:, :, None] * scaled[:, None, axis]
-        points = geometry.positions(slots, [targets] * dim)
-        derived = self.derived(points, along_axes(gradient, spread["velocity"]))
+        # The gradient is taken at the quadrature points, as a corner's Jacobian may be singular.
+        inverse = geometry.jacobians(slots, inside)[0]
+        slopes = (cell.evaluate(u, degree, inside, axis) for axis in range(cell.dim))
+        gradient = np.sum([slope[:, :, None] * inverse[:, None, a] for a, slope in enumerate(slopes)], axis=0)
+        points = geometry.positions(slots, targets)
+        derived = self.derived(points, cell.evaluate(cell.project(gradient, degree), degree, targets))
         return {
             "points": points,
-            "velocity": along_axes(u, spread["velocity"]),
-            "pressure": along_axes(p, spread["pressure"]),
+            "velocity": cell.evaluate(u, degree, targets),
+            "pressure": cell.evaluate(p, self.degrees["pressure"], targets),
             "viscosity": derived[:, :1],
             "shear_rate": derived[:, 1:2],
             "vorticity": derived[:, 2:],
@@ -87,9 +88,9 @@ class Probes:
         counts = total(fields.grid, np.bincount(hits.points, minlength=len(points)))
         self.is_inside = counts > 0
         self._counts = np.where(self.is_inside, counts, np.nan)[:, None]
-        self._velocity = basis_at(fields.nodes["velocity"], hits.reference)
+        self._velocity = fields.grid.cell.basis_at(fields.degrees["velocity"], hits.reference)
         self._velocity[:, 1:] = hits.inverse_jacobians.swapaxes(1, 2) @ self._velocity[:, 1:]
-        self._pressure = basis_at(fields.nodes["pressure"], hits.reference)[:, 0]
+        self._pressure = fields.grid.cell.basis_at(fields.degrees["pressure"], hits.reference)[:, 0]
 
     def __call__(self) -> np.ndarray:
         """[point, the velocity's components and then the pressure and the viscosity]"""

@@ -2,12 +2,11 @@
 
 import logging
 import math
-from functools import reduce
 
 import numpy as np
 from mpi4py import MPI
 
-from rheodg.codegen import tables
+from rheodg.codegen.cells.simplex import Simplex
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.surfaces import Surfaces, by_point
 from rheodg.runtime.schemes.flow import Flow
@@ -24,13 +23,16 @@ class WallShear:
         self._surfaces, self._normals = Surfaces.named(flow, plan.wall_shear), by_point(boundaries.normals)
         self._areas = self._surfaces.integrate(np.ones_like(self._normals[:, :1]))[:, 0]
         self._faces = np.flatnonzero(self._surfaces.members.any(axis=0))
-        self._nodes = tables.nodes("equispaced", boundaries.points)
-        along_axis = tables.values(tables.gauss(boundaries.points)[0], self._nodes)
-        self._to_nodes = reduce(np.kron, [along_axis.T] * (flow.dim - 1))
+        face, degree = flow.grid.cell.face, boundaries.points - 1
+        self._nodes, shape = face.lattice(degree), boundaries.weights.shape[1:]
+        units = np.eye(math.prod(shape)).reshape(-1, *shape)
+        self._to_nodes = face.evaluate(face.project(units, degree), degree, self._nodes).reshape(
+            len(units), -1
+        )
 
         self._window = plan.average_from or 0.0, math.inf if plan.average_to is None else plan.average_to
         # [wall face, component, node]: the stress's components, then its magnitude
-        self._latest = np.zeros((len(self._faces), flow.dim + 1, len(self._to_nodes)))
+        self._latest = np.zeros((len(self._faces), flow.dim + 1, self._to_nodes.shape[1]))
         self._integral, self._duration, self._time = np.zeros_like(self._latest), 0.0, flow.time
 
     def measure(self, load: np.ndarray) -> dict[str, dict[str, float]]:
@@ -57,7 +59,8 @@ class WallShear:
         shaped = {
             name: values.reshape(*values.shape[:2], *points.shape[2:]) for name, values in fields.items()
         }
-        return Snapshot(self.flow.time, points, shaped)
+        face = self.flow.grid.cell.face
+        return Snapshot(self.flow.time, points, shaped, face if face == Simplex(2) else None)
 
     def state(self) -> State:
         is_wall, places = self._by_cell()
@@ -103,6 +106,6 @@ class WallShear:
         mesh = self.flow.grid.mesh
         slots, faces = (numbers[self._faces] for numbers in mesh.boundary_faces)
         cells = np.searchsorted(mesh.filled, slots)
-        is_wall = np.zeros((len(mesh.filled), 2 * mesh.dim), np.int8)
+        is_wall = np.zeros((len(mesh.filled), mesh.cell.faces), np.int8)
         is_wall[cells, faces] = 1
         return is_wall, (cells, is_wall.cumsum(axis=1)[cells, faces] - 1)

@@ -1,17 +1,16 @@
 """The conditions on a rank's boundary faces, and their data as kernels read it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from rheodg.codegen import tables
 from rheodg.codegen.forms.boundary import KINDS
 from rheodg.runtime.discretization.fields import Formulas
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.errors import Diverged, InputError
-from rheodg.runtime.mesh.geometry import along_axes
 from rheodg.runtime.schemes.exact import viscous_stress
 from rheodg.runtime.schemes.faults import Balance, Values, not_finite
 from rheodg.runtime.schemes.inflow import Profile
@@ -38,7 +37,7 @@ def _kinds(condition: Boundary) -> set[str]:
 
 
 class Boundaries:
-    """Arrays are [boundary face, ...], at the velocity's Gauss points."""
+    """Arrays are [boundary face, ...], at the velocity's quadrature points."""
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
         self.grid, self.problem, self.points = grid, problem, problem.method.degree + 1
@@ -99,7 +98,7 @@ class Boundaries:
     def homogeneous(self, grid: Grid, points: int = 0) -> dict[str, Any]:
         key = grid.precision, points or self.points
         if key not in self._zeros:
-            size = grid.topology.boundary_rows * grid.dim * key[1] ** (grid.dim - 1) * grid.lanes
+            size = grid.topology.boundary_rows * math.prod(grid.on_face(key[1], grid.dim)) * grid.lanes
             self._zeros[key] = dict.fromkeys(
                 map("given_{}".format, self.values), grid.backend.zeros(size, grid.dtype)
             )
@@ -114,7 +113,7 @@ class Boundaries:
 
     def fixed_components(self) -> np.ndarray:
         """[face, component] of the velocity, for continuous elements. A slanted mirror fixes too many."""
-        across = np.abs(self.normals).max(axis=tuple(range(2, self.grid.dim + 1))) > 1e-3
+        across = np.abs(self.normals).max(axis=tuple(range(2, self.normals.ndim))) > 1e-3
         return self.is_kind["dirichlet"][:, None] | self.is_kind["symmetry"][:, None] & across
 
     def faces_of(self, name: str) -> np.ndarray:
@@ -148,8 +147,8 @@ class Boundaries:
     def _resampled(self, name: str, points: int) -> np.ndarray:
         values = self.values[name]
         if points != self.points:
-            table = tables.values(tables.gauss(self.points)[0], tables.gauss(points)[0])
-            values = along_axes(values, [table] * (self.grid.dim - 1))
+            face, degree = self.grid.cell.face, self.points - 1
+            values = face.evaluate(face.project(values, degree), degree, face.rule(points)[0])
         return self.grid.to_boundary_rows(values)
 
     def _add_sources(self, condition: Boundary, faces: np.ndarray) -> None:
@@ -199,7 +198,7 @@ def _assign(grid: Grid, problem: Problem) -> np.ndarray:
     if len(numbers) == len(conditions):
         return assigned
 
-    centres = grid.geometry.on_boundary(np.array([0.5]))[0].reshape(-1, grid.dim)
+    centres = grid.geometry.on_boundary(grid.cell.face.centre)[0].reshape(-1, grid.dim)
     is_free = np.ones(len(centres), bool)
     for number, condition in enumerate(conditions):
         if condition.where is not None:

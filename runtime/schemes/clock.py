@@ -8,7 +8,6 @@ from rheodg.codegen.forms.courant import crossing_rate
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.terminals import Space
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.mesh.geometry import cofactors
 from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.problem import Time
 
@@ -21,10 +20,9 @@ class Clock:
     def __init__(self, grid: Grid, space: Space, settings: Time, boundaries: Boundaries) -> None:
         self.grid, self.settings, self._boundaries = grid, settings, boundaries
         self._rate = grid.operator(recipe(crossing_rate, space, grid.kind))
-        self._squares, self._resolution = grid.zeros(1, *grid.shape(space)[1:]), space.degree**1.5
-        centres = grid.geometry.tangents(grid.mesh.boundary_faces[0], [np.array([0.5])] * grid.dim)
-        scaled, determinant = cofactors(centres.reshape(-1, grid.dim, grid.dim))
-        self._inverse_jacobians = scaled / determinant[:, None, None]
+        self._squares, self._resolution = grid.zeros(*grid.in_cells(space.degree + 1)), space.degree**1.5
+        inverse = grid.geometry.jacobians(grid.mesh.boundary_faces[0], grid.cell.centre)[0]
+        self._inverse_jacobians = inverse.reshape(-1, grid.dim, grid.dim)
 
     def courant_rate(self, u: np.ndarray) -> float:
         """The Courant number of a unit step. NaN if the velocity is not finite."""

@@ -15,8 +15,8 @@ from rheodg.runtime.discretization.fields import Formulas
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.discretization.opencl import OpenCLBackend
 from rheodg.runtime.errors import Diverged, InputError
-from rheodg.runtime.mesh.geometry import Geometry
 from rheodg.runtime.mesh.local import LocalMesh
+from rheodg.runtime.mesh.simplex_geometry import geometry_of
 from rheodg.runtime.schemes.bdf import Step
 from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.clock import Clock
@@ -41,7 +41,9 @@ def make_backend(settings: Solver, comm: Comm) -> Backend:
 
 def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
     move, degree = Formulas(problem.map) if problem.map else None, problem.method.degree
-    geometry = Geometry(LocalMesh(problem.mesh, problem.refine, degree, backend.lanes("float"), comm, move))
+    geometry = geometry_of(
+        LocalMesh(problem.mesh, problem.refine, degree, backend.lanes("float"), comm, move)
+    )
     geometry.check()
     return Grid(geometry, backend)
 
@@ -181,7 +183,7 @@ class Flow:
 
         def set_level(time: float) -> None:
             for formulas, vector, space in fields:
-                vector[:] = self.grid.to_batches(formulas(scheme.positions(space), time))
+                vector[:] = self.grid.project(formulas(self.grid.positions(space), time), space)
             scheme.pressure.level(scheme.p)
             self._accept(time)
             if not math.isfinite(self._rate):

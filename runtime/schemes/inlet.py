@@ -1,15 +1,14 @@
 """Continuous elements on the faces of an inlet. It is small, so every rank solves on all of it."""
 
-from functools import cached_property, reduce
+from functools import cached_property
+from math import prod
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from rheodg.codegen import tables
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.mesh.connectivity import on_faces
 from rheodg.runtime.schemes.quadrature import Quadrature
 
 
@@ -18,14 +17,16 @@ class Inlet:
 
     def __init__(self, grid: Grid, rule: Quadrature, faces: np.ndarray, walls: np.ndarray) -> None:
         self.grid, self._degree, self._faces, self._walls = grid, rule.points - 1, faces, walls
-        gauss, lobatto = tables.gauss(rule.points)[0], tables.nodes("lobatto", rule.points)
         self.positions, self.normals, self.weights = (
             rule.positions[faces],
             rule.normals[faces],
             rule.weights[faces],
         )
-        self._values, self._slopes = self._tables(lobatto, gauss)
-        self._geometry_slopes = self._tables(gauss, gauss)[1]
+        face = grid.cell.face
+        points = face.scattered(face.rule(rule.points)[0])
+        jet = face.basis_at(self._degree, points, "lobatto").swapaxes(0, 1)
+        self._values, self._slopes = jet[0], jet[1:]  # [point, function] and [axis, point, function]
+        self._geometry_slopes = face.basis_at(self._degree, points)[:, 1:].swapaxes(0, 1)
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """Of [..., face, point...], over all ranks."""
@@ -54,19 +55,13 @@ class Inlet:
         piece = connected_components(self._matrices[0] != 0, directed=False)[1]
         return np.bincount(piece, self._is_on_rim) > 0
 
-    def _tables(self, basis: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Values [point, function] and derivatives [axis, point, function] on a face."""
-        values, slopes = tables.values(basis, points), tables.slopes(basis, points)
-        axes = range(self.grid.dim - 1)
-        along = [reduce(np.kron, [slopes if a == axis else values for a in axes]) for axis in axes]
-        return reduce(np.kron, [values for _ in axes]), np.array(along)
-
     def _keys(self, chosen: np.ndarray) -> np.ndarray:
         """[face, node]"""
         mesh = self.grid.mesh
         slots, faces = (numbers[chosen] for numbers in mesh.boundary_faces)
-        keys = on_faces(self.grid.node_keys(mesh.refined, mesh.cells[slots], self._degree), mesh.dim)
-        return keys[np.arange(len(slots)), faces].reshape(len(slots), len(self._values))
+        keys = self.grid.node_keys(mesh.refined, mesh.cells[slots], self._degree)
+        by_cell = keys.reshape(len(slots), prod(keys.shape[1:]))
+        return np.take_along_axis(by_cell, mesh.cell.face_nodes(self._degree)[faces], axis=1)
 
     def _gathered(self, values: np.ndarray) -> np.ndarray:
         return np.concatenate(self.grid.comm.allgather(values))
@@ -87,9 +82,10 @@ class Inlet:
     @cached_property
     def _matrices(self) -> tuple[csc_array, csc_array]:
         """Stiffness and mass."""
-        count, values, slopes = len(self._values), self._values, self._slopes
-        weights, nodes = self._gathered(self.weights.reshape(-1, count)), self._gathered(self._nodes)
-        positions = self._gathered(self.positions.reshape(-1, self.grid.dim, count))
+        (points, count), values, slopes = self._values.shape, self._values, self._slopes
+        weights, nodes = self._gathered(self.weights.reshape(-1, points)), self._gathered(self._nodes)
+        positions = self.grid.cell.face.project(self.positions, self._degree)
+        positions = self._gathered(positions.reshape(-1, self.grid.dim, count))
         tangents = np.einsum("apq,fxq->fpax", self._geometry_slopes, positions)
         metric = np.linalg.inv(tangents @ tangents.swapaxes(2, 3)) * weights[..., None, None]
         stiffness = np.einsum("api,fpab,bpj->fij", slopes, metric, slopes, optimize=True)

@@ -13,6 +13,7 @@ from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.symbols import SHEAR_RATE, TIME
 from rheodg.codegen.terminals import Space
+from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Grid, Operator
 from rheodg.runtime.schemes.bdf import Step
 from rheodg.runtime.schemes.boundaries import Boundaries
@@ -24,8 +25,12 @@ from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
 class Momentum:
     def __init__(self, grid: Grid, space: Space, problem: Problem, boundaries: Boundaries) -> None:
         self.grid, method, formula = grid, problem.method, problem.law.formula
-        in_cells, on_faces = grid.shape(space)[1:], (2 * grid.dim, 1, *grid.shape(space)[2:])
-        self.coefficients: dict[str, Any] = {"nu": grid.zeros(1, *in_cells), "nu_face": grid.zeros(*on_faces)}
+        points = space.degree + 1
+
+        def on_faces(components: int = 1) -> Array:
+            return grid.zeros(grid.cell.faces, *grid.on_face(points, components))
+
+        self.coefficients: dict[str, Any] = {"nu": grid.zeros(*grid.in_cells(points)), "nu_face": on_faces()}
         self.coefficients["mass"] = 0.0
         self.law = {PARAMETER_PREFIX + name: value for name, value in problem.law.parameters.items()}
         self.law[TIME.name] = 0.0
@@ -38,16 +43,13 @@ class Momentum:
         # Newton's Jacobian would not be exact for the bound, and Picard's method must give Newton's answer.
         self._bounding: list[Operator] = []
         if formula.has(SHEAR_RATE) and not self._iterates_viscosity:
-            data = self.coefficients | {"fluidity": grid.zeros(1, *in_cells)}
+            data = self.coefficients | {"fluidity": grid.zeros(1, *grid.cell.shape(space.degree))}
             self._bounding = [
                 grid.operator(recipe(f, space), data) for f in (fluidity, bounded_face_viscosity)
             ]
         operator = approximation = recipe(viscous, space)
         if self.transports:
-            self.coefficients |= {
-                "transport": grid.zeros(grid.dim, *in_cells),
-                "face_speed": grid.zeros(*on_faces),
-            }
+            self.coefficients |= {"transport": grid.zeros(*grid.shape(space)), "face_speed": on_faces()}
             self._face_speed = grid.operator(recipe(face_speed, space), self.coefficients)
             operator = recipe(forms.momentum, space, method.skew_symmetric, self._iterates_transport)
             approximation = recipe(forms.momentum, space, method.skew_symmetric, False)
@@ -62,8 +64,8 @@ class Momentum:
         slopes = {}
         if self._iterates_viscosity and method.viscosity == "newton":
             for name in ("slope", "trust"):
-                slopes[name] = grid.zeros(1, *in_cells)
-                slopes[f"{name}_face"] = grid.zeros(2 * grid.dim, 2, *on_faces[2:])
+                slopes[name] = grid.zeros(*grid.in_cells(points))
+                slopes[f"{name}_face"] = on_faces(2)
             self._slopes = grid.operator(recipe(newton.viscosity_slopes, space, formula), slopes)
         self._linearization, iterated = self._homogeneous, (self._iterates_transport, bool(slopes))
         if any(iterated):

@@ -6,6 +6,7 @@ from rheodg.codegen.forms.mass import fluidity_mass, inverse_mass
 from rheodg.codegen.forms.momentum import pressure_convection
 from rheodg.codegen.recipe import recipe
 from rheodg.runtime.schemes.scheme import Scheme
+from rheodg.runtime.solvers.jacobi import BlockJacobi, PointJacobi
 
 
 class Oseen:
@@ -20,8 +21,10 @@ class Oseen:
         grid, self._momentum, self._pressure = scheme.grid, scheme.momentum, scheme.pressure
         coefficients, space = scheme.momentum.coefficients, scheme.pressure.space
         self._split, self._rhs = scheme.split, scheme.known  # which the solve does not need
-        self._fluidity = grid.operator(recipe(fluidity_mass, scheme.space, kind="diagonal"), coefficients)
-        self._inverse_diagonal, self._source = grid.vector(space), grid.vector(space)
+        self._fluidity = (BlockJacobi if grid.is_simplicial else PointJacobi)(
+            grid, recipe(fluidity_mass, scheme.space), coefficients, space
+        )
+        self._source, self._viscous = grid.vector(space), grid.vector(space)
         self._convects = scheme.momentum.transports and scheme.problem.time.steady
         if self._convects:
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
@@ -32,16 +35,11 @@ class Oseen:
     def refresh(self, cautious: bool = False) -> None:
         self._momentum.inverse.refresh(cautious)
         self._pressure.inverse_laplacian.refresh(cautious)
-        self._invert_fluidity()
+        self._fluidity.refresh()
 
     def follow(self) -> None:
         self._momentum.inverse.follow()
-        self._invert_fluidity()
-
-    def _invert_fluidity(self) -> None:
-        diagonal = self._inverse_diagonal
-        self._fluidity(result=diagonal)
-        np.divide(1, diagonal, out=diagonal, where=diagonal > 0)
+        self._fluidity.refresh()
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         split, source = self._split, self._source
@@ -52,7 +50,8 @@ class Oseen:
             self._convection(u=p, result=source)
         self._pressure.make_compatible(source)
         self._pressure.inverse_laplacian(source, p)
-        p += self._inverse_diagonal * continuity
+        self._fluidity(continuity, self._viscous)
+        p += self._viscous
         p *= -1
         self._rhs[:] = residual[:split]
         self._pressure.add_homogeneous_gradient(p=p, result=self._rhs, scale=-1.0)

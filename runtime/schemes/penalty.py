@@ -21,7 +21,7 @@ class Penalty:
         self.grid, self.settings, form = grid, settings, recipe(penalty_step, space)
         self._speed = grid.zeros(1)
         self.coefficients: dict[str, Any] = {"mass": 0.0, "divergence_penalty": grid.zeros(1)}
-        self.coefficients["continuity_penalty"] = grid.zeros(2 * grid.dim, 1)
+        self.coefficients["continuity_penalty"] = grid.zeros(grid.cell.faces, 1)
         self._mean_speed = grid.operator(recipe(mean_speed, space))
         self._parameters = grid.operator(recipe(penalty_parameters, space), self.coefficients)
         self._with_data = grid.operator(form, boundaries.data("velocity"))
@@ -29,7 +29,7 @@ class Penalty:
 
         # Only the normal component is penalized, and continuous levels cannot fix that alone.
         is_closed = ~boundaries.is_kind["open"][:, None]
-        across = np.abs(boundaries.normals).max(axis=tuple(range(2, grid.dim + 1))) > 1e-3
+        across = np.abs(boundaries.normals).max(axis=tuple(range(2, boundaries.normals.ndim))) > 1e-3
         elliptic = Elliptic("penalty", form, self.coefficients, boundaries.homogeneous, is_closed & across)
         self.inverse, size = (
             velocity_preconditioner(grid, elliptic, settings.preconditioner),

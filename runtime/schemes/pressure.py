@@ -1,5 +1,6 @@
 """The pressure's operators, which both schemes use: G, D, L, and its level in a closed domain."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -30,11 +31,17 @@ class Pressure:
         self.inverse_laplacian = VCycle(grid, self.poisson)
 
         if self.is_closed:
-            runs = grid.geometry.runs(grid.mesh.slots)
-            parts = [metrics.at_points(grid.geometry, {"volume_element"}, run, points) for run in runs]
-            self._weights = grid.to_batches(np.concatenate([part["volume_element"] for part in parts]))
-            self._ones = (self._weights > 0).astype(float)
+            self._ones = grid.to_batches(np.ones((grid.mesh.slots, *grid.shape(self.space))))
+            self._weights = grid.to_batches(np.concatenate(list(self._integrals())))
             self._weights /= grid.dot(self._weights, self._ones)
+
+    def _integrals(self) -> Iterator[np.ndarray]:
+        """Of each basis function, for some cells at a time."""
+        grid, cell, degree = self.grid, self.grid.cell, self.space.degree
+        basis = cell.basis_at(degree, cell.scattered(cell.rule(degree + 1)[0]))[:, 0]
+        for run in grid.geometry.runs(grid.mesh.slots):
+            elements = metrics.at_points(grid.geometry, {"volume_element"}, run, degree + 1)["volume_element"]
+            yield elements.reshape(len(elements), -1) @ basis
 
     def make_compatible(self, residual: np.ndarray) -> None:
         """In a closed domain the equation holds up to a uniform source, the discrete net inflow."""

@@ -1,8 +1,7 @@
-"""Gauss's rule on a rank's boundary faces."""
+"""A quadrature rule on a rank's boundary faces."""
 
 import numpy as np
 
-from rheodg.codegen import tables
 from rheodg.runtime.mesh.geometry import Geometry
 
 
@@ -10,11 +9,11 @@ class Quadrature:
     """Positions and normals are [face, coordinate, point...], and weights [face, point...]."""
 
     def __init__(self, geometry: Geometry, points: int) -> None:
-        self.points = points
-        self.positions, areas = geometry.on_boundary(tables.gauss(points)[0])
+        self.points, (reference, weights) = points, geometry.cell.face.rule(points)
+        self.positions, areas = geometry.on_boundary(reference)
         element = np.linalg.norm(areas, axis=1)
         self.normals = areas / element[:, None]
-        self.weights = element * tables.gauss_weights(points, geometry.dim - 1)
+        self.weights = element * weights
 
     def by_face(self, values: np.ndarray) -> np.ndarray:
         """The integrals of values [boundary face, point...]."""

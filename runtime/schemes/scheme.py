@@ -7,7 +7,6 @@ from time import perf_counter
 
 import numpy as np
 
-from rheodg.codegen import tables
 from rheodg.codegen.forms.convection import convection, explicit_points
 from rheodg.codegen.forms.mass import inverse_mass, mass
 from rheodg.codegen.recipe import recipe
@@ -62,14 +61,10 @@ class Scheme:
         force = exact.body_force(problem)
         self._force = Formulas(force) if force else None
         if self._force:
-            self._positions = self.positions(space)
+            self._positions = grid.positions(space)
             self._steady_force = (
-                grid.to_batches(self._force(self._positions)) if self._force.is_steady else None
+                grid.project(self._force(self._positions), space) if self._force.is_steady else None
             )
-
-    def positions(self, space: Space) -> np.ndarray:
-        grid = [tables.gauss(space.degree + 1)[0]] * space.dim
-        return self.grid.geometry.positions(slice(self.grid.mesh.slots), grid)
 
     def take(self, step: Step) -> None:
         """Leaves the new solution in x, and the time levels as they were."""
@@ -147,4 +142,4 @@ class Scheme:
         assert self._force is not None
         if self._steady_force is not None:
             return self._steady_force
-        return self.grid.to_batches(self._force(self._positions, time))
+        return self.grid.project(self._force(self._positions, time), self.space)

@@ -31,7 +31,7 @@ class BoundaryVorticity:
         slots, faces = mesh.boundary_faces
         slots, which = np.unique(slots, return_inverse=True)
         keys = grid.node_keys(mesh.refined, mesh.cells[slots], space.degree)
-        marks = mark_faces(keys.shape, which, faces)
+        marks = mark_faces(grid.cell, space.degree, len(slots), which, faces)
         self._nodes = Nodes(keys[marks], grid.comm)
         cell, *point = np.nonzero(marks)
         batch, lane = np.divmod(slots[cell], grid.lanes)

@@ -117,7 +117,7 @@ class Windkessels:
         self._boundaries.publish("pressure")
 
     def _unit_pressure(self, outlet: int | None, space: Space) -> np.ndarray:
-        values = np.zeros((len(self._boundaries.condition), 1, *self.grid.shape(space)[2:]))
+        values = np.zeros((len(self._boundaries.condition), *self.grid.on_face(space.degree + 1)))
         values[self._faces[self._outlet_of == outlet]] = 1
         return self.grid.backend.put(self.grid.to_boundary_rows(values), self.grid.dtype)
 

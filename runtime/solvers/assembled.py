@@ -5,7 +5,7 @@ carry the coefficients down, and the coarsest is solved directly or by algebraic
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ class AssembledLevel:
         self._nodes = nodes = Continuous(grid, self.space, fixed)
         self._vector = nodes.vector()
 
-        mesh, self._corners = grid.mesh, 2**grid.dim
+        mesh, self._corners = grid.mesh, prod(grid.cell.shape(1))
         corners = nodes.node_of[mesh.filled].reshape(-1, self._corners)
         self._meshes = [_Mesh(mesh.refined, mesh.cells[mesh.filled], corners, nodes.nodes, nodes.is_fixed)]
         self._prolongations = []
@@ -159,23 +159,20 @@ class AssembledLevel:
         self._matrices[0].setValuesCOO(values)
 
     def _coarsen(self, fine: _Mesh) -> tuple[_Mesh, PETSc.Mat]:
-        grid, dim, components = self.grid, self.grid.dim, self.space.components
-        refined = Refined(fine.refined.coarse, fine.refined.level - 1)
+        grid, components = self.grid, self.space.components
+        refined = fine.refined.at(fine.refined.level - 1)
         cells, parent = np.unique(fine.refined.ancestors(fine.cells, refined.level), return_inverse=True)
         nodes = Nodes(grid.node_keys(refined, cells, 1).reshape(-1, self._corners), grid.comm)
-        child = (fine.refined.locate(fine.cells)[1] & 1) @ 2 ** np.arange(dim)[::-1]  # is its parent's corner
+        weights = fine.refined.in_ancestor(fine.cells, refined.level)
+        cell, corner, same = np.nonzero(weights == 1)
         marks = np.zeros((nodes.count, components))
-        marks[nodes.index[parent, child]] = fine.is_fixed[fine.corners[np.arange(len(child)), child]]
+        marks[nodes.index[parent[cell], same]] = fine.is_fixed[fine.corners[cell, corner]]
         nodes.add_shared(marks)
         coarse = _Mesh(refined, cells, nodes.index, nodes, marks > 0)
 
-        halves = np.array(
-            [[[1, 0], [0.5, 0.5]], [[0.5, 0.5], [0, 1]]]
-        )  # [child, its corner, parent's corner]
-        weights = reduce(np.kron, [halves] * dim)
         rows = np.flatnonzero(fine.is_owned)
         cell, corner = np.divmod(np.unique(fine.corners, return_index=True)[1][rows], self._corners)
-        sources, weights = coarse.corners[parent[cell]], weights[child[cell], corner]
+        sources, weights = coarse.corners[parent[cell]], weights[cell, corner]
         # Fixed unknowns keep their places, with zeros, so that the products have a diagonal.
         values = weights[..., None] * ~coarse.is_fixed[sources] * ~fine.is_fixed[rows][:, None]
         columns = np.where(weights[..., None] > 0, coarse.unknowns(sources), -1)

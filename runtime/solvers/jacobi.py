@@ -1,6 +1,7 @@
 """Jacobi methods: the approximate inverses that the smoother accelerates."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -30,6 +31,9 @@ class Jacobi:
         """Takes over the operator's present coefficients."""
         raise NotImplementedError
 
+    def __call__(self, residual: Array, result: Array, damping: float = 1.0) -> None:
+        self.start(self.count, rhs=residual, result=result, damping=damping, **self.factors)
+
     def invert_diagonal(self, is_free: np.ndarray | bool = True) -> None:
         with self.grid.backend.on_host(self.inverse) as values:
             np.abs(values, out=values)
@@ -38,8 +42,8 @@ class Jacobi:
 
 
 class PointJacobi(Jacobi):
-    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
-        size = grid.size(space_of(recipe))
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, space: Space | None = None) -> None:
+        size = grid.size(space or space_of(recipe))
         super().__init__(grid, size, size // grid.lanes, "levels.point_update")
         self._diagonal = grid.operator(replace(recipe, kind="diagonal"), data)
 
@@ -69,9 +73,9 @@ class ModalJacobi(Jacobi):
 class BlockJacobi(Jacobi):
     """Dense inverses of a scalar operator's cell blocks. Convection has no basis that makes them diagonal."""
 
-    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
-        space = space_of(recipe)
-        size = self._size = (space.degree + 1) ** space.dim
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, space: Space | None = None) -> None:
+        space = space or space_of(recipe)
+        size = self._size = prod(grid.cell.shape(space.degree))
         super().__init__(
             grid, grid.mesh.slots * size**2, grid.batches, "blocks.block_update", space.components, size
         )

@@ -29,9 +29,9 @@ class Coarser(Protocol):
     def solve(self) -> Array: ...
 
 
-def continuous_recipe(recipe: FormRecipe, degree: int) -> FormRecipe:
+def continuous_recipe(recipe: FormRecipe, degree: int, points: int = 0) -> FormRecipe:
     space = replace(space_of(recipe), degree=degree, nodes="lobatto")
-    return replace(recipe, arguments=(space, *recipe.arguments[1:]), cells_only=True)
+    return replace(recipe, arguments=(space, *recipe.arguments[1:]), cells_only=True, points=points)
 
 
 class _Level:

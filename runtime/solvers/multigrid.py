@@ -62,7 +62,8 @@ class Multigrid:
             self._add_levels()
         if plan.jacobi not in self._jacobis:
             kind: Any = plan.jacobi
-            recipe = self.problem.block if kind is BlockJacobi else self.problem.recipe
+            recipe = self.problem.recipe
+            recipe = self.problem.block or replace(recipe, block=True) if kind is BlockJacobi else recipe
             self._jacobis[kind] = kind(self.grid.single, recipe, self.top.data)
         return self._jacobis[plan.jacobi]
 
@@ -93,10 +94,14 @@ class Multigrid:
     def _add_levels(self) -> None:
         grid, problem, degree = self.grid.single, self.problem, self.top.space.degree
         recipe = problem.on_continuous or problem.recipe
+        # A simplex's rules have no means that keep signs, so its levels all read the finest coefficients.
+        points = degree + 1 if grid.is_simplicial and problem.coefficients else 0
         while degree > 1:
-            self._levels.append(ContinuousLevel(grid, continuous_recipe(recipe, degree), problem.fixed))
+            self._levels.append(
+                ContinuousLevel(grid, continuous_recipe(recipe, degree, points), problem.fixed)
+            )
             degree //= 2
-        linear = continuous_recipe(recipe, 1)
+        linear = continuous_recipe(recipe, 1, points)
         self._levels.append(AssembledLevel(grid, linear, problem.fixed, problem.floats, problem.name))
         for finer, coarser in zip([self.top, *self._levels], self._levels):
             finer.connect(coarser)
@@ -112,7 +117,7 @@ class Multigrid:
         for argument in self.top.operator.kernel.signature.arguments:
             if argument.role == "parameter":
                 data[argument.name] = source[argument.name]
-            elif argument.role == "stored" and argument.name in source:
+            elif argument.role in ("stored", "field") and argument.name in source:
                 if argument.name not in data:
                     data[argument.name] = single.zeros(*argument.shape)
                 convert = self._convert(argument.shape, "float")
@@ -121,7 +126,7 @@ class Multigrid:
     def _coarsen_coefficients(self, level: Any) -> None:
         single, fine = self.grid.single, self.top
         for argument in level.operator.kernel.signature.arguments:
-            name, varies = argument.name, len(argument.shape) > 1
+            name, varies = argument.name, len(argument.shape) > 1 and not single.is_simplicial
             if argument.role == "stored" and varies and level.space.degree < fine.space.degree:
                 spaces = (
                     replace(s.space, components=argument.shape[0], nodes="gauss") for s in (level, fine)
@@ -131,5 +136,5 @@ class Multigrid:
                     single.batches, source=fine.data[name], result=target
                 )
                 level.data[name] = target
-            elif argument.role in ("stored", "parameter"):
+            elif argument.role != "geometry" and name in fine.data:
                 level.data[name] = fine.data[name]

@@ -1,6 +1,7 @@
 """Approximate inverses of the Laplacian, and of operators of the form mass M + stiffness."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,10 @@ SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
 
 
+def _for(grid: Grid, plan: Plan) -> Plan:
+    return replace(plan, jacobi=BlockJacobi) if grid.is_simplicial else plan
+
+
 class VCycle:
     """For an operator that does not change."""
 
@@ -41,7 +46,7 @@ class VCycle:
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious or not self._is_ready:
-            self.multigrid.refresh(ELLIPTIC, CAUTION if cautious else 1)
+            self.multigrid.refresh(_for(self.multigrid.grid, ELLIPTIC), CAUTION if cautious else 1)
             self._is_ready = True
 
 
@@ -54,7 +59,7 @@ class ByStiffness:
         self._inverse_mass = grid.operator(recipe(inverse_mass, self.space))
         self._operator = grid.operator(problem.recipe, problem.boundary(grid))
         self._crossing_rate = grid.operator(recipe(crossing_rate, self.space, grid.kind))
-        nodes = (self.space.degree + 1) ** self.space.dim
+        nodes = math.prod(grid.cell.shape(self.space.degree))
         self._has_dense_blocks = problem.block is not None and nodes <= LARGEST_DENSE_BLOCK
         self.plan: Plan | None = None
         self.stiffness, self.refresh_cost = 1.0, 3.0
@@ -70,7 +75,7 @@ class ByStiffness:
             self.multigrid(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
-        self.plan = self._choose(cautious)
+        self.plan = (plan := self._choose(cautious)) and _for(self.grid, plan)
         if self.plan:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
@@ -81,7 +86,7 @@ class ByStiffness:
     def declare(self) -> None:
         """Declares the kernels of every plan."""
         for jacobi in (PointJacobi, ModalJacobi, *[BlockJacobi] * self._has_dense_blocks):
-            self.multigrid.declare(Plan(SHORT, SHORT, jacobi))
+            self.multigrid.declare(_for(self.grid, Plan(SHORT, SHORT, jacobi)))
 
     def _choose(self, cautious: bool) -> Plan | None:
         mass = self.problem.coefficients["mass"]
@@ -99,7 +104,7 @@ class ByStiffness:
 
     def _convective_eigenvalue(self) -> float:
         grid, degree = self.grid, self.space.degree
-        squares = grid.zeros(1, *grid.shape(self.space)[1:])
+        squares = grid.zeros(*grid.in_cells(degree + 1))
         self._crossing_rate(u=self.problem.coefficients["transport"], result=squares)
         return (degree + 1) * (degree + 2) * math.sqrt(grid.largest(grid.backend.read(squares)))
 

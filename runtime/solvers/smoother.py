@@ -52,7 +52,7 @@ class Chebyshev:
 
         def step(factor: float) -> np.ndarray:
             self._apply(self.solution, self.applied)
-            self._start(self.applied, factor)
+            self._jacobi(self.applied, self.solution, factor)
             return backend.read(self.solution)
 
         return SAFETY * spectral_radius(self.grid, step, POWER_ITERATIONS)
@@ -69,7 +69,7 @@ class Chebyshev:
         """Improves `solution`, which may then be another array."""
         for number, (momentum, damping) in enumerate(self._steps):
             if from_zero and number == 0:
-                self._start(rhs, damping)
+                self._jacobi(rhs, self.solution, damping)
                 continue
             self._apply(self.solution, self.applied)
             self._jacobi.update(
@@ -87,7 +87,3 @@ class Chebyshev:
 
     def swap(self) -> None:
         self.solution, self.spare = self.spare, self.solution
-
-    def _start(self, rhs: Array, damping: float) -> None:
-        jacobi = self._jacobi
-        jacobi.start(jacobi.count, rhs=rhs, result=self.solution, damping=damping, **jacobi.factors)

@@ -1,0 +1,225 @@
+"""A form's action on simplices: one pass over each batch, for the cell and then for each face.
+
+Neighbours are scattered, so each lane first copies what it needs of its own. Both cells compute a face.
+"""
+
+from dataclasses import replace
+from math import factorial
+
+import numpy as np
+import sympy as sp
+
+from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.convention import inbox_name
+from rheodg.codegen.flux import Frame
+from rheodg.codegen.form import REGIONS, Form
+from rheodg.codegen.kernels.batch import Place, open_batch
+from rheodg.codegen.kernels.simplex.dense import multiply
+from rheodg.codegen.kernels.simplex.polynomials import Coefficient, Polynomials, tabulate
+from rheodg.codegen.options import Options
+from rheodg.codegen.pointwise import Pointwise
+from rheodg.codegen.program import Array, Expression, Program
+from rheodg.codegen.reduction import Basis, Integral, Lines, integrals
+from rheodg.codegen.terminals import Field, Terminal
+
+
+def action(name: str, form: Form, options: Options, add: bool) -> Program:
+    return _Action(name, form, options, add).program
+
+
+class _Action:
+    def __init__(self, name: str, form: Form, options: Options, add: bool) -> None:
+        program, batch = open_batch(name, options)
+        for parameter in form.parameters:
+            program.parameter(parameter)
+        self.program, self.options, self.cell = program, options, Simplex(form.dimension)
+        self.place = Place(program, form.dimension, form.quadrature, batch, is_simplex=True)
+        frames = (Frame(form.dimension, options.geometry, region) for region in REGIONS)
+        cell, faces, boundary = (
+            [part for part in integrals(form, frame) if part.test or (part.points and part.points.results)]
+            for frame in frames
+        )
+        parts = [*cell, *faces, *boundary]
+        inputs = [t for part in parts for lines in part.trial for t in lines.flux.inputs if t.is_field]
+        tests = [test for part in parts for lines in part.test for test in lines.flux.results]
+        test = form.test or next((t.access.source for t in tests), None)
+
+        arrays = {(field, False): self._own(field) for field in _fields(inputs)}
+        exterior = self._gather([terminal for terminal in inputs if terminal.access.exterior])
+        if isinstance(test, Field):
+            arrays[test, False] = self._allocate_integrals(test, add)
+        for part in cell:
+            self._integrate(part, Polynomials(program, self.cell, arrays), self.place, "The cell")
+        if faces or boundary:
+            with program.loop("face", range(self.cell.faces)) as face:
+                others = {(field, True): array.part(face) for field, array in exterior.items()}
+                self._on_face(faces, boundary, Polynomials(program, self.cell, arrays | others, face))
+        if isinstance(test, Field) and test.space.nodes == "dual":
+            target = program.argument(test.name, "field", self._shape(test)).part(batch)
+            with program.loops("ci", target.shape) as index:
+                program.store(target.at(*index), arrays[test, False].at(*index))
+        if options.target == "c":
+            self._look_ahead()
+
+    def _shape(self, field: Field) -> tuple[int, int]:
+        return field.components, *self.cell.shape(field.space.degree)
+
+    def _own(self, field: Field) -> Array:
+        program, batch, degree = self.program, self.place.batch, field.space.degree
+        if field.space.nodes != "samples":
+            return program.argument(field.name, "field", self._shape(field)).part(batch)
+        program.label(f"Project {field.name} from the quadrature points: [component][coefficient]")
+        table = self.cell.project(np.eye(len(self.cell.rule(degree + 1)[1])), degree).T
+        samples = program.argument(field.name, "field", (field.components, table.shape[1])).part(batch)
+        projected = program.scratch(f"{field.name}_projected", self._shape(field))
+        multiply(program, f"projection_{degree}", table, samples, projected)
+        return projected
+
+    def _allocate_integrals(self, test: Field, add: bool) -> Array:
+        program = self.program
+        if test.space.nodes == "dual":  # the target may be an input too
+            result, add = program.scratch("projection", self._shape(test)), False
+        else:
+            result = program.argument("result", "result", self._shape(test)).part(self.place.batch)
+        if not add:
+            with program.loops("ci", result.shape) as index:
+                program.store(result.at(*index), 0.0)
+        return result
+
+    def _gather(self, needed: list[Terminal]) -> dict[Field, Array]:
+        """Values need the coefficients on the face, and derivatives the next layer too."""
+        program, cell, copies = self.program, self.cell, {}
+        if not needed:
+            return {}
+        program.label("The cells across the faces, in each face's frame: [face][component][coefficient]")
+        for field in _fields(needed):
+            layers = 1 + any(t.access.derivative for t in needed if t.access.source == field)
+            count = sum(cell.face.shape(field.space.degree - layer)[0] for layer in range(layers))
+            copies[field] = program.scratch(f"{field.name}_exterior", (cell.faces, field.components, count))
+        with (
+            program.loop("face", range(cell.faces)) as face,
+            program.lane_by_lane(self.options.target == "c"),
+        ):
+            place = replace(self.place, face=face)
+            row, lane, their_face = (
+                program.let(f"their_{what}", place.topology(f"neighbour_{what}", laned=True), integer=True)
+                for what in ("row", "lane", "face")
+            )
+            for relation, share in ((">=", 1), ("<", 0)):
+                with program.when(row, relation, 0, share):
+                    for field, copy in copies.items():
+                        if share:
+                            source = program.argument(field.name, "field", self._shape(field)).part(row)
+                        else:
+                            source = program.argument(inbox_name(field.name), "inbox", self._shape(field))
+                            source = source.part(-1 - row)
+                        self._copy(field, source, lane, their_face, copy.part(face))
+        return copies
+
+    def _copy(self, field: Field, source: Array, lane: Expression, face: Expression, target: Array) -> None:
+        program, degree = self.program, field.space.degree
+        turned = program.table(f"turned_{degree}", self.cell.turned(degree))
+        with program.loop("i", range(target.shape[1])) as i:
+            theirs = program.let("place", turned.at(face, i), integer=True)
+            for c in range(field.components):
+                program.store(target.at(c, i), source.at(c, theirs, lane=lane))
+
+    def _on_face(self, interior: list[Integral], boundary: list[Integral], polynomials: Polynomials) -> None:
+        place = replace(self.place, face=polynomials.face)
+        for part in interior:
+            self._integrate(part, polynomials, place, "The face")
+        if boundary:
+            place = replace(place, boundary_row=place.index("boundary_row"))
+            with self.program.when(place.boundary_row, ">=", 0, share=0):
+                for part in boundary:
+                    self._integrate(part, polynomials, place, "Lanes on the boundary")
+
+    def _integrate(self, part: Integral, polynomials: Polynomials, place: Place, title: str) -> None:
+        program, region = self.program, polynomials.region
+        # Without points, the rule must be exact; and it is, for any two of the form's polynomials.
+        points, weights = region.rule(place.points)
+        weights = (
+            weights * factorial(region.dim)
+            if part.test[:1] and part.test[0].basis.kind != "dual"
+            else weights
+        )
+        reduced = [self._reduce(lines, polynomials, place, title) for lines in part.trial]
+        tested = [
+            tabulate(region, lines.basis, points).T * (weights if part.weighted else 1) for lines in part.test
+        ]
+        if part.points is None:
+            (trial,), (test,) = part.trial, part.test
+            program.label(f"{title}: constant factors need no quadrature points")
+            table = tested[0] @ tabulate(region, trial.basis, points)
+            name = f"{_table_name(region, trial.basis)}_against_{test.basis.kind}s_{test.basis.degree}"
+            self._lift(test, self._times(name, table, reduced[0], "moments"), polynomials, place, title)
+            return
+        rows: dict[sp.Symbol, Array] = {}
+        for lines, array in zip(part.trial, reduced):
+            program.label(f"{title}: to the quadrature points")
+            table = tabulate(region, lines.basis, points)
+            values = self._times(_table_name(region, lines.basis), table, array, "sampled")
+            rows |= {name: values.part(row) for row, name in enumerate(lines.names)}
+        fluxes = [program.scratch("fluxes", (len(lines.names), len(points))) for lines in part.test]
+        for lines, array in zip(part.test, fluxes):
+            rows |= {name: array.part(row) for row, name in enumerate(lines.names)}
+        program.label(f"{title}: at the quadrature points")
+        pointwise = Pointwise(program, part.points)
+        pointwise.prepare(place.load)
+        with program.loop("q", range(len(points))) as q:
+            at_point = replace(place, point=(q,))
+
+            def entry(symbol: sp.Symbol) -> Expression:
+                return rows[symbol].at(q) if symbol in rows else at_point.load(symbol)
+
+            for target, value in pointwise.evaluate(entry).items():
+                program.store(entry(target), value)
+        for lines, table, array in zip(part.test, tested, fluxes):
+            program.label(f"{title}: integrate")
+            moments = self._times(f"weighted_{_table_name(region, lines.basis)}", table, array, "moments")
+            self._lift(lines, moments, polynomials, place, title)
+
+    def _times(self, table_name: str, table: np.ndarray, source: Array, name: str) -> Array:
+        target = self.program.scratch(name, (source.shape[0], len(table)))
+        multiply(self.program, table_name, table, source, target)
+        return target
+
+    def _reduce(self, lines: Lines, polynomials: Polynomials, place: Place, title: str) -> Array:
+        program = self.program
+        program.label(f"{title}: combine the coefficients of {lines.basis.kind}s: [line][coefficient]")
+        array = program.scratch("combined", (len(lines.names), polynomials.count(lines.basis)))
+        pointwise = Pointwise(program, lines.flux)
+        pointwise.prepare(place.load)
+        for i, coefficient in polynomials.each(lines.basis):
+
+            def entry(symbol: sp.Symbol, coefficient: Coefficient = coefficient) -> Expression:
+                is_field = isinstance(symbol, Terminal) and symbol.is_field
+                return coefficient.read(symbol) if is_field else place.load(symbol)
+
+            for name, value in pointwise.evaluate(entry).items():
+                program.store(array.at(lines.names.index(name), i), value)
+        return array
+
+    def _lift(self, lines: Lines, moments: Array, polynomials: Polynomials, place: Place, title: str) -> None:
+        self.program.label(f"{title}: share the integrals out among the test functions")
+        pointwise = Pointwise(self.program, lines.flux)
+        pointwise.prepare(place.load)
+        for i, coefficient in polynomials.each(lines.basis):
+            entries = {name: moments.at(row, i) for row, name in enumerate(lines.names)}
+            coefficient.add(pointwise.evaluate(entries.__getitem__))
+
+    def _look_ahead(self) -> None:
+        program = self.program
+        with program.looking_ahead(Array("batches", (None,))) as batch:
+            for argument in program.streamed_arguments:
+                program.expect(argument.name, batch)
+
+
+def _fields(terminals: list[Terminal]) -> list[Field]:
+    return [
+        source for source in dict.fromkeys(t.access.source for t in terminals) if isinstance(source, Field)
+    ]
+
+
+def _table_name(region: Simplex, basis: Basis) -> str:
+    return f"{('line', 'triangle', 'tetrahedron')[region.dim - 1]}_{basis.kind}s_{basis.degree}"
