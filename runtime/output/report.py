@@ -51,6 +51,7 @@ _STYLE: Any = {
 _CHARTS = {
     "Kinetic energy": r"kinetic_energy",
     "Outward flow rates": r"flow_rates\.(.*)",
+    "Mean pressure on the boundaries": r"pressures\.(.*)",
     "Forces": r"forces\.(.*)\.(\d)",
     "Velocity at the probes": r"probes\.(.*)\.velocity\.(\d)",
     "Pressure at the probes": r"probes\.(.*)\.pressure",
@@ -94,7 +95,7 @@ def draw(folder: str | os.PathLike[str]) -> Path:
             groups.append(field_maps(fields, plane))
             if walls and walls.cell_dim == 2:
                 groups.append(wall_maps(walls, plane))
-            elif walls:
+            elif walls and isinstance(plane, list):
                 charts.append(_wall_chart(walls, plane[0]))
         charts += _history_charts(history)
         figure = _lay_out(heading, groups, charts[: 6 if len(charts) == 7 else 9])  # no row of one

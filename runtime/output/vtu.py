@@ -11,13 +11,16 @@ from xml.etree import ElementTree as xml
 
 import numpy as np
 
+from rheodg.codegen.cells.simplex import Simplex, place_of
 from rheodg.runtime.output.files import replacing, together, write_text
+from rheodg.runtime.output.shapes import cell_dim, lattice_degree, signed_volumes
 from rheodg.runtime.schemes.state import Snapshot
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 _LAGRANGE_CELL = {1: 68, 2: 70, 3: 72}  # by the cell's dimension
+_LAGRANGE_SIMPLEX = {2: 69, 3: 71}
 _TYPES: dict[str, np.dtype] = {"Float64": np.dtype("<f8"), "Int64": np.dtype("<i8"), "UInt8": np.dtype("u1")}
 _DATA_MARK = b'<AppendedData encoding="raw">_'
 
@@ -30,6 +33,8 @@ _ENTITIES = {
     3: "000 100 110 010 001 101 111 011 *00 1*0 *10 0*0 *01 1*1 *11 0*1 00* 10* 01* 11* "
     "0** 1** *0* *1* **0 **1 ***",
 }
+# The same for simplices, by their vertices. The inner points of each are a simplex in this order again.
+_SIMPLEX_ENTITIES = {2: "0 1 2 01 12 20 012", 3: "0 1 2 3 01 12 20 03 13 23 013 231 032 021 0123"}
 
 
 def _node_order(dim: int, size: int) -> np.ndarray:
@@ -38,6 +43,28 @@ def _node_order(dim: int, size: int) -> np.ndarray:
     places = np.arange(size**dim).reshape((size,) * dim)
     entities = (places[tuple(part[c] for c in entity)] for entity in _ENTITIES[dim].split())
     return np.concatenate([entity.ravel(order="F") for entity in entities])
+
+
+def _simplex_nodes(dim: int, degree: int) -> np.ndarray:
+    """[node, vertex]: VTK's nodes, as `degree` times their barycentric coordinates."""
+    if dim < 2 or degree == 0:
+        return np.array([(degree - i, i, 0, 0)[: dim + 1] for i in range(degree + 1 if dim else 1)])
+    entities = (np.eye(dim + 1, dtype=int)[list(map(int, e))] for e in _SIMPLEX_ENTITIES[dim].split())
+    return np.concatenate(
+        [(1 + _simplex_nodes(len(e) - 1, degree - len(e))) @ e for e in entities if len(e) <= degree]
+    )
+
+
+def _cells(snapshot: Snapshot) -> tuple[int, np.ndarray]:
+    """VTK's type, and for each of its nodes [(cell,) node] the place among the cell's points."""
+    dim, (_, space, size, *_) = cell_dim(snapshot), snapshot.points.shape
+    if not snapshot.simplex or dim == 1:
+        return _LAGRANGE_CELL[dim], _node_order(dim, size)
+    nodes = _simplex_nodes(dim, lattice_degree(snapshot.simplex, size))
+    order, mirrored = place_of(nodes), place_of(nodes[:, [1, 0, *range(2, dim + 1)]])
+    if dim == space:
+        order = np.where(signed_volumes(snapshot)[:, None] < 0, mirrored, order)
+    return _LAGRANGE_SIMPLEX[dim], order
 
 
 def _components(values: np.ndarray) -> int:
@@ -61,9 +88,9 @@ def _text(root: xml.Element) -> str:
 
 
 def write_piece(path: Path, snapshot: Snapshot) -> None:
-    cells, _, *shape = snapshot.points.shape
-    order = _node_order(len(shape), shape[0])
-    points = cells * len(order)
+    cell_type, order = _cells(snapshot)
+    cells, nodes = len(snapshot.points), order.shape[-1]
+    points = cells * nodes
     root, grid = _document("UnstructuredGrid")
     piece = xml.SubElement(grid, "Piece", NumberOfPoints=str(points), NumberOfCells=str(cells))
     offset = 0
@@ -74,11 +101,11 @@ def write_piece(path: Path, snapshot: Snapshot) -> None:
         xml.SubElement(parent, "DataArray", attributes, format="appended", offset=str(offset))
         offset += 8 + tuples * components * _TYPES[kind].itemsize
 
-    first_nodes = np.arange(cells) * len(order)
+    first_nodes = np.arange(cells) * nodes
     topology = {
         "connectivity": ("Int64", (first_nodes[:, None] + order).ravel()),
-        "offsets": ("Int64", first_nodes + len(order)),
-        "types": ("UInt8", np.full(cells, _LAGRANGE_CELL[len(shape)])),
+        "offsets": ("Int64", first_nodes + nodes),
+        "types": ("UInt8", np.full(cells, cell_type)),
     }
     section = xml.SubElement(piece, "Cells")
     for name, (kind, values) in topology.items():
@@ -141,7 +168,7 @@ class Frame:
 
     @property
     def cell_dim(self) -> int:
-        return next(iter(self)).points.ndim - 2
+        return cell_dim(next(iter(self)))
 
 
 def read_last_frame(series: Path) -> Frame | None:
@@ -168,8 +195,9 @@ def _read_piece(path: Path, time: float) -> Snapshot:
         return np.frombuffer(data, kind, count, start)
 
     types = read("types")
-    dim = next(dim for dim, number in _LAGRANGE_CELL.items() if number == types[0])
-    shape = (len(types), *[round(read("offsets")[0] ** (1 / dim))] * dim, -1)
+    simplex = {number: Simplex(dim) for dim, number in _LAGRANGE_SIMPLEX.items()}.get(types[0])
+    axes = 1 if simplex else {number: dim for dim, number in _LAGRANGE_CELL.items()}[types[0]]
+    shape = (len(types), *[round(read("offsets")[0] ** (1 / axes))] * axes, -1)
     names = [array.attrib["Name"] for array in root.findall(".//PointData/DataArray")]
     fields = {name: np.moveaxis(read(name).reshape(shape), -1, 1) for name in ("points", *names)}
-    return Snapshot(time, fields.pop("points"), fields)
+    return Snapshot(time, fields.pop("points"), fields, simplex)

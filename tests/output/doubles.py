@@ -1,5 +1,6 @@
 """Stand-ins for the solver, with answers known in closed form, and cells to put fields on."""
 
+import itertools
 import resource
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 from ranks import succeed
 
 from rheodg import simulation
+from rheodg.codegen.cells.simplex import Simplex
 from rheodg.runtime.errors import Diverged
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.schemes.problem import Method, Problem, Time
@@ -22,12 +24,23 @@ def grid_points(counts, degree):
     return (corners + np.indices([degree + 1] * dim) / degree) / np.reshape(counts, (dim, *[1] * dim))
 
 
-def fields_on(points, time=0.0):
+def simplex_points(counts, degree):
+    """[cell, coordinate, point] of the same, cut into simplices. Half of them are mirror images."""
+    dim = len(counts)
+    corners = np.indices(counts).reshape(dim, -1).T[:, None, :, None]
+    edges = np.array(
+        [np.eye(dim)[list(turns)].cumsum(axis=0).T for turns in itertools.permutations(range(dim))]
+    )
+    points = (corners + edges @ Simplex(dim).lattice(degree).T) / np.reshape(counts, (dim, 1))
+    return points.reshape(-1, *points.shape[2:])
+
+
+def fields_on(points, time=0.0, simplex=None):
     x, y = points[:, :1], points[:, 1:2]
     velocity = np.concatenate([y * (1 + time), -x, 0 * x][: points.shape[1]], axis=1)
     vorticity = -2 - time + 0 * (x if points.shape[1] == 2 else points)
     fields = {"velocity": velocity, "pressure": x * y, "viscosity": 1 + x * x, "shear_rate": time + 0 * x}
-    return Snapshot(time, points, {**fields, "vorticity": vorticity})
+    return Snapshot(time, points, {**fields, "vorticity": vorticity}, simplex)
 
 
 @dataclass

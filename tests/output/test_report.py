@@ -4,8 +4,10 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from output.doubles import Case, fields_on, grid_points
+from output.doubles import Case, fields_on, grid_points, simplex_points
+from scipy.spatial.transform import Rotation
 
+from rheodg.codegen.cells.simplex import Simplex
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.output import maps, report, vtu
 from rheodg.runtime.output.plan import OutputPlan
@@ -14,27 +16,27 @@ from rheodg.runtime.schemes.state import Snapshot
 from rheodg.simulation import run
 
 
-def painted(view, pieces):
+def painted(view, pieces, simplex=None):
     image = np.full((view.height, view.width, 2), np.nan)
     for points, fields in pieces:
-        paint(image, view, points, fields)
+        paint(image, view, points, fields, simplex)
     return image[..., 1]
 
 
-def ring(dim):
+def ring(dim, cells=grid_points):
     """Radii 0.4 to 1 in few curved cells; in 3D their faces cross the plane z = 0 at a slant."""
-    nodes = grid_points((2, 6, 3)[:dim], 5)
+    nodes = cells((2, 6, 3)[:dim], 5)
     radius, angle = 0.4 + 0.6 * nodes[:, 0], 2 * np.pi * nodes[:, 1]
     x, y = radius * np.cos(angle), radius * np.sin(angle)
     return np.stack([x, y, 2 * nodes[:, 2] - 1 + 0.5 * x * y + 0.3 * x if dim == 3 else 0 * x], axis=1)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_ring_is_painted_with_its_field_and_its_hole(dim):
-    points = ring(dim)
+@pytest.mark.parametrize(("dim", "simplex"), [(2, None), (3, None), (2, Simplex(2)), (3, Simplex(3))])
+def test_a_ring_is_painted_with_its_field_and_its_hole(dim, simplex):
+    points = ring(dim, simplex_points if simplex else grid_points)
     field = points[:, :1] ** 2 - points[:, 1:2] + 5 * points[:, 2:]
     pieces = [(points[part], [field[part]]) for part in (slice(5), slice(5, None))]
-    image = painted(View(200 * np.eye(3), np.array([-1, -1, 0]), 400, 400), pieces)
+    image = painted(View(200 * np.eye(3), np.array([-1, -1, 0]), 400, 400), pieces, simplex)
     y, x = (np.indices((400, 400)) + 0.5) / 200 - 1
     from_edge = 0.3 - abs(np.hypot(x, y) - 0.7)
     assert np.isnan(image[from_edge < -0.005]).all()
@@ -58,6 +60,48 @@ def test_the_slice_lies_along_the_domain_and_holds_the_flow():
     assert plane((1, 1, 1), (0, 0, 0)) == [0, 1, 2]
     assert plane((1, 1, 9), (0.1, 0.2, 0)) == [2, 1, 0]
     assert plane((20, 1, 3), (1, 0.1, 0)) == [0, 1, 2]
+
+
+def elbow(cells):
+    """A quarter turn of radius 5 about the z axis, with a square section of side 1."""
+    nodes = cells((2, 8, 2), 2)
+    radius, angle = 4.5 + nodes[:, 0], np.pi / 2 * nodes[:, 1]
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle), nodes[:, 2] - 0.5], axis=1)
+
+
+@pytest.mark.parametrize(("cells", "simplex"), [(grid_points, None), (simplex_points, Simplex(3))])
+def test_a_bent_vessel_is_sliced_in_its_own_plane_however_it_lies(cells, simplex):
+    points = elbow(cells)
+    assert maps.choose_plane([fields_on(points, simplex=simplex)]) == [0, 1, 2]
+
+    turn = Rotation.from_rotvec([0.5, 0.8, 0.3]).as_matrix()
+    turned = np.einsum("ab,cb...->ca...", turn, points) + 40
+    pieces = [fields_on(turned[part], simplex=simplex) for part in (slice(7), slice(7, None))]
+    for piece, part in zip(pieces, np.split(points, [7])):
+        piece.fields["pressure"] = part[:, 2:]  # the height above the vessel's own plane
+    pressure = maps.field_maps(pieces, maps.choose_plane(pieces))[1]
+    left, right, bottom, top = pressure.extent
+    area = np.isfinite(pressure.values).mean() * (right - left) * (top - bottom)
+    assert area == pytest.approx(5 * np.pi / 2, rel=0.02)
+    assert np.nanmax(abs(pressure.values)) < 0.2
+    assert right - left == pytest.approx(5.5 * 2**0.5, rel=0.02)  # its chord lies level
+
+
+def test_thin_curved_layers_are_painted_without_gaps():
+    nodes = simplex_points((8, 20, 3), 2)
+    radius, angle = 1 - 0.3 * nodes[:, 0] ** 3, 2 * np.pi * nodes[:, 1] ** 1.5
+    x, y = radius * np.cos(angle), radius * np.sin(angle)
+    points = np.stack([x, y, nodes[:, 2] - 0.5 + 0.2 * x], axis=1)
+    view = View(200 * np.eye(3), np.array([-1, -1, 0]), 400, 400)
+    image = painted(view, [(points, [points[:, :1]])], Simplex(3))
+    y, x = (np.indices((400, 400)) + 0.5) / 200 - 1
+    assert abs(image - x)[abs(np.hypot(x, y) - 0.85) < 0.145].max() < 1e-9
+
+
+def test_the_pressures_on_the_boundaries_have_a_chart():
+    time = np.array([1.0, 2.0])
+    (chart,) = report._history_charts({"time": time, "pressures.in.let": 3 * time, "pressures.out": time})
+    assert {label: list(y) for label, (_, y) in chart.curves.items()} == {"in.let": [3, 6], "out": [1, 2]}
 
 
 @pytest.mark.parametrize(("length", "aspect"), [(1, 1), (12, 12), (3000, maps.MAX_ASPECT)])
@@ -84,17 +128,21 @@ def test_a_result_is_drawn_without_mpi_whatever_its_names(tmp_path):
     assert coloured_share(tmp_path / "report.png") > 0.2
 
 
-def test_a_running_result_is_drawn_as_far_as_it_has_come(tmp_path, world):
+@pytest.mark.parametrize("simplex", [None, Simplex(3)])
+def test_a_running_result_is_drawn_as_far_as_it_has_come(tmp_path, world, simplex):
     with pytest.raises(InputError, match=r"no history\.csv"):
         report.draw(tmp_path)
     (tmp_path / "history.csv").write_text("time\n")
     assert coloured_share(report.draw(tmp_path)) == 0
 
     (tmp_path / "history.csv").write_text("time,kinetic_energy\n1,2\n2,inf\n3,1e308\n4,")
-    fields, walls = fields_on(ring(3)), ring(3)[..., 0]
+    points = ring(3, simplex_points if simplex else grid_points)
+    fields = fields_on(points, simplex=simplex)
+    walls = points[..., simplex.face_nodes(5)[3] if simplex else 0]
     fields.fields["pressure"][:] = np.nan
     names = ("wall_shear_stress", "time_averaged_wall_shear_stress", "oscillatory_shear_index")
-    for series, snapshot in (("fields", fields), ("wall", Snapshot(0, walls, dict.fromkeys(names, walls)))):
+    wall = Snapshot(0, walls, dict.fromkeys(names, walls), simplex and simplex.face)
+    for series, snapshot in (("fields", fields), ("wall", wall)):
         vtu.write_frame(tmp_path / f"{series}.pvtu", snapshot, world)
         vtu.write_series(tmp_path / f"{series}.pvd", [(0, tmp_path / f"{series}.pvtu")])
     assert coloured_share(report.draw(tmp_path)) > 0.1

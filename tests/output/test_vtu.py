@@ -4,13 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from output.doubles import grid_points, on_ranks
+from output.doubles import grid_points, on_ranks, simplex_points
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
 import rheodg
 from rheodg.cli.arguments import bundled_examples
+from rheodg.codegen.cells.simplex import Simplex, barycentric
 from rheodg.runtime.output import vtu
 from rheodg.runtime.schemes.state import Snapshot
 
@@ -65,6 +66,57 @@ def check_inside_cells(grid, counts, space):
 def test_vtk_finds_the_polynomial_inside_curved_cells(tmp_path, counts, space, degree):
     vtu.write_piece(tmp_path / "a.vtu", snapshot(counts, degree, space))
     check_inside_cells(read(vtkXMLUnstructuredGridReader(), tmp_path / "a.vtu"), counts, space)
+
+
+def simplex_snapshot(dim, degree, space):
+    """Straight cells, with a field that needs the whole degree."""
+    points = np.eye(space, dim) @ simplex_points((2, 1, 2)[:dim], degree)
+    points[:, dim:] = points[:, :1] / 2
+    return Snapshot(0.5, points, {"velocity": points, "pressure": ridge(points, degree)}, Simplex(dim))
+
+
+def ridge(points, degree):
+    return sum((0.3 + 0.4 * i) * points[:, i : i + 1] for i in range(points.shape[1])) ** degree
+
+
+def vertices_of(grid, number, dim):
+    return vtk_to_numpy(grid.GetCell(number).GetPoints().GetData())[: dim + 1, :dim]
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3, 4, 5, 8])
+@pytest.mark.parametrize(("dim", "space"), [(2, 2), (2, 3), (3, 3)])
+def test_vtk_finds_the_polynomial_inside_simplices_of_positive_volume(tmp_path, dim, space, degree):
+    vtu.write_piece(tmp_path / "a.vtu", simplex_snapshot(dim, degree, space))
+    grid, random = read(vtkXMLUnstructuredGridReader(), tmp_path / "a.vtu"), np.random.default_rng(1)
+    assert grid.GetNumberOfCells() == {2: 4, 3: 24}[dim]
+    for number in range(grid.GetNumberOfCells()):
+        vertices = vertices_of(grid, number, dim)
+        if dim == space:
+            assert np.linalg.det(vertices[1:] - vertices[0]) == pytest.approx({2: 1 / 2, 3: 1 / 4}[dim])
+        for weights in random.dirichlet(np.ones(dim + 1), 3):
+            place, velocity, pressure = interpolate(grid, number, [*weights[1:], 0][:3])
+            assert place[:dim] == pytest.approx(weights @ vertices)
+            assert velocity == pytest.approx(place)
+            assert pressure == pytest.approx(ridge(np.array([place[:space]]), degree).item())
+
+
+def test_a_thin_curved_cell_is_turned_by_its_jacobian_and_not_by_its_vertices(tmp_path):
+    flat = (barycentric(Simplex(2).lattice(2)) @ [[-1, 0], [1, 0], [0, 0.1]]).T
+    points = np.array([[flat[0], flat[1] + flat[0] ** 2]])  # a shear, which keeps the Jacobian positive
+    vtu.write_piece(tmp_path / "a.vtu", Snapshot(0, points, {}, Simplex(2)))
+    grid = read(vtkXMLUnstructuredGridReader(), tmp_path / "a.vtu")
+    assert vertices_of(grid, 0, 2) == pytest.approx(np.array([[-1, 1], [1, 1], [0, 0.1]]))
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(2, 3), (3, 2), (3, 5)])
+def test_simplices_are_read_back_as_they_were(tmp_path, world, dim, degree):
+    written = simplex_snapshot(dim, degree, 3)
+    vtu.write_frame(tmp_path / "a.pvtu", written, world)
+    vtu.write_series(tmp_path / "a.pvd", [(0.5, tmp_path / "a.pvtu")])
+    (piece,) = frame = vtu.read_last_frame(tmp_path / "a.pvd")
+    assert (piece.simplex, frame.cell_dim) == (Simplex(dim), dim)
+    assert np.array_equal(piece.points, written.points)
+    assert np.array_equal(piece.fields["pressure"], written.fields["pressure"])
 
 
 def test_three_ranks_of_which_the_first_has_no_cells(tmp_path):
