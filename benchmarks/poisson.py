@@ -20,12 +20,12 @@ from rheodg.startup import start, world
 
 start()
 
-from rheodg.codegen.cells.tensor import along_axes, cofactors  # noqa: E402
+from rheodg.codegen.cells.tensor import along_axes  # noqa: E402
 from rheodg.runtime.discretization.backend import Backend  # noqa: E402
 from rheodg.runtime.discretization.fields import Formulas  # noqa: E402
 from rheodg.runtime.discretization.grid import Data, Grid  # noqa: E402
 from rheodg.runtime.mesh.boxes import Box, box_mesh  # noqa: E402
-from rheodg.runtime.mesh.geometry import Geometry
+from rheodg.runtime.mesh.geometry import Geometry, cofactors  # noqa: E402
 from rheodg.runtime.mesh.local import LocalMesh  # noqa: E402
 from rheodg.runtime.solvers.krylov import Krylov  # noqa: E402
 from rheodg.runtime.solvers.multigrid import Elliptic  # noqa: E402

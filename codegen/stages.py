@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from math import prod
 from typing import Literal, get_args
 
 import sympy as sp
@@ -10,10 +11,15 @@ from sympy.printing.pretty.stringpict import prettyForm
 
 from rheodg.codegen import library, toolchain
 from rheodg.codegen.catalogue import user_recipe
-from rheodg.codegen.flux import Frame, Geometry, lower
+from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.tensor import Cube
+from rheodg.codegen.flux import Flux, Frame, lower
 from rheodg.codegen.form import REGIONS, Form
+from rheodg.codegen.heading import rule_name
 from rheodg.codegen.language import Named
+from rheodg.codegen.options import Geometry
 from rheodg.codegen.recipe import FormRecipe
+from rheodg.codegen.reduction import integrals
 from rheodg.codegen.terminals import PHYSICAL, Field, Region, Terminal
 
 Stage = Literal["form", "flux", "loopy", "c", "opencl", "cost"]
@@ -35,9 +41,9 @@ def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
     form.check()
     options = toolchain.options_for(None if stage == "opencl" else toolchain.host(), geometry)
     if stage == "form":
-        return re.sub(r"\n{3,}", "\n\n", "\n".join(_mathematics(form))).rstrip()
+        return re.sub(r"\n{3,}", "\n\n", "\n".join(_mathematics(form, options.is_simplex))).rstrip()
     if stage == "flux":
-        return "\n".join(_fluxes(form, geometry))
+        return "\n".join((_simplex_fluxes if options.is_simplex else _fluxes)(form, geometry))
     if stage == "loopy":
         from rheodg.codegen.compiler import write_program
 
@@ -46,8 +52,9 @@ def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
     if stage != "cost":
         return entry.path.read_text(encoding="utf-8").rstrip()
 
-    signature, shapes = entry.signature, [(f.space.components, f.space.degree + 1) for f in form.fields]
-    dofs = max(components * count**form.dimension for components, count in shapes or [(1, form.quadrature)])
+    signature, cell = entry.signature, (Simplex if options.is_simplex else Cube)(form.dimension)
+    spaces = [(f.space.components, f.space.degree) for f in form.fields] or [(1, form.quadrature - 1)]
+    dofs = max(components * prod(cell.shape(degree)) for components, degree in spaces)
     rows = [f"{recipe.name}: {form.dimension}D, {geometry} cells of {dofs} DoFs, away from the boundary"]
     rows.append(f"{'':8}{'per DoF':>10}{'per cell':>12}")
     for name, total in (("flops", signature.flops), ("bytes", signature.bytes)):
@@ -58,7 +65,7 @@ def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
     return "\n".join(rows)
 
 
-def _mathematics(form: Form) -> Iterator[str]:
+def _mathematics(form: Form, is_simplex: bool) -> Iterator[str]:
     for field in form.fields:
         space = field.space
         yield (
@@ -66,7 +73,7 @@ def _mathematics(form: Form) -> Iterator[str]:
             f"{space.degree}, with {space.components} component{'s' * (space.components > 1)}"
         )
     yield f"parameters: {', '.join(form.parameters) or 'none'}"
-    yield f"{form.quadrature} Gauss points per direction on each cell K; ⁺ marks the other side of a face"
+    yield f"{rule_name(form, is_simplex)} on each cell K; ⁺ marks the other side of a face"
     for region in REGIONS:
         if (integrand := getattr(form, region)) != 0:
             yield f"\n∫ over {_DOMAINS[region]} of\n"
@@ -140,10 +147,27 @@ def _fluxes(form: Form, geometry: Geometry) -> Iterator[str]:
         flux = lower(form, Frame(dim, geometry, region))
         if flux.results:
             yield f"\n# {_title(region, geometry)}"
-            yield from (f"{symbol} = {sp.sstr(value, full_prec=False)}" for symbol, value in flux.steps)
-            for target, value in flux.results.items():
-                name = f"flux[{target}]" if target.is_test else target
-                yield f"{name} = {sp.sstr(value, full_prec=False)}"
+            yield from _equations(flux)
+
+
+def _simplex_fluxes(form: Form, geometry: Geometry) -> Iterator[str]:
+    yield "# flux[w] multiplies w, the test function's value or reference derivative. _plus: the other side."
+    yield "# xi, eta, zeta: the cell's axes; s, r: a face's; out: from the opposite vertex to the face."
+    for region in REGIONS:
+        for part in integrals(form, Frame(form.dimension, geometry, region)):
+            stages = [(f"on the coefficients of {lines.basis.kind}s", lines.flux) for lines in part.trial]
+            stages += [("at the quadrature points", part.points)] if part.points else []
+            stages += [(f"on the integrals against {lines.basis.kind}s", lines.flux) for lines in part.test]
+            for where, flux in (stage for stage in stages if stage[1].results):
+                yield f"\n# {_title(region, geometry)}, {where}"
+                yield from _equations(flux)
+
+
+def _equations(flux: Flux) -> Iterator[str]:
+    yield from (f"{symbol} = {sp.sstr(value, full_prec=False)}" for symbol, value in flux.steps)
+    for target, value in flux.results.items():
+        name = f"flux[{target}]" if target.is_test else target
+        yield f"{name} = {sp.sstr(value, full_prec=False)}"
 
 
 def _title(region: Region, geometry: Geometry) -> str:

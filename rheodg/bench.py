@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 from mpi4py import MPI
 
-from rheodg.codegen import tables
 from rheodg.codegen.convention import Precision
 from rheodg.codegen.forms.boundary import KINDS
 from rheodg.codegen.forms.laplace import laplace
@@ -21,7 +20,9 @@ from rheodg.runtime.discretization.fields import Formulas
 from rheodg.runtime.discretization.grid import Grid, Operator
 from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
 from rheodg.runtime.mesh.geometry import Geometry
+from rheodg.runtime.mesh.kuhn import as_simplices
 from rheodg.runtime.mesh.local import LocalMesh
+from rheodg.runtime.mesh.simplex_geometry import geometry_of
 
 REPEATS = 20
 x, y, z = COORDINATES
@@ -35,22 +36,23 @@ def bench(operator: str, geometry: str, degree: int, cells: int, precision: Prec
 def cube(geometry: str, degree: int, cells: int, backend: Backend) -> Geometry:
     boxes, refine = halve([Box((0, 0, 0), (1, 1, 1), (cells,) * 3)])
     bump = sp.sin(sp.pi * x) * sp.sin(sp.pi * y) * sp.sin(sp.pi * z) / 10
-    move = Formulas([x + bump, y + bump, z + bump]) if geometry == "curved" else None
-    mesh = LocalMesh(box_mesh(boxes), refine, degree, backend.lanes("float"), MPI.COMM_SELF, move)
-    shapes = Geometry(mesh)
-    shapes.penalty_scale = np.full(mesh.is_interior.shape, 3.0 * cells)
+    move = Formulas([x + bump, y + bump, z + bump]) if geometry.startswith("curved") else None
+    coarse = as_simplices(box_mesh(boxes)) if geometry.endswith("simplex") else box_mesh(boxes)
+    mesh = LocalMesh(coarse, refine, degree, backend.lanes("float"), MPI.COMM_SELF, move)
+    shapes = geometry_of(mesh)
+    if not coarse.is_simplicial:  # as deal.II is given
+        shapes.penalty_scale = np.full(mesh.is_interior.shape, 3.0 * cells)
     return shapes
 
 
 def measure(
     grid: Grid, operator: str, degree: int, clock: Callable[[], float] = perf_counter
 ) -> dict[str, Any]:
-    mesh, points = grid.mesh, tables.gauss(degree + 1)[0]
-    space = Space(3, degree, 3 if operator == "viscous" else 1)
-    positions = grid.geometry.positions(slice(mesh.slots), [points] * 3)
+    mesh, space = grid.mesh, Space(3, degree, 3 if operator == "viscous" else 1)
+    positions = grid.positions(space)
     waves = Formulas([sp.sin(2 * x + (c + 1) * y) * sp.cos(3 * z - c) for c in range(space.components)])
     step = np.where(mesh.refined.centres(mesh.cells)[:, 0] < 0.5 - 1e-9, 0.25, -0.25)
-    u, result = grid.to_batches(waves(positions) + step.reshape(-1, 1, 1, 1, 1)), grid.vector(space)
+    u, result = grid.project((waves(positions).T + step).T, space), grid.vector(space)
 
     apply, best = _operator(grid, space, positions), np.inf
     for _ in range(1 + REPEATS):  # the first builds the kernel
@@ -72,11 +74,11 @@ def _operator(grid: Grid, space: Space, positions: np.ndarray) -> Operator:
     faces, count = len(grid.mesh.boundary_faces[0]), space.degree + 1
     fixed = "open" if space.components == 1 else "dirichlet"
     data: dict[str, Any] = {f"is_{k}": grid.to_boundary_rows(np.full(faces, k == fixed)) for k in KINDS}
-    zeros = grid.to_boundary_rows(np.zeros((faces, space.components, count, count)))
+    zeros = grid.to_boundary_rows(np.zeros((faces, *grid.on_face(count, space.components))))
     if space.components == 1:
         return grid.operator(recipe(laplace, space), data | {"given_pressure": zeros})
     nu = Formulas([1 + x * y + z**2])
-    on_faces = grid.geometry.face_positions(slice(grid.mesh.slots), tables.gauss(count)[0])
+    on_faces = grid.geometry.face_positions(slice(grid.mesh.slots), grid.cell.face.rule(count)[0])
     data |= {"nu": grid.to_batches(nu(positions)), "nu_face": grid.to_batches(nu(on_faces.swapaxes(1, 2)))}
     data |= {"mass": 100.0, "given_velocity": zeros, "given_traction": zeros}
     return grid.operator(recipe(viscous, space), data)

@@ -5,13 +5,13 @@ import typer
 
 from rheodg.case.limits import MAX_DEGREE
 from rheodg.cli.arguments import AsJson
+from rheodg.cli.inspect import check_degree
+from rheodg.codegen.options import Geometry
 
 
 def bench(
     operator: Annotated[Literal["laplace", "viscous"], typer.Argument(help="The operator to time.")],
-    geometry: Annotated[
-        Literal["cartesian", "curved"], typer.Option(help="The kind of cells.")
-    ] = "cartesian",
+    geometry: Annotated[Geometry, typer.Option(help="The kind of cells.")] = "cartesian",
     degree: Annotated[
         int, typer.Option(metavar="K", min=1, max=MAX_DEGREE, help="The polynomial degree.")
     ] = 3,
@@ -22,6 +22,8 @@ def bench(
     as_json: AsJson = False,
 ) -> None:
     """Time one operator on the unit cube, through the solver's own mesh and operator code."""
+    check_degree(degree, geometry)
+
     from rheodg.startup import start
 
     start()

@@ -6,15 +6,14 @@ import typer
 
 from rheodg.case.limits import MAX_DEGREE, MIN_DEGREE
 from rheodg.cli.arguments import Settings, load_case
-from rheodg.cli.inspect import DEFAULT_LAW, LawName, law_formula
+from rheodg.cli.inspect import DEFAULT_LAW, LawName, check_degree, law_formula
+from rheodg.codegen.options import Geometry
 from rheodg.runtime.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from rheodg.case.model import Case
     from rheodg.codegen.library import Request
     from rheodg.codegen.toolchain import Processor
-
-Geometry = Literal["cartesian", "curved"]
 
 
 def generate(
@@ -59,6 +58,7 @@ def generate(
     if case:
         requests = _cache_case(case, degrees, processor)
     else:
+        check_degree(max(degrees), geometry or "curved")
         options = toolchain.options_for(processor, geometry or "curved")
         requests = catalogue.bundled_set(
             dim or 3, degrees, law_formula(law or DEFAULT_LAW, dim or 3), options

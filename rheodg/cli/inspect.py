@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from rheodg.case.limits import MAX_DEGREE
+from rheodg.case.limits import MAX_DEGREE, MAX_SIMPLEX_DEGREE
+from rheodg.codegen.options import Geometry
 from rheodg.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def inspect(
         int, typer.Option(metavar="K", min=1, max=MAX_DEGREE, help="The polynomial degree.")
     ] = 3,
     law: LawName = None,
-    geometry: Annotated[Literal["cartesian", "curved"], typer.Option(help="The kind of cells.")] = "curved",
+    geometry: Annotated[Geometry, typer.Option(help="The kind of cells.")] = "curved",
     stage: Annotated[
         Literal["form", "flux", "loopy", "c", "opencl", "cost"], typer.Option(help="Of the compiler.")
     ] = "form",
@@ -39,12 +40,21 @@ def inspect(
         return
     if name not in forms:
         raise InputError(f"There is no form {name!r}; {suggest(name, forms)}")
+    check_degree(degree, geometry)
     formula = law_formula(law or DEFAULT_LAW, dim)
     text = show_recipe(catalogue.bundled_recipe(name, dim, degree, formula, geometry), stage, geometry)
     if law and not catalogue.takes_law(name):
         print(f"{name} is the same for every law: the form `viscosity` stores {formula}.", file=sys.stderr)
     sys.stdout.flush()
     sys.stdout.buffer.write(f"{text}\n".encode())  # mathematics needs UTF-8, whatever the locale
+
+
+def check_degree(degree: int, geometry: Geometry) -> None:
+    if geometry.endswith("simplex") and degree > MAX_SIMPLEX_DEGREE:
+        raise InputError(
+            f"--degree: triangles and tetrahedra go up to {MAX_SIMPLEX_DEGREE}. For {degree}, a case splits "
+            "them: give --geometry curved."
+        )
 
 
 def law_formula(law: str, dim: int) -> "sp.Expr":

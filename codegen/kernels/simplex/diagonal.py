@@ -11,11 +11,12 @@ from rheodg.codegen.flux import Frame, lower
 from rheodg.codegen.form import Form
 from rheodg.codegen.kernels.batch import Place, open_batch
 from rheodg.codegen.kernels.diagonal import Orders, pairs
+from rheodg.codegen.kernels.simplex.dense import multiply
 from rheodg.codegen.options import Options
 from rheodg.codegen.pointwise import Pointwise
-from rheodg.codegen.program import Program
+from rheodg.codegen.program import Array, Program
 from rheodg.codegen.reduction import straightened
-from rheodg.codegen.terminals import OUTWARD, REFERENCE, TANGENTIAL, Region
+from rheodg.codegen.terminals import OUTWARD, REFERENCE, TANGENTIAL, Region, Stored
 
 
 def diagonal(name: str, form: Form, options: Options) -> Program:
@@ -26,6 +27,13 @@ def diagonal(name: str, form: Form, options: Options) -> Program:
     with program.loops("ci", result.shape) as index:
         program.store(result.at(*index), 0.0)
 
+    def at_points(source: Stored) -> Array:
+        table = cell.bernstein(form.quadrature - 1, cell.rule(form.quadrature)[0])
+        field = program.argument(source.name, "field", (source.components, table.shape[1]))
+        values = program.scratch(f"{source.name}_values", (source.components, len(table)))
+        multiply(program, "values_at_points", table, field.part(batch), values)
+        return values
+
     def integrate(region: Region, place: Place) -> None:
         directions = REFERENCE[: cell.dim] if region == "cell" else (*TANGENTIAL[: cell.dim - 1], OUTWARD)
         flux = lower(form, Frame(cell.dim, options.geometry, region))
@@ -35,10 +43,20 @@ def diagonal(name: str, form: Form, options: Options) -> Program:
         program.label(f"The {region}: products [pair of derivatives] of each function at each point")
         table = _products(cell, space.degree, form.quadrature, terms, region != "cell", is_straight)
         products = program.table(f"{region}_products", table).part(0 if region == "cell" else place.face)
+        sources = dict.fromkeys(terminal.access.source for terminal in flux.inputs)
+        sampled: dict[object, Array] = {
+            s: at_points(s) for s in sources if isinstance(s, Stored) and s.polynomial
+        }
+        rows = {
+            t: sampled[t.access.source].part(t.access.component)
+            for t in flux.inputs
+            if t.access.source in sampled
+        }
         pointwise = Pointwise(program, flux)
         pointwise.prepare(place.load)
         with program.loop("q", range(table.shape[1])) as q:
-            values = pointwise.evaluate(replace(place, point=(q,)).load)
+            load = replace(place, point=(q,)).load
+            values = pointwise.evaluate(lambda symbol: rows[symbol].at(q) if symbol in rows else load(symbol))
             factors = {key: program.let("coefficient", value) for key, value in values.items()}
             with program.loop("i", range(table.shape[2])) as i:
                 for c in sorted({c for _, c in factors}):

@@ -1,0 +1,44 @@
+"""Small unstructured meshes of simplices, in which any face of a cell can meet any face of another."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from rheodg.codegen.cells.simplex import Simplex, barycentric
+from rheodg.runtime.mesh.coarse import CoarseMesh
+
+
+def scattered(dim, across, degree=1, move=None, length=1):
+    """A box of length x 1 (x 1). Its sides are named xmin, xmax, ymin and so on."""
+    rng, counts = np.random.default_rng(dim), np.array([length * across, across, across][:dim])
+    grid = np.indices(counts + 1).reshape(dim, -1).T
+    is_free = (grid > 0) & (grid < counts)
+    points = rng.permutation((grid + is_free * rng.uniform(-0.3, 0.3, grid.shape)) / across)
+    cells = np.sort(Delaunay(points).simplices)
+    cells = cells[abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) > 1e-12]
+
+    neighbour, theirs, boundary = np.full((3, *cells.shape), -1)
+    waiting = {}
+    for here in np.ndindex(cells.shape):
+        key = tuple(np.delete(cells[here[0]], here[1]))
+        if there := waiting.pop(key, None):
+            (neighbour[here], theirs[here]), (neighbour[there], theirs[there]) = there, here
+        else:
+            waiting[key] = here
+    for key, here in waiting.items():
+        corners = points[list(key)]
+        (axis,) = np.flatnonzero(np.ptp(corners, axis=0) == 0)
+        boundary[here] = 2 * axis + (corners[0, axis] > 0)
+    names = tuple(axis + end for axis in "xyz"[:dim] for end in ("min", "max"))
+    nodes = barycentric(Simplex(dim).lattice(degree)) @ points[cells]
+    mesh = CoarseMesh(nodes, neighbour, theirs, 0 * neighbour, boundary, names)
+    return replace(mesh, nodes=move(nodes)) if move else mesh
+
+
+def wavy(x):
+    return x + 0.03 * np.sin(2 * np.roll(x, 1, -1) + 1) * np.cos(2 * np.roll(x, 2, -1))
+
+
+def bent_at_one_end(x):
+    return x + 0.1 * np.maximum(0.45 - x[..., :1], 0) ** 2 * np.cos(2 * np.roll(x, 1, -1))
