@@ -3,8 +3,8 @@
 from contextlib import contextmanager
 
 import gmsh
+import meshes
 import numpy as np
-from meshes import assert_consistent
 
 from rheodg.runtime.mesh.files import read_mesh
 from rheodg.runtime.mesh.report import describe
@@ -30,6 +30,22 @@ def write_msh(path, points, elements, names=()):
         lines += [f"${name}", str(len(rows)), *rows, f"$End{name}"]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return path
+
+
+def assert_consistent(mesh, periods=()):
+    """Both sides of each face name each other and list the same points, up to one of the periods."""
+    if not mesh.is_simplicial:
+        return meshes.assert_consistent(mesh, periods)
+    inner = mesh.neighbour >= 0
+    assert (inner != (mesh.boundary >= 0)).all() and not mesh.orientation.any()
+    assert set(mesh.boundary[~inner]) == set(range(len(mesh.boundary_names)))
+    cell, face = np.nonzero(inner)
+    across = mesh.neighbour[inner], mesh.neighbour_face[inner]
+    assert (mesh.neighbour[across] == cell).all() and (mesh.neighbour_face[across] == face).all()
+    faces = mesh.nodes[:, mesh.cell.face_nodes(mesh.degree)]
+    shifts = [np.zeros(mesh.dim), *(sign * np.array(period) for period in periods for sign in (1, -1))]
+    errors = [abs(faces[across] - faces[inner] - shift).max(axis=(1, 2)) for shift in shifts]
+    assert np.min(errors, axis=0).max(initial=0) < 1e-11 * abs(mesh.nodes).max()
 
 
 def load(path, periods=(), **options):

@@ -11,7 +11,6 @@ from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.elements import (
     MIDPOINTS,
     NODE_COUNTS,
-    PYRAMIDS,
     Contents,
     Elements,
     faces_of,
@@ -22,7 +21,7 @@ from rheodg.runtime.mesh.text import decode, without_mark
 
 # The number in a type's name counts its nodes.
 FAMILIES = {
-    r"(?:[A-Z]*C|F)3D(\d+)": ("tet", "prism", "hex"),
+    r"(?:[A-Z]*C|F)3D(\d+)": ("tet", "pyramid", "prism", "hex"),
     r"(?:CP[SE]G?|[A-Z]*C2D|F2D|D?CAX|(?:SF)?M3D|R3D|STRI|D?S)(\d)": ("triangle", "quad"),
     r"(?:T[23]D|R2D)(\d)": ("line",),
 }
@@ -31,6 +30,7 @@ SIDES = {
     "triangle": "01 12 20",
     "quad": "01 12 23 30",
     "tet": "012 031 132 230",
+    "pyramid": "0123 041 142 243 340",
     "prism": "012 354 0341 1452 2530",
     "hex": "0123 4765 0451 1562 2673 3740",
 }
@@ -123,8 +123,6 @@ def _rows(body: str) -> list[list[str]]:
 
 
 def _element_type(name: str) -> tuple[str, int]:
-    if re.match(r"[A-Z]*C3D(5|13|14)(?!\d)", name):
-        raise InputError(PYRAMIDS)
     for pattern, shapes in FAMILIES.items():
         for shape in shapes:
             if (match := re.match(pattern, name)) and int(match[1]) in NODE_COUNTS[shape]:

@@ -9,24 +9,42 @@ from scipy.sparse.csgraph import connected_components
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.alignment import connect_aligned
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.connectivity import corners, position, used_names
+from rheodg.runtime.mesh.connectivity import connect, position, used_names
+from rheodg.runtime.mesh.cutting import as_elements, halved, rank_by_height, straightened, to_simplices
 from rheodg.runtime.mesh.elements import Contents, Elements, number_rows
-from rheodg.runtime.mesh.lagrange import blocks, determinant, tangents
+from rheodg.runtime.mesh.jacobians import turn_mirrored
 from rheodg.runtime.mesh.seams import UNNAMED, close_seams, refuse_hanging_nodes
-from rheodg.runtime.mesh.splitting import Cells, needs_splitting, to_cells
+from rheodg.runtime.mesh.splitting import needs_splitting, to_cells
+
+CELL_NAMES = {
+    (2, False): "quadrilaterals",
+    (3, False): "hexahedra",
+    (2, True): "triangles",
+    (3, True): "tetrahedra",
+}
 
 
-def assemble(contents: Contents, notices: list[str]) -> tuple[CoarseMesh, np.ndarray]:
+def assemble(contents: Contents, split: bool, notices: list[str]) -> tuple[CoarseMesh, np.ndarray]:
     """The mesh, and the file's points [cell, face, 4] that span each face, padded with -1."""
     elements = _volume_elements(contents, notices)
-    cells = to_cells(_coordinates(contents.points, elements, notices), elements)
-    if needs_splitting(elements):
+    points, named_faces = _coordinates(contents.points, elements, notices), contents.named_faces
+    simplicial = needs_splitting(elements) and not split
+    if simplicial or any(block.shape == "pyramid" for block in elements):
+        rank = rank_by_height(points)
+        cells = to_simplices(points, straightened(points, elements), rank)
+        named_faces = [(name, halved(faces, rank)) for name, faces in named_faces]
+        if split:  # A pyramid's own hexahedra would not fit its neighbours'.
+            children = to_cells(*as_elements(points, cells))
+            cells = replace(children, parent=cells.parent[children.parent])
+    else:
+        cells = to_cells(points, elements)
+    if len(cells.nodes) > sum(len(block.nodes) for block in elements):
         shapes = ", ".join(f"{len(block.nodes)} {block.shape}" for block in elements)
-        kind = "quadrilaterals" if elements[0].dim == 2 else "hexahedra"
+        kind = CELL_NAMES[elements[0].dim, simplicial]
         notices.append(f"The elements ({shapes}) were split into {len(cells.nodes)} {kind}.")
-    _turn_mirrored(cells, notices)
-    mesh = connect_aligned(cells)
-    mesh = close_seams(_name_faces(mesh, cells.parent_face, contents.named_faces, notices), notices)
+    turn_mirrored(cells, notices)
+    mesh = connect(cells.nodes, cells.vertices, cells.number) if simplicial else connect_aligned(cells)
+    mesh = close_seams(_name_faces(mesh, cells.parent_face, named_faces, notices), notices)
     refuse_hanging_nodes(mesh, cells.number)
 
     if UNNAMED in mesh.boundary_names:
@@ -90,38 +108,6 @@ def _coordinates(points: np.ndarray, elements: list[Elements], notices: list[str
     if abs(used[0, 2]) > 1e-6 * extent.max():
         notices.append(f"The mesh lies in the plane z = {used[0, 2]:g} and is taken as two-dimensional.")
     return points[:, :2]
-
-
-def _turn_mirrored(cells: Cells, notices: list[str]) -> None:
-    """Makes det J positive, in place. Refuses an element in which it takes both signs, or none."""
-    samples = np.linspace(0, 1, 2 * cells.nodes.shape[1] - 1)
-    ranges = []
-    for nodes in blocks(cells.nodes, len(samples)):
-        columns = tangents(nodes, samples)
-        unsheared = np.prod([abs(column).reshape(len(nodes), -1).max(axis=1) for column in columns], axis=0)
-        det = (determinant(columns).T / np.maximum(unsheared, 1e-300)).T
-        if nodes.shape[1] > 2:
-            # Two edges on one smooth curve, as on a disk of one block, meet at a hair over 180 degrees.
-            at_corners = corners(det, nodes.shape[-1])
-            at_corners[abs(at_corners) < 1e-2] = 0
-        det = det.reshape(len(nodes), -1)
-        ranges.append(np.array([det.min(axis=1), det.max(axis=1)]))
-    lowest, highest = np.concatenate(ranges, axis=1)
-    starts = np.flatnonzero(np.diff(cells.parent, prepend=-1))
-    negative = np.minimum.reduceat(lowest, starts) < -1e-10
-    positive = np.maximum.reduceat(highest, starts) > 1e-10
-    if len(tangled := np.flatnonzero(negative == positive)):
-        where = position(cells.nodes[cells.parent == tangled[0]])
-        raise InputError(
-            f"cell {cells.number[starts[tangled[0]]]} at {where} is tangled or flat: its Jacobian changes "
-            f"sign or vanishes ({len(tangled)} such in all). Mesh again there; for curved cells in Gmsh, "
-            "set Mesh.HighOrderOptimize = 2."
-        )
-    if negative.any():
-        turn = negative[cells.parent]
-        cells.nodes[turn], cells.vertices[turn] = cells.nodes[turn, ::-1], cells.vertices[turn, ::-1]
-        cells.parent_face[turn, :2] = cells.parent_face[turn, 1::-1]
-        notices.append(f"{negative.sum()} clockwise or mirrored elements were reoriented.")
 
 
 def _name_faces(

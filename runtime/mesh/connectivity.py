@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from rheodg.codegen.cells.simplex import Simplex, exponents, place_of
+from rheodg.codegen.cells.tensor import Cube
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import CoarseMesh, orient
+from rheodg.runtime.mesh.elements import digits, number_rows
+from rheodg.runtime.mesh.patches import Patches
 
-
-def corners(values: np.ndarray, dim: int) -> np.ndarray:
-    """The corner entries of an array [cell, i, j(, k), ...]."""
-    ends = slice(None, None, values.shape[1] - 1)
-    return values[(slice(None),) + (ends,) * dim]
+# The orientations of a simplex's face. As on cubes, those with an odd count of bits are mirror images.
+VERTEX_ORDERS = {1: "01 10", 2: "012 021 102 120 210 201"}
 
 
 def on_faces(values: np.ndarray, dim: int) -> np.ndarray:
@@ -20,12 +21,20 @@ def on_faces(values: np.ndarray, dim: int) -> np.ndarray:
 
 
 def face_nodes(nodes: np.ndarray, cell: np.ndarray, face: np.ndarray) -> np.ndarray:
-    """The points [chosen face, a(, b), coordinate] of some faces."""
-    return on_faces(nodes[cell], nodes.shape[-1])[np.arange(len(cell)), face]
+    """The points [chosen face, point..., coordinate] of some faces."""
+    return Patches.of_cells(nodes).faces(cell, face).nodes
 
 
 def orientations(dim: int) -> range:
     return range(2 if dim == 2 else 8)
+
+
+def face_turns(face: Cube | Simplex, degree: int) -> np.ndarray:
+    """[orientation, point]: the neighbour's number for each point of a face's lattice."""
+    if isinstance(face, Simplex):
+        return place_of(exponents(face.dim, degree)[:, digits(VERTEX_ORDERS[face.dim])]).T
+    places, dim = np.arange((degree + 1) ** face.dim).reshape(face.shape(degree)), face.dim + 1
+    return np.array([orient(places, code, dim).ravel() for code in orientations(dim)])
 
 
 def position(points: np.ndarray) -> str:
@@ -35,22 +44,26 @@ def position(points: np.ndarray) -> str:
 
 
 def connect(nodes: np.ndarray, vertices: np.ndarray, numbers: np.ndarray) -> CoarseMesh:
-    """Joins cells that share vertices [cell, 2, 2(, 2)], and names no face. Messages cite `numbers`."""
-    cells, dim = len(nodes), nodes.shape[-1]
-    faces = on_faces(vertices, dim).reshape(-1, *(2,) * (dim - 1))
-    flat = faces.reshape(len(faces), -1)
+    """Joins cells that share vertices [cell, corner...], and names no face. Messages cite `numbers`.
+
+    det J must be positive. Simplices get any orientation, here and in `link`, until `order_vertices`.
+    """
+    cells, shape = len(nodes), Patches.of_cells(nodes).cell
+    faces = vertices.reshape(cells, -1)[:, shape.face_nodes(1)].reshape(cells * shape.faces, -1)
 
     def refuse(faulty: np.ndarray, cause: str) -> None:
         if len(faulty):
-            cell = faulty[0] // (2 * dim)
+            cell = faulty[0] // shape.faces
             raise InputError(
                 f"cell {numbers[cell]} at {position(nodes[cell])} {cause}. "
                 "Remove doubled or folded cells, or mesh again."
             )
 
-    # The lowest vertex and the one opposite it tell a face from all others, and fit one integer.
-    rows, lowest = np.arange(len(flat)), flat.argmin(axis=1)
-    key = flat[rows, lowest].astype(np.int64) * (int(flat.max()) + 1) + flat[rows, -1 - lowest]
+    if faces.shape[1] == 3:
+        key = number_rows(faces)
+    else:  # The lowest vertex and the one opposite it tell a face from all others, and fit one integer.
+        rows, lowest = np.arange(len(faces)), faces.argmin(axis=1)
+        key = faces[rows, lowest].astype(np.int64) * (int(faces.max()) + 1) + faces[rows, -1 - lowest]
     order = np.argsort(key, kind="stable")
     shared = np.diff(key[order]) == 0
     refuse(order[:-2][shared[:-1] & shared[1:]], "shares one face with two other cells")
@@ -59,17 +72,17 @@ def connect(nodes: np.ndarray, vertices: np.ndarray, numbers: np.ndarray) -> Coa
 
     mine, theirs = faces[here], faces[there]
     code = np.full(len(here), -1)
-    for candidate in orientations(dim):
-        code[(orient(theirs, candidate, dim) == mine).all(axis=tuple(range(1, dim)))] = candidate
+    for candidate, turn in enumerate(face_turns(shape.face, 1)):
+        code[(theirs[:, turn] == mine).all(axis=1)] = candidate
     refuse(here[code < 0], "shares only part of a face with its neighbour")
     turned = np.bitwise_count(code) % 2 == 1
-    same_side = (handedness(here % (2 * dim)) == handedness(there % (2 * dim))) != turned
+    same_side = (handedness(shape)[here % shape.faces] == handedness(shape)[there % shape.faces]) != turned
     refuse(here[same_side], "is tangled: it lies on top of its neighbour")
 
     neighbour, neighbour_face, orientation, boundary = (
-        np.full((cells, 2 * dim), fill) for fill in (-1, -1, 0, -1)
+        np.full((cells, shape.faces), fill) for fill in (-1, -1, 0, -1)
     )
-    neighbour.flat[here], neighbour_face.flat[here] = np.divmod(there, 2 * dim)
+    neighbour.flat[here], neighbour_face.flat[here] = np.divmod(there, shape.faces)
     orientation.flat[here] = code
     return CoarseMesh(nodes, neighbour, neighbour_face, orientation, boundary, ())
 
@@ -79,8 +92,8 @@ def link(mesh: CoarseMesh, here: np.ndarray, there: np.ndarray) -> CoarseMesh:
     neighbour, neighbour_face = mesh.neighbour.copy(), mesh.neighbour_face.copy()
     orientation, boundary = mesh.orientation.copy(), mesh.boundary.copy()
     for side, other in ((here, there), (there, here)):
-        faces = [face_nodes(mesh.nodes, *which.T) for which in (side, other)]
-        centred = [face - face.mean(axis=tuple(range(1, mesh.dim)), keepdims=True) for face in faces]
+        faces = [Patches.of_cells(mesh.nodes).faces(*which.T) for which in (side, other)]
+        centred = [face.moved(-face.points.mean(axis=1)) for face in faces]
         at = tuple(side.T)
         neighbour[at], neighbour_face[at] = other.T
         orientation[at], boundary[at] = best_orientation(*centred)[0], -1
@@ -95,34 +108,31 @@ def link(mesh: CoarseMesh, here: np.ndarray, there: np.ndarray) -> CoarseMesh:
     )
 
 
-def best_orientation(mine: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def best_orientation(mine: Patches, theirs: Patches) -> tuple[np.ndarray, np.ndarray]:
     """For each face, the orientation that lays their points on mine, and the largest distance left."""
-    dim = mine.shape[-1]
-    mine, theirs = np.moveaxis(mine, -1, 0), np.moveaxis(theirs, -1, 0)
-    gaps = [np.linalg.norm(orient(theirs, code, dim) - mine, axis=0) for code in orientations(dim)]
-    largest = np.max(gaps, axis=tuple(range(2, dim + 1)))
-    return largest.argmin(axis=0), largest.min(axis=0)
+    turns = face_turns(mine.cell, mine.degree)
+    gaps = np.array(
+        [np.linalg.norm(theirs.points[:, turn] - mine.points, axis=2).max(axis=1) for turn in turns]
+    )
+    return gaps.argmin(axis=0), gaps.min(axis=0)
 
 
-def normals(faces: np.ndarray, number: np.ndarray) -> np.ndarray:
-    """Outward normals, as long as the straight-sided faces are large."""
-    if faces.shape[-1] == 2:
-        spanned = (faces[:, -1] - faces[:, 0])[:, ::-1] * [1, -1]
+def normals(mesh: CoarseMesh, cell: np.ndarray, face: np.ndarray) -> np.ndarray:
+    """Outward normals, as long as the straight-sided faces are large. det J must be positive."""
+    corners = Patches.of_cells(mesh.nodes).faces(cell, face).corners
+    if mesh.dim == 2:
+        spanned = (corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1]
+    elif mesh.is_simplicial:
+        spanned = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
     else:
-        spanned = np.cross(faces[:, -1, -1] - faces[:, 0, 0], faces[:, 0, -1] - faces[:, -1, 0]) / 2
-    return spanned * handedness(number)[:, None]
+        spanned = np.cross(corners[:, 3] - corners[:, 0], corners[:, 1] - corners[:, 2]) / 2
+    return spanned * handedness(mesh.cell)[face, None]
 
 
-def shortest_edge(nodes: np.ndarray) -> np.ndarray:
-    """Of each cell or face, from corner to corner."""
-    axes = tuple(range(1, nodes.ndim - 1))
-    edges = [np.linalg.norm(np.diff(corners(nodes, len(axes)), axis=axis), axis=-1) for axis in axes]
-    return np.min([edge.min(axis=axes) for edge in edges], axis=0)
-
-
-def handedness(face: np.ndarray) -> np.ndarray:
-    """+1 where the normal that a face's own axes span points out of the cell, else -1."""
-    return np.where((face // 2 + face) % 2 == 1, 1, -1)
+def handedness(cell: Cube | Simplex) -> np.ndarray:
+    """[face]: +1 where the normal that a face's own axes span points out of the cell, else -1."""
+    face = np.arange(cell.faces)
+    return (-1) ** (face if isinstance(cell, Simplex) else face // 2 + face + 1)
 
 
 def used_names(boundary: np.ndarray, names: tuple[str, ...]) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -1,9 +1,10 @@
 """What a mesh file holds, in one form for all formats.
 
 Each shape is a product of unit simplices: a prism is a triangle times a line, a hexahedron three lines.
+Only the pyramid is not: it is the unit square, shrinking towards an apex above the origin.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import eval_legendre
@@ -17,8 +18,18 @@ VERTICES = {
     "triangle": "00 10 01",
     "quad": "00 10 11 01",
     "tet": "000 100 010 001",
+    "pyramid": "000 100 110 010 001",
     "prism": "000 100 010 001 101 011",
     "hex": "000 100 110 010 001 101 111 011",
+}
+# Anticlockwise from outside, and in the order of Exodus.
+FACES = {
+    "triangle": "01 12 20",
+    "quad": "01 12 23 30",
+    "tet": "013 123 032 021",
+    "pyramid": "014 124 234 043 0321",
+    "prism": "0143 1254 0352 021 345",
+    "hex": "0154 1265 2376 0473 0321 4567",
 }
 # The further nodes of quadratic elements, each the mean of some vertices, in the order of VTK.
 MIDPOINTS = {
@@ -26,6 +37,7 @@ MIDPOINTS = {
     "triangle": "01 12 20",
     "quad": "01 12 23 30 0123",
     "tet": "01 12 20 03 13 23",
+    "pyramid": "01 12 23 30 04 14 24 34 0123",
     "prism": "01 12 20 34 45 53 03 14 25 0143 1254 2035",
     "hex": "01 12 23 30 45 56 67 74 04 15 26 37 0347 1256 0145 2367 0123 4567 01234567",
 }
@@ -34,13 +46,10 @@ NODE_COUNTS = {
     "triangle": (3, 6),
     "quad": (4, 8, 9),
     "tet": (4, 10),
+    "pyramid": (5, 13, 14),
     "prism": (6, 15, 18),
     "hex": (8, 20, 27),
 }
-PYRAMIDS = (
-    "it has pyramids, which do not split into hexahedra that fit their neighbours. Mesh with tetrahedra, "
-    "prisms or hexahedra only; in Gmsh, leave the surfaces next to tetrahedra unrecombined."
-)
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,7 @@ class Elements:
 
     @property
     def dim(self) -> int:
-        return sum(FACTORS[self.shape])
+        return len(VERTICES[self.shape].split()[0])
 
     @property
     def degree(self) -> int:
@@ -64,9 +73,19 @@ class Elements:
     def vertices(self) -> np.ndarray:
         return self.nodes[:, : len(VERTICES[self.shape].split())]
 
+    def linear(self) -> "Elements":
+        return replace(self, reference=self.reference[: self.vertices.shape[1]], nodes=self.vertices)
+
+    def nodes_on(self, corners: list[int]) -> np.ndarray:
+        """Which of the nodes lie on the face with these vertices."""
+        others = np.delete(self.linear().interpolation(self.reference), corners, axis=1)
+        return others.sum(axis=1) < 1e-9
+
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         """The matrix [point, node] that gives the position of reference points from those of the nodes."""
-        return np.linalg.solve(self._modes(self.reference).T, self._modes(points).T).T
+        modes = self._pyramid_modes if self.shape == "pyramid" else self._modes
+        weights = np.linalg.solve(modes(self.reference).T, modes(points).T).T
+        return np.where(abs(weights - np.rint(weights)) < 1e-12, np.rint(weights), weights)
 
     def _modes(self, points: np.ndarray) -> np.ndarray:
         """One hierarchical mode for each node, so that elements with only edge nodes need no own case."""
@@ -79,6 +98,27 @@ class Elements:
                 for other in others:
                     along = weights[:, other] - weights[:, first]
                     modes[:, node] *= weights[:, other] * eval_legendre(lattice[other] - 1, along)
+        return modes
+
+    def _pyramid_modes(self, points: np.ndarray) -> np.ndarray:
+        """The same for a pyramid. They are rational inside it, and polynomials on each face."""
+        height, width = points[:, 2], 1 - points[:, 2]
+        across = points[:, :2].T / np.maximum(width, 1e-14)
+        modes = np.ones((len(points), len(self.reference)))
+        for node, (*places, level) in enumerate(np.rint(self.reference * self.degree).astype(int)):
+            if level == self.degree:
+                modes[:, node] = height
+                continue
+            power = 1
+            for place, x in zip(places, across, strict=True):
+                if 0 < place < self.degree - level:
+                    modes[:, node] *= x * (1 - x) * eval_legendre(place - 1, 2 * x - 1)
+                    power = max(power, place + 1)
+                else:
+                    modes[:, node] *= x if place else 1 - x
+            modes[:, node] *= width**power * (
+                height * eval_legendre(level - 1, height - width) if level else 1
+            )
         return modes
 
 

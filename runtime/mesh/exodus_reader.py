@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh.elements import MIDPOINTS, PYRAMIDS, Contents, Elements, faces_of, reference_nodes
+from rheodg.runtime.mesh.elements import FACES, MIDPOINTS, Contents, Elements, faces_of, reference_nodes
 from rheodg.runtime.mesh.text import decode
 
-SHAPES = {"TRI": "triangle", "QUA": "quad", "SHE": "quad", "TET": "tet", "WED": "prism", "HEX": "hex"}
+SHAPES = {
+    "TRI": "triangle",
+    "QUA": "quad",
+    "SHE": "quad",
+    "TET": "tet",
+    "PYR": "pyramid",
+    "WED": "prism",
+    "HEX": "hex",
+}
 NODE_ORDER = MIDPOINTS | {
     "prism": "01 12 20 03 14 25 34 45 53 0143 1254 2035",
     "hex": "01 12 23 30 04 15 26 37 45 56 67 74 01234567 0123 4567 0347 1256 0145 2367",
-}
-SIDES = {
-    "triangle": "01 12 20",
-    "quad": "01 12 23 30",
-    "tet": "013 123 032 021",
-    "prism": "0143 1254 0352 021 345",
-    "hex": "0154 1265 2376 0473 0321 4567",
 }
 
 
@@ -44,8 +45,6 @@ def _contents(variables: dict[str, Any]) -> Contents:
         table = variables[f"connect{block}"]
         kind, numbers = table.elem_type.upper(), count + 1 + np.arange(len(table))
         count += len(table)
-        if kind.startswith("PYR"):
-            raise InputError(PYRAMIDS)
         if kind.startswith(("NSIDED", "NFACED")):
             raise InputError("it has polygons or polyhedra. Mesh with hexahedra, prisms or tetrahedra.")
         if shape := SHAPES.get(kind[:3]):
@@ -66,6 +65,6 @@ def _contents(variables: dict[str, Any]) -> Contents:
             raise InputError(f"side set {number} is damaged. Save or copy the whole mesh again.")
         for cells, skipped in zip(elements, sides, strict=True):
             if cells.dim == dim:
-                faces = faces_of(cells, members, side - skipped, SIDES)
+                faces = faces_of(cells, members, side - skipped, FACES)
                 named_faces += [(decode(name) or str(number), some) for some in faces]
     return Contents(points, elements, named_faces)

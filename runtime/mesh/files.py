@@ -14,7 +14,10 @@ from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.elements import Contents
 from rheodg.runtime.mesh.exodus_reader import read_exodus
 from rheodg.runtime.mesh.gmsh_reader import read_gmsh
+from rheodg.runtime.mesh.ordering import order_vertices
 from rheodg.runtime.mesh.periodic import join_periodic
+from rheodg.runtime.mesh.reading import guarded
+from rheodg.runtime.mesh.simvascular_reader import find_volume_file, has_face_files, read_simvascular
 from rheodg.runtime.mesh.vtu_reader import read_vtu
 
 MAX_FILE_BYTES = 2**30
@@ -34,15 +37,18 @@ class MeshFile:
 
 
 def read_mesh(
-    path: Path, periodic: Sequence[tuple[str, str]] = (), scale: float = 1.0, split: bool = True
+    path: Path, periodic: Sequence[tuple[str, str]] = (), scale: float = 1.0, split: bool = False
 ) -> MeshFile:
-    """Reads, checks and repairs a mesh, joins the periodic pairs and multiplies coordinates by `scale`."""
+    """Reads, checks and repairs a mesh, joins the periodic pairs and multiplies coordinates by `scale`.
+
+    Unless its elements are all quadrilaterals or hexahedra, it gives simplices, or with `split` cubes.
+    """
     if not 0 < scale < np.inf:
         raise InputError(f"The mesh's scale must be a positive number, not {scale}.")
     try:
-        contents = _parse(Path(path))
+        contents = _parse(Path(path), split)
         notices = list(contents.notices)
-        mesh, spans = assemble(contents, notices)
+        mesh, spans = assemble(contents, split, notices)
     except InputError as error:
         raise InputError(f"Mesh file {path}: {error}") from None
 
@@ -58,10 +64,15 @@ def read_mesh(
             mend = f'To use it, set periodic = [["{first}", "{second}"]] in [mesh].'
         notices.append(f"The file declares {first!r} and {second!r} periodic, which is not applied. {mend}")
     mesh = join_periodic(mesh, periodic)
+    if mesh.is_simplicial:
+        mesh = order_vertices(mesh)
     return MeshFile(replace(mesh, nodes=scale * mesh.nodes), notices, list(declared))
 
 
-def _parse(path: Path) -> Contents:
+def _parse(path: Path, split: bool) -> Contents:
+    if is_folder := path.is_dir():
+        with guarded(path):
+            path = find_volume_file(path)
     if not path.is_file():
         raise InputError("there is no such file. Check its name and folder.")
     if not (reader := READERS.get(path.suffix.lower())):
@@ -72,19 +83,15 @@ def _parse(path: Path) -> Contents:
             f"it is larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB, and every rank holds the "
             "unrefined mesh. Save a coarser mesh and use `refine`."
         )
-    try:
-        return reader(path)
-    except InputError:
-        raise
-    except ImportError as error:
-        raise InputError(f"its format needs a package. Run `pip install {error.name}`.") from None
-    except OSError as error:
-        raise InputError(f"it cannot be read ({error}). Check the file, and the temporary folder.") from None
-    except Exception as error:  # The libraries raise errors of every type on a damaged file.
-        raise InputError(
-            f"it is damaged, or not in the format that {path.suffix} stands for "
-            f"({type(error).__name__}: {error}). Save or copy the whole mesh again."
-        ) from None
+    with guarded(path):
+        if not has_face_files(path):
+            return reader(path)
+        if is_folder or not split:
+            return read_simvascular(path)
+        # Checkpoints of such a file's split cells know its boundary as one with no name.
+        contents = reader(path)
+        notice = "With `split`, the face files beside the mesh are read only if `file` names their folder."
+        return replace(contents, notices=[*contents.notices, notice])
 
 
 def _declared_pairs(contents: Contents, mesh: CoarseMesh, spans: np.ndarray) -> dict[tuple[str, str], bool]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh import gmsh_process
-from rheodg.runtime.mesh.elements import FACTORS, PYRAMIDS, Contents, Elements, index_of
+from rheodg.runtime.mesh.elements import FACTORS, NODE_COUNTS, Contents, Elements, index_of
 from rheodg.runtime.mesh.text import decode, without_mark
 
 SHAPES = {
@@ -19,6 +19,7 @@ SHAPES = {
     "Triangle": "triangle",
     "Quadrilateral": "quad",
     "Tetrahedron": "tet",
+    "Pyramid": "pyramid",
     "Prism": "prism",
     "Hexahedron": "hex",
 }
@@ -40,12 +41,8 @@ def read_gmsh(path: Path) -> Contents:
     elements = []
     for kind in found["types"]:
         family, reference = str(found[f"family {kind}"]), found[f"reference {kind}"]
-        if family == "Pyramid":
-            raise InputError(PYRAMIDS)
         if family != "Point":
-            shape = SHAPES[family]
-            is_line = np.repeat(FACTORS[shape], FACTORS[shape]) == 1  # those run from -1 to 1 in Gmsh
-            reference = np.where(is_line, (reference + 1) / 2, reference)
+            shape, reference = SHAPES[family], _on_unit_shape(SHAPES[family], reference)
             nodes = indices(found[f"nodes {kind}"]).reshape(-1, len(reference))
             elements.append(Elements(shape, reference, nodes, found[f"numbers {kind}"].astype(np.int64)))
 
@@ -80,6 +77,17 @@ def read_gmsh(path: Path) -> Contents:
             "group and list the pair under `periodic` in [mesh]."
         )
     return Contents(found["points"].reshape(-1, 3), elements, named_faces, periodic, notices)
+
+
+def _on_unit_shape(shape: str, reference: np.ndarray) -> np.ndarray:
+    """Gmsh's lines run from -1 to 1, and its pyramid has the apex above the centre."""
+    if shape != "pyramid":
+        is_line = np.repeat(FACTORS[shape], FACTORS[shape]) == 1
+        return np.where(is_line, (reference + 1) / 2, reference)
+    x, y, z = reference.T
+    if len(z) not in NODE_COUNTS[shape] and np.count_nonzero(z < 1e-9) < len(np.unique(z.round(9))) ** 2:
+        raise InputError("it has incomplete pyramids above order 2. Set Mesh.SecondOrderIncomplete = 0.")
+    return np.column_stack([(x + 1 - z) / 2, (y + 1 - z) / 2, z])
 
 
 def _run_gmsh(data: bytes) -> dict[str, np.ndarray]:

@@ -8,14 +8,8 @@ from scipy.spatial import KDTree
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.connectivity import (
-    best_orientation,
-    face_nodes,
-    link,
-    normals,
-    position,
-    shortest_edge,
-)
+from rheodg.runtime.mesh.connectivity import best_orientation, link, normals, position
+from rheodg.runtime.mesh.patches import Patches
 
 TOLERANCE = 1e-3  # of the face's shortest edge
 
@@ -35,21 +29,20 @@ def join_periodic(mesh: CoarseMesh, pairs: Sequence[tuple[str, str]]) -> CoarseM
 
 
 def _join(mesh: CoarseMesh, first: str, second: str) -> CoarseMesh:
-    dim = mesh.dim
     refusal = f"The boundaries {first!r} and {second!r} cannot be a periodic pair: "
     here, there = (np.argwhere(mesh.boundary == mesh.boundary_names.index(name)) for name in (first, second))
     if len(here) != len(there):
         raise InputError(
             f"{refusal}they have {len(here)} and {len(there)} faces. Mesh one as a copy of the other."
         )
-    mine, theirs = face_nodes(mesh.nodes, *here.T), face_nodes(mesh.nodes, *there.T)
-    points = tuple(range(1, dim))
-    centres, their_centres = mine.mean(axis=points), theirs.mean(axis=points)
+    mine, theirs = (Patches.of_cells(mesh.nodes).faces(*side.T) for side in (here, there))
+    points = tuple(range(1, mine.nodes.ndim - 1))
+    centres, their_centres = mine.nodes.mean(axis=points), theirs.nodes.mean(axis=points)
     partner = KDTree(their_centres - their_centres.mean(axis=0)).query(centres - centres.mean(axis=0))[1]
     copies, shift = theirs[partner], np.median(their_centres[partner] - centres, axis=0)
 
-    gap, size = best_orientation(mine + shift, copies)[1], shortest_edge(mine)
-    outward, their_outward = normals(mine, here[:, 1]), normals(theirs, there[:, 1])
+    gap, size = best_orientation(mine.moved(shift), copies)[1], mine.shortest_edge
+    outward, their_outward = normals(mesh, *here.T), normals(mesh, *there.T)
     facing = (outward * their_outward[partner]).sum(axis=1) < 0
     if (gap > TOLERANCE * size).any() or not facing.all() or len(np.unique(partner)) < len(partner):
         angle = _angle(outward.sum(axis=0), -their_outward.sum(axis=0))
@@ -60,13 +53,13 @@ def _join(mesh: CoarseMesh, first: str, second: str) -> CoarseMesh:
             )
         worst = np.argmax(gap / size)
         raise InputError(
-            f"{refusal}no translation takes one to the other. The face at {position(mine[worst])} misses "
-            f"its copy by {gap[worst] / size[worst]:.2g} of its size, and {TOLERANCE:g} is allowed. "
+            f"{refusal}no translation takes one to the other. The face at {position(mine.nodes[worst])} "
+            f"misses its copy by {gap[worst] / size[worst]:.2g} of its size, and {TOLERANCE:g} is allowed. "
             "Mesh one as a translated, not rotated, copy of the other."
         )
 
     if (gap > 1e-12 * size).any():
-        mesh = replace(mesh, nodes=_snap(mesh.nodes, copies, mine + shift, size.min()))
+        mesh = replace(mesh, nodes=_snap(mesh.nodes, copies.nodes, mine.nodes + shift, size.min()))
     return link(mesh, here, there[partner])
 
 

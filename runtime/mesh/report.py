@@ -3,29 +3,36 @@
 import hashlib
 import json
 from functools import reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.connectivity import face_nodes
-from rheodg.runtime.mesh.lagrange import blocks, determinant, gauss, tangents
+from rheodg.runtime.mesh.lagrange import determinant
+from rheodg.runtime.mesh.patches import Patches
+
+TINY = np.finfo(float).tiny
 
 
 def describe(mesh: CoarseMesh) -> dict[str, Any]:
     """Plain numbers and names, ready for JSON. In 2D, volumes are areas and areas are lengths."""
-    exact = (mesh.dim * mesh.degree + 1) // 2  # Gauss points for det J
+    cells = Patches.of_cells(mesh.nodes)
+    exact = (
+        (mesh.dim * (mesh.degree - 1) + 3) // 2 if mesh.is_simplicial else (mesh.dim * mesh.degree + 1) // 2
+    )
+    is_flat = mesh.is_simplicial and mesh.degree == 1
     areas = {
-        name: _measure(face_nodes(mesh.nodes, *np.nonzero(mesh.boundary == i)), 2 * mesh.degree + 4)
+        name: _measure(cells.faces(*np.nonzero(mesh.boundary == i)), 1 if is_flat else 2 * mesh.degree + 4)
         for i, name in enumerate(mesh.boundary_names)
     }
     return {
         "dimension": mesh.dim,
         "cells": mesh.cells,
         "geometry_degree": mesh.degree,
-        "volume": _measure(mesh.nodes, exact),
+        "volume": _measure(cells, exact),
         "boundaries": areas,
-        "quality": _quality(mesh),
+        "quality": _quality(cells, mesh.is_simplicial),
     }
 
 
@@ -42,28 +49,53 @@ def mesh_digest(mesh: CoarseMesh) -> str:
     return digest.hexdigest()
 
 
-def _measure(nodes: np.ndarray, count: int) -> float:
-    """The total size of some cells or faces, with `count` Gauss points along each axis."""
-    points, weights = gauss(count)
+def _measure(patches: Patches, count: int) -> float:
+    """The total size of some cells or faces, by the rule that stands for `count` Gauss points an axis."""
+    points, weights = patches.cell.rule(count)
     total = 0.0
-    for block in blocks(nodes, count):
-        columns = tangents(block, points)
-        if len(columns) == nodes.shape[-1]:
-            density = determinant(columns)
+    for block in patches.blocks(points):
+        columns = block.tangents(points)
+        if len(columns) == block.nodes.shape[-1]:
+            total += abs(determinant(columns) @ weights.ravel()).sum()
         else:
-            density = np.linalg.norm(reduce(np.cross, columns), axis=-1)
-        total += reduce(np.matmul, [weights] * len(columns), density).sum()
+            total += (np.linalg.norm(reduce(np.cross, columns), axis=-1) @ weights.ravel()).sum()
     return float(total)
 
 
-def _quality(mesh: CoarseMesh) -> dict[str, float]:
-    samples = np.linspace(0, 1, 2 * mesh.degree)
+def _quality(cells: Patches, is_simplicial: bool) -> dict[str, float]:
+    samples = cells.cell.lattice(2 * cells.degree - (2 if is_simplicial else 1))
+    rate = _rate_simplices if is_simplicial else _rate_cubes
     scaled_jacobian, aspect_ratio = 1.0, 1.0
-    for block in blocks(mesh.nodes, len(samples)):
-        columns = tangents(block, samples)
-        lengths = np.array([np.sqrt(np.einsum("...x,...x", column, column)) for column in columns])
-        scaled = determinant(columns) / np.maximum(lengths.prod(axis=0), np.finfo(float).tiny)
-        mean = lengths.reshape(mesh.dim, len(block), -1).mean(axis=2)
+    for block in cells.blocks(samples):
+        scaled, aspect = rate(block.tangents(samples))
         scaled_jacobian = min(scaled_jacobian, float(scaled.min()))
-        aspect_ratio = max(aspect_ratio, float((mean.max(axis=0) / mean.min(axis=0)).max()))
+        aspect_ratio = max(aspect_ratio, float(aspect.max()))
     return {"min_scaled_jacobian": scaled_jacobian, "max_aspect_ratio": aspect_ratio}
+
+
+def _rate_cubes(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The scaled Jacobians [cell, point] and aspect ratios [cell]."""
+    lengths = np.array([_length(column) for column in columns])
+    mean = lengths.mean(axis=2)
+    return determinant(columns) / np.maximum(lengths.prod(axis=0), TINY), mean.max(axis=0) / mean.min(axis=0)
+
+
+def _rate_simplices(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The same, of the straight simplex that each Jacobian spans. Both are 1 if it is regular."""
+    dim, vertices = len(columns), [np.zeros_like(columns[0]), *columns]
+    lengths = {(a, b): _length(vertices[a] - vertices[b]) for a, b in combinations(range(dim + 1), 2)}
+    corners = [np.prod([lengths[edge] for edge in lengths if v in edge], axis=0) for v in range(dim + 1)]
+    det = determinant(columns)
+    det *= np.sign(det.sum(axis=1, keepdims=True))
+    scaled = det / np.maximum(np.max(corners, axis=0), TINY) * np.sqrt(2**dim / (dim + 1))
+
+    faces = [
+        _length(reduce(np.cross, [v - first for v in rest])) for first, *rest in combinations(vertices, dim)
+    ]
+    least_height = det.mean(axis=1) / np.max(faces, axis=0).mean(axis=1)
+    longest_edge = np.mean(list(lengths.values()), axis=2).max(axis=0)
+    return scaled, longest_edge / least_height * np.sqrt((dim + 1) / (2 * dim))
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("...x,...x", vectors, vectors))

@@ -5,15 +5,8 @@ from scipy.spatial import KDTree
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.connectivity import (
-    best_orientation,
-    face_nodes,
-    link,
-    normals,
-    position,
-    shortest_edge,
-)
-from rheodg.runtime.mesh.lagrange import basis, interpolate
+from rheodg.runtime.mesh.connectivity import best_orientation, link, normals, position
+from rheodg.runtime.mesh.patches import Patches
 
 UNNAMED = "unnamed"
 # Distances, as parts of the cells' least width. Hanging nodes on a curved surface leave a wider gap,
@@ -28,19 +21,20 @@ class _Outside:
     def __init__(self, mesh: CoarseMesh) -> None:
         self.at = np.argwhere(mesh.boundary >= 0)
         cell, face = self.at.T
-        self.nodes = face_nodes(mesh.nodes, cell, face)
-        self.centre = interpolate(self.nodes, np.array([0.5])).reshape(-1, mesh.dim)
-        self.normal = normals(self.nodes, face)
+        cells = Patches.of_cells(mesh.nodes)
+        self.faces = cells.faces(cell, face)
+        self.centre = self.faces.centre
+        self.normal = normals(mesh, cell, face)
         self.normal /= np.linalg.norm(self.normal, axis=1, keepdims=True)
-        inward = interpolate(mesh.nodes[cell], np.array([0.5])).reshape(-1, mesh.dim) - self.centre
-        self.size = np.minimum(shortest_edge(self.nodes), 2 * abs((inward * self.normal).sum(axis=1)))
+        inward = cells[cell].centre - self.centre
+        self.size = np.minimum(self.faces.shortest_edge, 2 * abs((inward * self.normal).sum(axis=1)))
         self.unnamed = (np.array(mesh.boundary_names) == UNNAMED)[mesh.boundary[cell, face]]
 
     def facing(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return (self.normal[a] * self.normal[b]).sum(axis=1) < -0.9
 
     def equal(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return best_orientation(self.nodes[a], self.nodes[b])[1] <= TOUCHING * self.size[a]
+        return best_orientation(self.faces[a], self.faces[b])[1] <= TOUCHING * self.size[a]
 
 
 def close_seams(mesh: CoarseMesh, notices: list[str]) -> CoarseMesh:
@@ -51,12 +45,12 @@ def close_seams(mesh: CoarseMesh, notices: list[str]) -> CoarseMesh:
     equal = outside.equal(a, b)
     a, b = a[equal], b[equal]
     if len(doubled := a[~outside.facing(a, b)]):
-        raise InputError(f"cells overlap at {position(outside.nodes[doubled[0]])}. Remove the doubled ones.")
+        raise InputError(f"cells overlap at {position(outside.centre[doubled[0]])}. Remove the doubled ones.")
     seam = outside.unnamed[a] & outside.unnamed[b]
     if not seam.all():
         notices.append(
             f"{np.count_nonzero(~seam)} pairs of named faces lie on each other, the first at "
-            f"{position(outside.nodes[a[~seam][0]])}. They stay boundaries, and no fluid passes."
+            f"{position(outside.centre[a[~seam][0]])}. They stay boundaries, and no fluid passes."
         )
     if not seam.any():
         return mesh
@@ -67,7 +61,7 @@ def close_seams(mesh: CoarseMesh, notices: list[str]) -> CoarseMesh:
 def refuse_hanging_nodes(mesh: CoarseMesh, numbers: np.ndarray) -> None:
     """Looks for a boundary face whose centre lies on a different one."""
     outside = _Outside(mesh)
-    offsets = outside.nodes.reshape(len(outside.at), -1, mesh.dim) - outside.centre[:, None]
+    offsets = outside.faces.points - outside.centre[:, None]
     near = KDTree(outside.centre).query_ball_point(
         outside.centre, np.linalg.norm(offsets, axis=2).max(axis=1)
     )
@@ -78,7 +72,7 @@ def refuse_hanging_nodes(mesh: CoarseMesh, numbers: np.ndarray) -> None:
         return
     tolerance = np.where(outside.unnamed[large] & outside.unnamed[small], NEARLY_TOUCHING, TOUCHING)
     reach = tolerance * np.minimum(outside.size[large], outside.size[small])
-    hanging = (_distance(outside.centre[small], outside.nodes[large]) <= reach) & ~outside.equal(large, small)
+    hanging = (_distance(outside.centre[small], outside.faces[large]) <= reach) & ~outside.equal(large, small)
     if hanging.any():
         pair = [large[hanging][0], small[hanging][0]]
         first, second = numbers[outside.at[pair, 0]]
@@ -89,19 +83,12 @@ def refuse_hanging_nodes(mesh: CoarseMesh, numbers: np.ndarray) -> None:
         )
 
 
-def _distance(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+def _distance(points: np.ndarray, faces: Patches) -> np.ndarray:
     """From each point to its curved face, by Gauss-Newton steps."""
-    degree, axes = faces.shape[1] - 1, range(faces.ndim - 2)
-    foot = np.full((len(points), len(axes)), 0.5)
-
-    def evaluate(along: int | None) -> np.ndarray:
-        values = faces
-        for axis in axes:
-            values = np.einsum("fa,fa...->f...", basis(degree, foot[:, axis], int(axis == along)), values)
-        return values
-
-    for _ in range(5):
-        jacobian = np.stack([evaluate(axis) for axis in axes], axis=-1)
-        step = np.einsum("fax,fx->fa", np.linalg.pinv(jacobian), points - evaluate(None))
-        foot = np.clip(foot + step, 0, 1)
-    return np.linalg.norm(points - evaluate(None), axis=1)
+    cell = faces.cell
+    foot = np.repeat(cell.scattered(cell.centre), len(points), axis=0)
+    for _ in range(6):
+        jet = cell.basis_at(faces.degree, foot, "equispaced") @ faces.points  # the position, then its slopes
+        gap = points - jet[:, 0]
+        foot = cell.clip(foot + np.einsum("fxa,fx->fa", np.linalg.pinv(jet[:, 1:]), gap))
+    return np.linalg.norm(gap, axis=1)

@@ -17,7 +17,7 @@ from rheodg.runtime.mesh.lagrange import determinant, interpolate, tangents
 @dataclass(frozen=True)
 class Cells:
     nodes: np.ndarray  # as in CoarseMesh, but perhaps mirrored
-    vertices: np.ndarray  # [cell, 2, 2(, 2)] numbers that cells share where they share a corner
+    vertices: np.ndarray  # [cell, corner...] numbers that cells share where they share a corner
     parent: np.ndarray  # [cell] counts the elements from 0; ascending
     number: np.ndarray  # [cell] the file's number for the parent
     parent_face: np.ndarray  # [cell, face, 4] points of the parent's face that holds it, padded with -1
@@ -36,7 +36,6 @@ def to_cells(points: np.ndarray, elements: list[Elements]) -> Cells:
         # A multilinear child inside a polynomial element is a tensor polynomial of that same degree.
         reference = interpolate(_centres(block.shape, span), np.linspace(0, 1, degree + 1))
         weights = block.interpolation(reference.reshape(-1, dim))
-        weights = np.where(abs(weights - np.rint(weights)) < 1e-12, np.rint(weights), weights)
         nodes.append((weights @ points[block.nodes]).reshape(-1, *reference.shape[1:]))
 
         holds = on_faces(span, dim).any(axis=tuple(range(2, dim + 1)))  # [child, face, vertex]

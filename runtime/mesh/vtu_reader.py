@@ -3,32 +3,25 @@
 import re
 from itertools import product
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh.elements import (
-    FACTORS,
-    PYRAMIDS,
-    VERTICES,
-    Contents,
-    Elements,
-    digits,
-    reference_nodes,
-)
+from rheodg.runtime.mesh.elements import FACTORS, VERTICES, Contents, Elements, digits, reference_nodes
+from rheodg.runtime.mesh.vtk_xml import VtkFile
 
-SHAPES = {
-    "line": "line",
-    "curve": "line",
-    "triangle": "triangle",
-    "quad": "quad",
-    "quadrilateral": "quad",
-    "tetra": "tet",
-    "tetrahedron": "tet",
-    "wedge": "prism",
-    "hexahedron": "hex",
+# VTK's numbers for the types of cell. Those from 68 on are Lagrange cells.
+TYPES = {
+    "line": (3, 21, 68),
+    "triangle": (5, 22, 69),
+    "quad": (9, 23, 28, 70),
+    "tet": (10, 24, 71),
+    "pyramid": (14, 27),
+    "prism": (13, 26, 32, 73),
+    "hex": (12, 25, 29, 72),
 }
+SHAPES = {kind: shape for shape, kinds in TYPES.items() for kind in kinds}
+POINT_TYPES, WEDGE, FIRST_LAGRANGE = (1, 2), 13, 68
 # The edges, faces and interior of a Lagrange cell in turn; a dash is an axis along which the nodes run.
 LAGRANGE = {
     "line": "-",
@@ -36,57 +29,50 @@ LAGRANGE = {
     "hex": "-00 1-0 -10 0-0 -01 1-1 -11 0-1 00- 10- 11- 01- 0-- 1-- -0- -1- --0 --1 ---",
 }
 LABELS = re.compile("physical|boundary|face|entity|marker|attribute|material", re.IGNORECASE)
-OTHER_CELLS = "Save it with triangles, quadrilaterals, tetrahedra, wedges or hexahedra only."
 
 
 def read_vtu(path: Path) -> Contents:
-    import meshio
+    return grid_contents(VtkFile(path))
 
-    meshio._mesh.topological_dimension.setdefault("wedge15", 3)  # missing from meshio 5.3
-    data = path.read_bytes()
-    # meshio stops at versions above 1.0, which differ only in the edge order of Lagrange hexahedra.
-    version = re.search(rb"<VTKFile[^>]*?\sversion=[\"']([\d.]+)", data)
-    with TemporaryDirectory(prefix="rheodg-") as folder:
-        copy = Path(folder, "mesh.vtu")
-        copy.write_bytes(data[: version.start(1)] + b"1.0" + data[version.end(1) :] if version else data)
-        grid = meshio.vtu.read(copy)
-    stated = [int(count) for count in re.findall(rb"<Piece[^>]*NumberOfCells=[\"']\s*(\d+)", data)]
-    if len(stated) > 1:
-        raise InputError("it is in several pieces. Merge them; in ParaView, with Clean to Grid.")
-    if sum(len(block) for block in grid.cells) != sum(stated):
-        raise InputError(f"it has cells of a type that cannot be read, such as voxels. {OTHER_CELLS}")
 
-    elements, count = {}, 0
-    for i, block in enumerate(grid.cells):
-        kind = block.type.lower().removeprefix("vtk_lagrange_").rstrip("0123456789")
-        numbers, count = count + np.arange(len(block)), count + len(block)
-        if kind == "vertex":
-            continue
-        if kind not in SHAPES:
-            raise InputError(PYRAMIDS if kind == "pyramid" else f"it has cells of type {kind}. {OTHER_CELLS}")
-        shape, nodes = SHAPES[kind], block.data.astype(np.int64)
-        if block.type.startswith("VTK_LAGRANGE") and shape in LAGRANGE:
-            reference = _lagrange_nodes(shape, nodes.shape[1], not version or float(version[1]) < 2.1)
-        else:
-            reference = reference_nodes(shape, nodes.shape[1])
-        elements[i] = Elements(shape, reference, nodes, numbers)
+def grid_contents(file: VtkFile) -> Contents:
+    elements = []
+    for numbers, nodes in file.cells("Cells"):
+        kinds = file.integers("Cells", "types")[numbers]
+        for kind in np.setdiff1d(kinds, POINT_TYPES):
+            elements.append(_elements(kind, nodes[kinds == kind], numbers[kinds == kind], file.version))
 
-    dim = max((block.dim for block in elements.values()), default=0)
-    faces = {i: block for i, block in elements.items() if block.dim == dim - 1}
-    arrays = [
-        name
-        for name, parts in grid.cell_data.items()
-        if parts[0].size == len(parts[0]) and (LABELS.search(name) or parts[0].dtype.kind in "iu")
-    ]
+    dim = max((block.dim for block in elements), default=0)
+    faces = [block for block in elements if block.dim == dim - 1]
+    arrays = [name for name, kind in file.scalars("CellData").items() if LABELS.search(name) or "Int" in kind]
     named_faces, notices = [], []
     if faces and arrays:
         chosen = min(arrays, key=lambda name: not LABELS.search(name))
         notices.append(f"The boundaries are numbered by the cell array {chosen!r}.")
-        for i, block in faces.items():
-            labels = grid.cell_data[chosen][i].ravel().astype(np.int64)
-            named_faces += [(str(label), block.vertices[labels == label]) for label in np.unique(labels)]
-    points = np.pad(grid.points.astype(float), [(0, 0), (0, 3 - grid.points.shape[1])])
-    return Contents(points, list(elements.values()), named_faces, notices=notices)
+        labels = file.integers("CellData", chosen)
+        # Checkpoints depend on the order of the names: by runs of cells of one type, and rising in each.
+        runs = [
+            (run, block.vertices[np.searchsorted(block.numbers, run)])
+            for block in faces
+            for run in np.split(block.numbers, 1 + np.flatnonzero(np.diff(block.numbers) > 1))
+        ]
+        for run, vertices in sorted(runs, key=lambda pair: pair[0][0]):
+            named_faces += [(str(label), vertices[labels[run] == label]) for label in np.unique(labels[run])]
+    return Contents(file.points(), elements, named_faces, notices=notices)
+
+
+def _elements(kind: int, nodes: np.ndarray, numbers: np.ndarray, version: float) -> Elements:
+    if kind not in SHAPES:
+        raise InputError(
+            f"it has cells of VTK's type {kind}, such as polygons, polyhedra or voxels. Save it with "
+            "triangles, quadrilaterals, tetrahedra, pyramids, wedges or hexahedra only."
+        )
+    shape, count = SHAPES[kind], nodes.shape[1]
+    if kind == WEDGE:  # VTK's manual has its first triangle face outwards
+        nodes = nodes[:, [0, 2, 1, 3, 5, 4]]
+    if kind >= FIRST_LAGRANGE and shape in LAGRANGE:
+        return Elements(shape, _lagrange_nodes(shape, count, version < 2.1), nodes, numbers)
+    return Elements(shape, reference_nodes(shape, count), nodes, numbers)
 
 
 def _lagrange_nodes(shape: str, count: int, before_vtk_9: bool) -> np.ndarray:

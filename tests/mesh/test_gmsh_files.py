@@ -53,7 +53,7 @@ def test_every_shape_keeps_names_and_curvature(tmp_path, shape, cells, order, in
         return [x, y + x * x / 2, z]
 
     file, report = load(
-        write_block(tmp_path / "a.msh", shape, order, curved, SecondOrderIncomplete=incomplete)
+        write_block(tmp_path / "a.msh", shape, order, curved, SecondOrderIncomplete=incomplete), split=True
     )
     parabola = (np.sqrt(2) + np.arcsinh(1)) / 2
     areas = {"left": 1, "right": 1, "other walls": 2 * parabola + 2 * (file.mesh.dim - 2)}
@@ -89,7 +89,8 @@ def test_a_disk_of_one_block_has_straight_corners_but_is_not_tangled(tmp_path):
     assert report["quality"]["min_scaled_jacobian"] < 0
 
 
-def test_prisms_meet_hexahedra_and_tetrahedra(tmp_path):
+@pytest.mark.parametrize("split", [False, True])
+def test_prisms_meet_hexahedra_and_tetrahedra(tmp_path, split):
     with gmsh_model(ElementOrder=2, MeshSizeMin=0.7) as model:
         squares = [model.occ.addRectangle(x, 0, 0, 1, 1) for x in (0, 1)]
         model.occ.extrude([(2, tag) for tag in squares], 0, 0, 1, [1], recombine=True)
@@ -99,7 +100,8 @@ def test_prisms_meet_hexahedra_and_tetrahedra(tmp_path):
         model.mesh.setRecombine(2, model.getEntitiesInBoundingBox(0.9, -0.1, -0.1, 2.1, 1.1, 0.1, 2)[0][1])
         model.mesh.generate(3)
         gmsh.write(str(tmp_path / "a.msh"))
-    file, report = load(tmp_path / "a.msh")
+    file, report = load(tmp_path / "a.msh", split=split)
+    assert file.mesh.is_simplicial != split
     assert all(shape in file.notices[0] for shape in (" hex", " prism", " tet"))
     assert report["volume"] == pytest.approx(3) and report["boundaries"] == pytest.approx({"unnamed": 14})
 

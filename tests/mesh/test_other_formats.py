@@ -102,8 +102,8 @@ def vtk_block(kind, order=2):
 
 
 QUADRATIC = ["QUADRATIC_TRIANGLE", "QUADRATIC_QUAD", "QUADRATIC_TETRA", "QUADRATIC_HEXAHEDRON"]
-QUADRATIC += ["TRIQUADRATIC_HEXAHEDRON", "QUADRATIC_WEDGE"]
-LINEAR = ["TRIANGLE", "QUAD", "TETRA", "WEDGE", "HEXAHEDRON"]
+QUADRATIC += ["TRIQUADRATIC_HEXAHEDRON", "QUADRATIC_WEDGE", "QUADRATIC_PYRAMID"]
+LINEAR = ["TRIANGLE", "QUAD", "TETRA", "WEDGE", "PYRAMID", "HEXAHEDRON"]
 
 
 @pytest.mark.parametrize(
@@ -135,10 +135,9 @@ def test_lagrange_hexahedra_from_before_vtk_9(tmp_path):
     assert load(path)[1]["volume"] == pytest.approx(8)
 
 
-@pytest.mark.parametrize(("kind", "message"), [("PYRAMID", "pyramids"), ("HEXAGONAL_PRISM", "Save")])
-def test_other_vtk_cells_are_refused(tmp_path, kind, message):
-    with pytest.raises(InputError, match=message):
-        read_mesh(write_with_vtk(tmp_path / "a.vtu", vtk_block(kind)))
+def test_other_vtk_cells_are_refused(tmp_path):
+    with pytest.raises(InputError, match="type 16.*Save"):
+        read_mesh(write_with_vtk(tmp_path / "a.vtu", vtk_block("HEXAGONAL_PRISM")))
 
 
 @pytest.mark.parametrize("mode", ["SetDataModeToAscii", "SetDataModeToBinary", "EncodeAppendedDataOff"])

@@ -99,7 +99,7 @@ REFUSED = {
     "hanging, curved": (POINTS | {7: (1.01, 0.5, 0), 8: (2, 0.5, 0)}, HALVES, "hanging"),
     "hanging 3D": (*cubes((2, (0, 0, 0)), (1, (2, 1, 0))), "hanging"),
     "doubled": (*cubes((1, (0, 0, 0)), (1, (0, 0, 0))), "overlap"),
-    "pyramid": (dict(enumerate(CUBE, 1)), [(PYRAMID, 9, (1, 2, 3, 4, 5))], "pyramids"),
+    "flat pyramid": (POINTS, [(PYRAMID, 9, (1, 2, 5, 4, 3))], "cell 101 .* flat"),
     "lines only": (POINTS, ENDS, "no area or volume cells"),
     "surface only": (POINTS | {3: (1, 0, 1), 6: (1, 1, 1)}, SQUARES, "no volume cells"),
     "not a number": (POINTS | {6: (2, np.nan, 0)}, SQUARES, "finite"),
