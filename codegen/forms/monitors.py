@@ -3,7 +3,7 @@
 import sympy as sp
 
 from rheodg.codegen.form import Form
-from rheodg.codegen.forms.boundary import pressure_jump, velocity_average, velocity_jump
+from rheodg.codegen.forms.boundary import DO_NOTHING, pressure_jump, velocity_average, velocity_jump
 from rheodg.codegen.forms.incompressibility import pressure_space
 from rheodg.codegen.forms.viscosity import law_at
 from rheodg.codegen.forms.viscous import boundary_traction, penalty_traction
@@ -34,9 +34,14 @@ def error_norms(space: Space) -> Form:
     return _integrals(space, integrands, error_points(space.degree))
 
 
-def outward_speed(space: Space) -> Form:
-    speed = dot(velocity_average(space.field("u")), normal(space.dim))
-    return Form(stores=((Stored("result", "boundary"), speed),))
+def speed_and_pressure(space: Space) -> Form:
+    """D's numerical flux, and the pressure: G's flux on outlets, which errs far less than the trace.
+
+    Under a given traction the trace is taken, since the coupled scheme fixes only the whole stress there.
+    """
+    u, p = space.field("u"), pressure_space(space).field("p")
+    values = sp.Matrix([dot(velocity_average(u), normal(space.dim)), p - DO_NOTHING * pressure_jump(p) / 2])
+    return Form(stores=((Stored("result", "boundary", 2), values),))
 
 
 def boundary_load(space: Space, formula: sp.Expr) -> Form:

@@ -8,7 +8,7 @@ from rheodg.runtime.errors import InputError
 from rheodg.runtime.output.integrals import Errors, VolumeMeans
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.sampling import Fields, Probes
-from rheodg.runtime.output.surfaces import FlowRates, Load, Surfaces
+from rheodg.runtime.output.surfaces import Load, RatesAndPressures, Surfaces
 from rheodg.runtime.output.walls import WallShear
 from rheodg.runtime.schemes.flow import Flow
 from rheodg.runtime.schemes.state import Snapshot, State
@@ -20,7 +20,7 @@ class Monitors:
     def __init__(self, flow: Flow, plan: OutputPlan) -> None:
         self.flow, self.plan, self._fields = flow, plan, Fields(flow)
         self._probes = self._place_probes() if plan.probes else None
-        self._means, self._flow_rates = VolumeMeans(flow), FlowRates(flow)
+        self._means, self._on_boundaries = VolumeMeans(flow), RatesAndPressures(flow)
         self._errors = Errors(flow, flow.problem.exact) if flow.problem.exact else None
         self._load = Load(flow) if plan.forces or plan.wall_shear else None
         self._forces = Surfaces.named(flow, plan.forces)
@@ -29,7 +29,7 @@ class Monitors:
 
     def measure(self) -> dict[str, Any]:
         """Call it after every step, or the time averages will be coarse."""
-        values: dict[str, Any] = {**self._means(), "flow_rates": self._flow_rates()}
+        values: dict[str, Any] = {**self._means(), **self._on_boundaries()}
         values |= {"probes": {}, "forces": {}, "wall_shear": {}}
         if self._probes:
             for name, row in zip(self.plan.probes, self._probes().tolist(), strict=True):

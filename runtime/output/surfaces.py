@@ -1,11 +1,12 @@
 """The scheme's fluxes through the boundary. Arrays are [boundary face, component, Gauss point]."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from rheodg.codegen.forms.monitors import boundary_load, outward_speed
+from rheodg.codegen.forms.monitors import boundary_load, speed_and_pressure
 from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX
 from rheodg.codegen.recipe import Recipe, recipe
 from rheodg.codegen.symbols import TIME
@@ -21,7 +22,7 @@ class Surfaces:
         self.members = np.zeros((len(faces), len(weights)))
         for row, chosen in zip(self.members, faces.values(), strict=True):
             row[chosen] = 1
-        self._weights = weights.reshape(len(weights), flow.boundaries.points ** (flow.dim - 1))
+        self._weights = weights.reshape(len(weights), math.prod(weights.shape[1:]))
 
     @classmethod
     def named(cls, flow: Flow, names: Iterable[str]) -> "Surfaces":
@@ -38,7 +39,7 @@ class _OnBoundary:
     def __init__(self, flow: Flow, form: Recipe, components: int, data: tuple[str, ...]) -> None:
         grid = self.grid = flow.grid
         self._operator = grid.operator(form, flow.boundaries.data(*data))
-        points = flow.boundaries.points ** (grid.dim - 1)
+        points = math.prod(flow.boundaries.weights.shape[1:])
         self._shape = grid.topology.boundary_rows, components, points, grid.lanes
         self._rows = grid.backend.zeros(self._shape, grid.dtype)
 
@@ -48,8 +49,8 @@ class _OnBoundary:
         return self.grid.backend.read(self._rows).reshape(self._shape)[row, :, :, lane]
 
 
-class FlowRates:
-    """Through each condition's faces, and through each mesh boundary's share of those under `default`."""
+class RatesAndPressures:
+    """Of each condition's faces, and of each mesh boundary's share of those under `default`."""
 
     def __init__(self, flow: Flow) -> None:
         self.flow, boundaries, mesh = flow, flow.boundaries, flow.grid.mesh
@@ -60,15 +61,21 @@ class FlowRates:
                 name = flow.problem.mesh.boundary_names[number]
                 faces.setdefault(name, faces["default"][numbers == number])
         self._surfaces = Surfaces(flow, faces)
-        form = recipe(outward_speed, flow.spaces["velocity"])
-        self._speed = None if boundaries.is_closed else _OnBoundary(flow, form, 1, ("velocity",))
+        self._areas = self._surfaces.integrate(np.ones_like(by_point(boundaries.weights[:, None])))[:, 0]
+        form = recipe(speed_and_pressure, flow.spaces["velocity"])
+        self._values = _OnBoundary(flow, form, 2, ("velocity", "pressure"))
 
-    def __call__(self) -> dict[str, float]:
-        if self._speed:
-            speed = self._speed(u=self.flow.velocity)
-        else:  # all of it is given
-            speed = by_point(self.flow.boundaries.values["speed"])
-        return dict(zip(self._surfaces.names, self._surfaces.integrate(speed)[:, 0].tolist(), strict=True))
+    def __call__(self) -> dict[str, dict[str, float]]:
+        flow, names = self.flow, self._surfaces.names
+        values = self._values(u=flow.velocity, p=flow.pressure)
+        if flow.boundaries.is_closed:  # all of the speed is given, and so free of round-off
+            values[:, :1] = by_point(flow.boundaries.values["speed"])
+        rates, thrusts = self._surfaces.integrate(values).T.tolist()
+        means = zip(names, thrusts, self._areas.tolist(), strict=True)
+        return {
+            "flow_rates": dict(zip(names, rates, strict=True)),
+            "pressures": {name: flow.problem.density * thrust / area for name, thrust, area in means if area},
+        }
 
 
 class Load:
@@ -88,4 +95,4 @@ class Load:
 
 def by_point(values: np.ndarray) -> np.ndarray:
     """With the point axes as one, also if there is no face."""
-    return values.reshape(*values.shape[:2], np.prod(values.shape[2:]))
+    return values.reshape(*values.shape[:2], math.prod(values.shape[2:]))

@@ -260,8 +260,11 @@ def test_error_norms(s):
 
 def test_flux_and_force_on_the_boundary(s):
     method, faces = s.method, s.method.faces
-    s.compare_on_boundary(recipe(monitors.outward_speed, s.space), method.face_speed(s.u, True), u=s.u)
-    p = faces(s.p)[0]
-    load = (p + method.p_plus(faces, p)) / 2 * faces.n - method.viscous_flux(s.w, viscosities(s)["nu_face"])
+    inside = faces(s.p)[0]
+    p = (inside + method.p_plus(faces, inside)) / 2
+    reported = np.where(np.isin(faces.names, ["outflow", "stabilized"]), p, inside)
+    expected = np.vstack([method.face_speed(s.u, True), reported])
+    s.compare_on_boundary(recipe(monitors.speed_and_pressure, s.space), expected, u=s.u, p=s.p)
+    load = p * faces.n - method.viscous_flux(s.w, viscosities(s)["nu_face"])
     form = recipe(monitors.boundary_load, s.space, formula("carreau"))
     s.compare_on_boundary(form, load, u=s.w, p=s.p, **CARREAU)

@@ -44,6 +44,8 @@ def test_poiseuille_flow():
 
     assert [summary["kinetic_energy"], summary["divergence"]] == close_to([0.6, 0])
     assert summary["flow_rates"] == approx({"xmin": -1, "xmax": 1, "default": 0, "ymin": 0, "ymax": 0})
+    pressures = {"xmin": 2450, "xmax": 50, "default": 1250, "ymin": 1250, "ymax": 1250}
+    assert summary["pressures"] == approx(pressures)
     assert summary["wall_shear"] == {"default": approx({"mean": shear, "max": shear})}
     forces = [[2 * shear, -2500], [4 * shear, 0], [-2450, 0], [50, 0]]
     assert np.array(list(summary["forces"].values())) == approx(np.array(forces), abs=1e-5)
