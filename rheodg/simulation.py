@@ -131,11 +131,12 @@ class _Run:
         self.seconds = {"setup": 0.0, "output": 0.0}
 
         saved = folder.inspect(resume, overwrite) if folder else None
-        self.problem = case.problem(comm)
+        case = _with_cells_of(saved, case) if saved else case
+        self.problem, self.split = case.problem(comm), case.mesh.split
         if folder:
             self.identity, case_text = _identity(self.problem), case.to_toml()
             if saved:
-                _check_resumable(saved, self.identity, self.problem, folder.path / "checkpoint.h5")
+                self.check_resumable(saved, folder.path / "checkpoint.h5")
         self.progress.say(f"{case.name}: setting up (kernels that are not in the cache are compiled first)")
         self.flow, self.monitors = _set_up(self.problem, self.plan, comm)
         if folder and saved:
@@ -159,6 +160,23 @@ class _Run:
                     folder.write_summary(self.summary("interrupted"))
                 if not saved and self.plan.every and not self.problem.time.steady:
                     self.write_frame(folder)
+
+    def check_resumable(self, saved: dict[str, Any], path: Path) -> None:
+        for key, value in self.identity.items():
+            if (earlier := saved["identity"][key]) != value:
+                cause = "another mesh" if key == "mesh" else f"{key} = {earlier}, and the case has {value}"
+                if key == "mesh" and _was_split(saved) != self.split:
+                    cause += f", or with mesh.split = {str(not self.split).lower()}"
+                raise InputError(
+                    f"{path}: the checkpoint was written with {cause}.\n"
+                    "Resume with the case.toml beside it, or start again with --overwrite."
+                )
+        time = self.problem.time
+        if not time.steady and time.end is not None and saved["time"] > time.end * (1 + 1e-9):
+            raise InputError(
+                f"{path}: the checkpoint is at t = {saved['time']:.9g}, past time.end = {time.end:.9g}.\n"
+                "Raise time.end, or start again with --overwrite."
+            )
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -209,7 +227,12 @@ class _Run:
             folder.write_frame(self.flow.steps, self.monitors.snapshot(), self.monitors.wall_snapshot())
 
     def write_checkpoint(self, folder: ResultFolder, status: str) -> None:
-        facts = {"identity": self.identity, "time": float(self.flow.time), "status": status}
+        facts = {
+            "identity": self.identity,
+            "split": self.split,
+            "time": float(self.flow.time),
+            "status": status,
+        }
         states = {"flow": self.flow.state(), "averages": self.monitors.state()}
         folder.write_checkpoint(facts, self.record, states, int(self.flow.cells))
 
@@ -263,20 +286,15 @@ def _passed_multiple(interval: float | None, before: float, after: float) -> boo
     return bool(interval and math.floor(after / interval + slack) > math.floor(before / interval + slack))
 
 
-def _check_resumable(saved: dict[str, Any], identity: dict[str, Any], problem: Problem, path: Path) -> None:
-    for key, value in identity.items():
-        if (earlier := saved["identity"][key]) != value:
-            cause = "another mesh" if key == "mesh" else f"{key} = {earlier}, and the case has {value}"
-            raise InputError(
-                f"{path}: the checkpoint was written with {cause}.\n"
-                "Resume with the case.toml beside it, or start again with --overwrite."
-            )
-    end = problem.time.end
-    if not problem.time.steady and end is not None and saved["time"] > end * (1 + 1e-9):
-        raise InputError(
-            f"{path}: the checkpoint is at t = {saved['time']:.9g}, past time.end = {end:.9g}.\n"
-            "Raise time.end, or start again with --overwrite."
-        )
+def _was_split(saved: dict[str, Any]) -> bool:
+    return bool(saved.get("split", True))  # the first release always split, and does not say so
+
+
+def _with_cells_of(saved: dict[str, Any], case: Case) -> Case:
+    """A case that leaves `mesh.split` open goes on as the checkpoint's run did."""
+    if _was_split(saved) and case.mesh.file and "split" not in case.mesh.model_fields_set:
+        return case.changed({"mesh.split": True})
+    return case
 
 
 # What follows needs MPI, which has to be prepared before it is imported.

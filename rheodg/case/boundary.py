@@ -1,13 +1,16 @@
 """The [boundary.NAME] tables."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self, get_type_hints
 
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from rheodg.case.expressions import parse
-from rheodg.case.messages import BadKey, at
+from rheodg.case.messages import BadKey, at, shown
 from rheodg.case.values import (
     Condition,
     Context,
@@ -21,15 +24,20 @@ from rheodg.case.values import (
     VectorField,
     as_file,
     as_keyword,
+    as_list,
     as_source,
+    as_table,
     context,
     keyword,
     refuse_unknown,
 )
-from rheodg.case.waveform import SUFFIXES, read_waveform
+from rheodg.case.waveform import SIMVASCULAR, SUFFIXES, Columns, is_simvascular, read_waveform
 from rheodg.codegen.symbols import TIME
+from rheodg.runtime.errors import InputError
 from rheodg.runtime.schemes import problem
 
+NO_MEAN = 1e-3  # a mean below this share of a waveform's mean magnitude cannot be scaled
+DRAINING = 0.1  # and one that takes out less may be an oscillation about zero
 _REQUIRED = object()
 # type: its keys and their defaults. None is left to the exact solution, or to `Case.to_toml`.
 TYPES: dict[str, dict[str, Any]] = {
@@ -38,7 +46,17 @@ TYPES: dict[str, dict[str, Any]] = {
     "outflow": {"pressure": None, "backflow_stabilization": None},
     "traction": {"traction": None, "pressure": None},
     "symmetry": {},
-    "flow-rate": {"flow_rate": _REQUIRED, "period": None, "profile": problem.Inflow.profile},
+    "flow-rate": {
+        "flow_rate": _REQUIRED,
+        "mean_flow_rate": None,
+        "period": None,
+        "profile": problem.Inflow.profile,
+    },
+    "resistance": {
+        "resistance": _REQUIRED,
+        "distal_pressure": problem.Windkessel.distal_pressure,
+        "backflow_stabilization": None,
+    },
     "windkessel": {
         "proximal_resistance": _REQUIRED,
         "capacitance": _REQUIRED,
@@ -55,21 +73,60 @@ def type_keys(kind: object) -> list[str]:
     return ["type", "where", *TYPES[as_keyword(kind, TYPES)]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class WaveformFile:
-    source: str
-    samples: problem.Waveform
+    path: Path
+    columns: Columns | None
+    is_table: bool  # given as { file = ... }, not by its name alone
+    samples: problem.Waveform = field(compare=False)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, WaveformFile) and self.source == other.source
+    @property
+    def source(self) -> str | dict[str, Any]:
+        if self.columns:
+            return {"file": str(self.path), "columns": list(self.columns)}
+        return {"file": str(self.path)} if self.is_table else str(self.path)
+
+    def means(self, period: float | None) -> tuple[float, float]:
+        """Of the flow rate and, roughly, of its magnitude."""
+        from rheodg.runtime.schemes.waveform import mean  # takes scipy with it
+
+        sizes = problem.Waveform(self.samples.times, np.abs(self.samples.values))
+        return mean(self.samples, period), mean(sizes, period)
 
 
 def _flow_rate(value: object, info: ValidationInfo) -> Formula | WaveformFile:
-    if isinstance(value, Path) or (isinstance(value, str) and value.strip().lower().endswith(SUFFIXES)):
-        path = as_file(value, context(info).folder)
-        return WaveformFile(str(path), read_waveform(path))
-    source = as_source(value)
-    return Formula(source, parse(str(source), context(info).constants, [TIME]))
+    folder, columns = context(info).folder, None
+    if isinstance(value, Mapping):
+        table = as_table(value)
+        refuse_unknown(table, ["file", "columns"])
+        if "file" not in table:
+            raise BadKey("file", "is missing; give the waveform's path")
+        with at("columns"):
+            columns = _columns(table["columns"]) if "columns" in table else None
+        with at("file"):
+            path = as_file(table["file"], folder)
+    elif isinstance(value, Path) or str(value).strip().lower().endswith((*SUFFIXES, SIMVASCULAR)):
+        path = as_file(value, folder)
+    else:
+        source = as_source(value)
+        try:
+            return Formula(source, parse(str(source), context(info).constants, [TIME]))
+        except InputError:
+            if not os.path.isfile(folder / str(source)):
+                raise
+        path = as_file(source, folder)
+    return WaveformFile(path, columns, isinstance(value, Mapping), read_waveform(path, columns))
+
+
+def _columns(value: object) -> Columns:
+    columns = tuple(column.strip() if isinstance(column, str) else column for column in as_list(value))
+    are_valid = all(c if isinstance(c, str) else type(c) is int and 0 < c < 10**6 for c in columns)
+    if not are_valid or len(columns) != 2 or columns[0] == columns[1]:
+        raise InputError(
+            "must be the time's column and the flow rate's, by number from 1 or by header, "
+            f'such as [1, 3] or ["time", "ICA"], not {shown(value)}'
+        )
+    return columns
 
 
 FlowRate = Annotated[Formula | WaveformFile, PlainValidator(_flow_rate), PlainSerializer(lambda v: v.source)]
@@ -82,8 +139,10 @@ class Boundary(Table):
     traction: VectorField | None = None
     pressure: ScalarField | None = None
     flow_rate: FlowRate | None = None
-    period: Positive | None = None
+    mean_flow_rate: Number | None = None
+    period: Positive | None = Field(None, validate_default=True)
     profile: Annotated[str, keyword(get_type_hints(problem.Inflow)["profile"])] | None = None
+    resistance: NonNegative | None = None
     proximal_resistance: NonNegative | None = None
     capacitance: NonNegative | None = None
     distal_resistance: Positive | None = None
@@ -109,6 +168,26 @@ class Boundary(Table):
                 raise BadKey(key, f"is missing; a {kind} boundary needs it")
         return table
 
+    @field_validator("period")
+    @classmethod
+    def _period_of_file(cls, period: float | None, info: ValidationInfo) -> float | None:
+        rate = info.data.get("flow_rate")
+        if period is None and isinstance(rate, WaveformFile) and is_simvascular(rate.path):
+            return float(rate.samples.times[-1] - min(rate.samples.times[0], 0))
+        return period
+
+    @model_validator(mode="after")
+    def _has_mean_to_scale(self) -> Self:
+        if self.mean_flow_rate is None:
+            return self
+        if not isinstance(self.flow_rate, WaveformFile):
+            raise BadKey("mean_flow_rate", "scales a waveform's file; remove it, and scale flow_rate itself")
+        mean, magnitude = self.flow_rate.means(self.period)
+        if abs(mean) <= NO_MEAN * magnitude:
+            cause = f"cannot be reached by scaling, since the waveform's own mean is about zero ({mean:.3g})"
+            raise BadKey("mean_flow_rate", f"{cause}; remove it, and scale the file")
+        return self
+
     @model_validator(mode="after")
     def _fits_period(self) -> Self:
         if self.profile == "womersley" and self.period is None:
@@ -124,3 +203,30 @@ class Boundary(Table):
         if self.backflow_stabilization is not None:
             return self.backflow_stabilization
         return "backflow_stabilization" in TYPES[self.type] and not has_exact
+
+
+def draining(boundaries: Mapping[str, Boundary]) -> Iterator[tuple[WaveformFile, BadKey]]:
+    """The waveforms that take fluid out of a domain which nothing else is known to feed."""
+    means, sizes = {}, 0.0
+    for name, table in boundaries.items():
+        rate = table.flow_rate
+        if table.type == "velocity" or (isinstance(rate, Formula) and rate.expression.has(TIME)):
+            return
+        if table.mean_flow_rate is not None:
+            means[name] = table.mean_flow_rate
+        elif isinstance(rate, Formula):
+            means[name] = float(rate.expression)
+        elif rate:
+            means[name], size = rate.means(table.period)
+            sizes += size
+    for name, mean in means.items() if sum(means.values()) < -DRAINING * sizes else ():
+        rate = boundaries[name].flow_rate
+        if mean < 0 and isinstance(rate, WaveformFile) and boundaries[name].mean_flow_rate is None:
+            rule = (
+                "negative in a .flow file"
+                if is_simvascular(rate.path)
+                else "positive, except in a .flow file"
+            )
+            cause = f"{rate.path.name} drains the domain, at a mean rate of {-mean:.6g}: inflow is {rule}"
+            mend = f"To turn its sign, give mean_flow_rate = {-mean:.6g}; if it is meant so, {mean:.6g}."
+            yield rate, BadKey(f"boundary.{name}.flow_rate", f"{cause}. {mend}")

@@ -4,20 +4,21 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from rheodg.case import memory
-from rheodg.case.boundary import Boundary, WaveformFile
+from rheodg.case.boundary import Boundary, WaveformFile, draining
 from rheodg.case.fluid import evaluate
+from rheodg.case.limits import MAX_SIMPLEX_DEGREE
 from rheodg.case.messages import BadKey, at, suggest
 from rheodg.case.values import Formula
 from rheodg.codegen.symbols import COORDINATES
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.lagrange import interpolate
 from rheodg.runtime.schemes import problem
 
 if TYPE_CHECKING:
@@ -27,12 +28,14 @@ if TYPE_CHECKING:
     from rheodg.runtime.mesh.files import MeshFile
 
 SAMPLE_POINTS = 4000  # at which a law that varies in space is checked
+DEGREE_ON_STRAIGHT_TETRAHEDRA = 2  # by default: flat facets, not the degree, limit the accuracy there
 
 log = logging.getLogger("rheodg")
 
 
 def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "MeshFile"]:
     source, halvings = _build_mesh(case, comm)
+    case = settled(case, source.mesh)
     source = replace(source, notices=[*source.notices, *_doubts(case)])
     if comm is None or comm.rank == 0:
         for notice in source.notices:
@@ -61,19 +64,32 @@ def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "Mes
     ), source
 
 
+def settled(case: "Case", mesh: CoarseMesh) -> "Case":
+    """The case with the degree and the splitting that it runs with on its mesh."""
+    degree, is_straight = case.method.degree, mesh.degree == 1 and not case.mesh.map
+    if "degree" not in case.method.model_fields_set and mesh.is_simplicial and mesh.dim == 3 and is_straight:
+        degree = DEGREE_ON_STRAIGHT_TETRAHEDRA
+    split = case.mesh.split or (bool(case.mesh.file) and degree > MAX_SIMPLEX_DEGREE)
+    method, spec = (
+        case.method.model_copy(update={"degree": degree}),
+        case.mesh.model_copy(update={"split": split}),
+    )
+    return case.model_copy(update={"method": method, "mesh": spec})
+
+
 def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
     """The coarsest mesh, and how often it must be refined to give the one that the case describes."""
     spec, room = case.mesh, memory.available(comm)
 
-    def check_size(dim: int, cells: int, at_least: bool = False) -> None:
+    def check_size(case: "Case", dim: int, cells: int, at_least: bool = False) -> None:
         size = memory.estimate(case, dim, cells)
         memory.refuse_if_too_large(size, room, spec.refine, at_least)
 
     # A mesh file has one cell at least.
-    check_size(case.dimension or 2, sum(math.prod(box.cells) for box in spec.box) or 1, not spec.box)
+    check_size(case, case.dimension or 2, sum(math.prod(box.cells) for box in spec.box) or 1, not spec.box)
     # These take scipy with them, which a case that is too large need not wait for.
     from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
-    from rheodg.runtime.mesh.files import MeshFile, read_mesh
+    from rheodg.runtime.mesh.files import MeshFile
 
     if spec.file is None:
         with at("mesh"):
@@ -83,15 +99,29 @@ def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
     source: Any = None
     if comm is None or comm.rank == 0:
         try:
-            source = read_mesh(spec.file, spec.periodic, spec.scale)
+            source = _read(spec.file, case)
         except InputError as error:
             source = str(error)
     if comm is not None:
         source = comm.bcast(source)
     if isinstance(source, str):
         raise BadKey("mesh", source)
-    check_size(source.mesh.dim, source.mesh.cells)
+    check_size(settled(case, source.mesh), source.mesh.dim, source.mesh.cells)
     return source, 0
+
+
+def _read(path: Path, case: "Case") -> "MeshFile":
+    from rheodg.runtime.mesh.files import read_mesh
+
+    spec, degree = case.mesh, case.method.degree
+    source = read_mesh(path, spec.periodic, spec.scale, spec.split)
+    if source.mesh.is_simplicial and degree > MAX_SIMPLEX_DEGREE:
+        source = read_mesh(path, spec.periodic, spec.scale, split=True)
+        source.notices.append(
+            f"method.degree = {degree} is above the {MAX_SIMPLEX_DEGREE} that triangles and tetrahedra "
+            "offer, so this runs as with mesh.split = true."
+        )
+    return source
 
 
 def _doubts(case: "Case") -> Iterator[str]:
@@ -104,6 +134,7 @@ def _doubts(case: "Case") -> Iterator[str]:
     for key in ("every", "average_from", "average_to") if case.time.steady else ():
         if getattr(case.output, key) is not None:
             yield f"output.{key} has no effect, since the flow is steady."
+    yield from (str(fault) for _, fault in draining(case.boundary))
 
 
 def _check_names(case: "Case", in_mesh: tuple[str, ...]) -> None:
@@ -134,7 +165,9 @@ def _sample_points(mesh: CoarseMesh, moved_by: tuple[Formula, ...] | None) -> np
     """Points spread over the domain, as [point, coordinate]."""
     nodes = mesh.nodes[:: math.ceil(mesh.cells * 2**mesh.dim / SAMPLE_POINTS)]
     across = max(2, round((SAMPLE_POINTS / len(nodes)) ** (1 / mesh.dim)))
-    points = interpolate(nodes, np.linspace(0, 1, across)).reshape(-1, mesh.dim)
+    cell, by_coordinate = mesh.cell, np.moveaxis(nodes, -1, 0)
+    points = cell.evaluate(by_coordinate, mesh.degree, cell.lattice(across - 1), nodes="equispaced")
+    points = points.reshape(mesh.dim, -1).T
     points = np.clip(points, *(extreme(mesh.nodes.reshape(-1, mesh.dim), 0) for extreme in (np.min, np.max)))
     return move(points, moved_by) if moved_by else points
 
@@ -169,13 +202,22 @@ def _data(formulas: tuple[Formula, ...] | None, case: "Case", divisor: float = 1
     return _vector(formulas, divisor)
 
 
+def _scaled(rate: WaveformFile, table: Boundary) -> problem.Waveform:
+    factor = 1 if table.mean_flow_rate is None else table.mean_flow_rate / rate.means(table.period)[0]
+    return replace(rate.samples, values=factor * rate.samples.values)
+
+
 def _boundary(name: str, table: Boundary, case: "Case") -> problem.Boundary:
     density = case.fluid.density
     given: dict[str, Any] = dict(table)
     inflow = windkessel = None
     if rate := table.flow_rate:
-        flow_rate = rate.samples if isinstance(rate, WaveformFile) else rate.expression
+        flow_rate = _scaled(rate, table) if isinstance(rate, WaveformFile) else rate.expression
         inflow = problem.Inflow(flow_rate, table.period, given["profile"])
+    if table.type == "resistance":
+        windkessel = problem.Windkessel(
+            given["resistance"] / density, 0, 0, given["distal_pressure"] / density
+        )
     if table.type == "windkessel":
         divided = ("proximal_resistance", "distal_resistance", "distal_pressure", "initial_pressure")
         windkessel = problem.Windkessel(

@@ -11,12 +11,13 @@ import tomli_w
 from pydantic import Field, PrivateAttr, model_validator
 
 from rheodg.case import convert, tables
-from rheodg.case.boundary import TYPES, Boundary, WaveformFile
+from rheodg.case.boundary import TYPES, Boundary, WaveformFile, draining
 from rheodg.case.fluid import Fluid
 from rheodg.case.messages import BadKey, within
 from rheodg.case.overrides import overridden
 from rheodg.case.text import read_toml
-from rheodg.case.values import BY_NAME, Context, Table, as_table, resolve_constants
+from rheodg.case.values import BY_NAME, Context, Formula, Table, as_table, resolve_constants
+from rheodg.case.waveform import is_simvascular
 from rheodg.codegen.symbols import TIME
 from rheodg.runtime.output.plan import Line, OutputPlan
 from rheodg.runtime.schemes.problem import Problem
@@ -45,7 +46,9 @@ class Case(Table):
     _path: Path | None = PrivateAttr(None)
     _folder: Path = PrivateAttr()
     _given: Mapping[str, Any] = PrivateAttr()
-    _mesh_dimension: int | None = PrivateAttr(None)  # known once a mesh file has been read
+    # Known once the mesh has been read:
+    _mesh_dimension: int | None = PrivateAttr(None)
+    _settled: tuple[tables.Mesh, tables.Method] | None = PrivateAttr(None)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Self:
@@ -88,16 +91,17 @@ class Case(Table):
         return next((len(vector) for _, vector in self._vectors()), self._mesh_dimension)
 
     def files(self) -> list[Path]:
-        """The mesh and the waveforms that the case reads."""
+        """The files of the mesh and the waveforms that the case reads."""
         rates = [boundary.flow_rate for boundary in self.boundary.values()]
-        waveforms = [Path(rate.source) for rate in rates if isinstance(rate, WaveformFile)]
-        return [self.mesh.file, *waveforms] if self.mesh.file else waveforms
+        waveforms = [rate.path for rate in rates if isinstance(rate, WaveformFile)]
+        return [*_mesh_files(self.mesh.file), *waveforms] if self.mesh.file else waveforms
 
     def problem(self, comm: "Comm | None" = None) -> Problem:
         """Builds the mesh, checks the case against it and divides by the density. Collective on `comm`."""
         with within(self.source):
             problem = convert.to_problem(self, comm)[0]
-        self._mesh_dimension = problem.mesh.dim
+        settled = convert.settled(self, problem.mesh)
+        self._mesh_dimension, self._settled = problem.mesh.dim, (settled.mesh, settled.method)
         return problem
 
     def output_plan(self) -> OutputPlan:
@@ -109,6 +113,10 @@ class Case(Table):
         data = self.model_dump(by_alias=True, exclude_none=True)
         if not self.mesh.box:
             del data["mesh"]["box"]
+        if self._settled:
+            data["mesh"]["split"], data["method"]["degree"] = self._settled[0].split, self._settled[1].degree
+        elif self.mesh.file and "degree" not in self.method.model_fields_set:
+            del data["method"]["degree"]  # only the mesh can tell
         skew_symmetric = self.method.for_runtime().skew_symmetric
         if self.method.convection == "linearized" and skew_symmetric is not None:
             data["method"]["skew_symmetric"] = skew_symmetric
@@ -165,6 +173,10 @@ class Case(Table):
             self._check_boundary(f"boundary.{name}", boundary)
         if self.time.steady:
             self._check_steady()
+        for waveform, fault in draining(self.boundary):
+            # The first release ran the other forms as they were, so those only get a notice.
+            if waveform.is_table or is_simvascular(waveform.path):
+                raise fault
         if not self.fluid.varies_in_space:
             self.fluid.check_positive(np.zeros((1, 0)), self.time.samples())
         return self
@@ -176,7 +188,9 @@ class Case(Table):
         varying = [key for key, formula in self._formulas() if formula.has(TIME)]
         for name, boundary in self.boundary.items():
             rate = boundary.flow_rate
-            if isinstance(rate, WaveformFile) or (rate and rate.expression.has(TIME)):
+            if rate and (
+                rate.expression.has(TIME) if isinstance(rate, Formula) else not rate.samples.is_constant
+            ):
                 varying.append(f"boundary.{name}.flow_rate")
             if boundary.profile == "womersley":
                 raise BadKey(
@@ -197,3 +211,14 @@ class Case(Table):
             if first > 1e-9 * end or last < (1 - 1e-9) * end:
                 cause = f"the waveform covers t = {first:g} to {last:g}, and the run 0 to {end:g}"
                 raise BadKey(f"{key}.flow_rate", f"{cause}; give period to repeat it, or extend the file")
+
+
+def _mesh_files(path: Path) -> list[Path]:
+    """SimVascular keeps the faces of a mesh beside it. A folder may also be the one above the mesh's."""
+    if path.is_dir():
+        homes = [found.parent for depth in ("", "*/") for found in path.glob(f"{depth}mesh-surfaces")]
+        files = [file for home in homes for file in sorted(home.glob("*.vtu"))]
+    else:
+        homes, files = [path.parent] if path.suffix.lower() == ".vtu" else [], [path]
+    faces = ("mesh-surfaces/*.vt[pu]", "walls_combined.vtp")
+    return files + sorted(file for home in homes for pattern in faces for file in home.glob(pattern))

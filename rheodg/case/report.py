@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from rheodg.case import memory
-from rheodg.case.convert import move, to_problem
+from rheodg.case.convert import move, settled, to_problem
 from rheodg.case.fluid import evaluate
 from rheodg.case.messages import BadKey, within
 from rheodg.case.model import Case
 from rheodg.codegen.symbols import COORDINATES
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.lagrange import basis, contract, interpolate
+from rheodg.runtime.mesh.lagrange import determinant
+from rheodg.runtime.mesh.refined import refined
 
 MAX_MOVED_POINTS = 200_000  # a larger mesh with a map is measured at a lower refinement
+CELLS_AT_ONCE = 2**16
 
 
 def describe_case(case: Case) -> dict[str, Any]:
@@ -23,10 +25,8 @@ def describe_case(case: Case) -> dict[str, Any]:
 
         from rheodg.runtime.mesh.report import describe  # slow to import, so after the checks
 
-        mesh = problem.mesh
+        mesh, case = problem.mesh, settled(case, problem.mesh)
         report = describe(_moved(mesh, problem.refine, case))
-        if case.mesh.map and report["quality"]["min_scaled_jacobian"] <= 0:
-            raise BadKey("mesh.map", "folds or mirrors cells; its Jacobian must be positive everywhere")
         if any(table.where for table in case.boundary.values()):
             _check_where(mesh, problem.refine, case)
 
@@ -46,26 +46,46 @@ def _moved(mesh: CoarseMesh, refine: int, case: Case) -> CoarseMesh:
     """The cells and boundaries after mesh.map, for measuring only: the neighbours are not refined."""
     if not case.mesh.map:
         return mesh
-    dim, degree, parts = mesh.dim, case.method.degree, 2**refine
-    while parts > 1 and mesh.cells * (parts * (degree + 1)) ** dim > MAX_MOVED_POINTS:
-        parts //= 2
-    tables = [basis(mesh.degree, np.linspace(i, i + 1, degree + 1) / parts) for i in range(parts)]
-    nodes, boundary = [], []
-    for child in np.ndindex((parts,) * dim):
-        nodes.append(contract(mesh.nodes, [tables[i] for i in child]))
-        is_outer = [i == end for i in child for end in (0, parts - 1)]
-        boundary.append(np.where(is_outer, mesh.boundary, -1))
-    return replace(mesh, nodes=move(np.concatenate(nodes), case.mesh.map), boundary=np.concatenate(boundary))
+    cell, degree = mesh.cell, case.method.degree
+    while refine and refined(mesh, refine).cells * np.prod(cell.shape(degree)) > MAX_MOVED_POINTS:
+        refine -= 1
+    fine = refined(mesh, refine)
+    cells = np.arange(fine.cells)
+    before = replace(mesh, nodes=np.moveaxis(fine.points(cells, cell.lattice(degree)), 1, -1))
+    after = replace(mesh, nodes=move(before.nodes, case.mesh.map), boundary=fine.links(cells).boundary)
+    # A simplex's own Jacobian may have either sign.
+    if (_determinants(after) * np.sign(_determinants(before)) <= 0).any():
+        raise BadKey("mesh.map", "folds or mirrors cells; its Jacobian must be positive everywhere")
+    return after
+
+
+def _determinants(mesh: CoarseMesh) -> np.ndarray:
+    cell, nodes = mesh.cell, np.moveaxis(mesh.nodes, -1, 0)
+    points = cell.lattice(2 * mesh.degree - 1)
+    slopes = [cell.evaluate(nodes, mesh.degree, points, axis, "equispaced") for axis in range(mesh.dim)]
+    return determinant([np.moveaxis(slope, 0, -1) for slope in slopes])
+
+
+def _boundary_faces(mesh: CoarseMesh, refine: int) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the refined mesh: their centres [face, coordinate], and the numbers of their names."""
+    cell, fine = mesh.cell, refined(mesh, refine)
+    middles = cell.scattered(cell.lattice(1))[cell.face_nodes(1)].mean(axis=1)
+    basis = cell.basis_at(mesh.degree, middles, "equispaced")[:, 0]
+    centres, names = [np.zeros((0, mesh.dim))], [np.zeros(0, int)]
+    for start in range(0, fine.cells, CELLS_AT_ONCE):
+        cells = np.arange(start, min(start + CELLS_AT_ONCE, fine.cells))
+        boundary = fine.links(cells).boundary
+        outer, face = np.nonzero(boundary >= 0)
+        if len(outer):
+            nodes = fine.points(cells[outer], cell.lattice(mesh.degree)).reshape(len(outer), mesh.dim, -1)
+            centres.append(np.einsum("fxn,fn->fx", nodes, basis[face]))
+            names.append(boundary[outer, face])
+    return np.concatenate(centres), np.concatenate(names)
 
 
 def _check_where(mesh: CoarseMesh, refine: int, case: Case) -> None:
     """Each `where` must pick a face of the refined mesh, and no face may be left without a condition."""
-    from rheodg.runtime.mesh.connectivity import face_nodes
-
-    outer = np.nonzero(mesh.boundary >= 0)
-    centres = interpolate(face_nodes(mesh.nodes, *outer), (np.arange(2**refine) + 0.5) / 2**refine)
-    names = np.repeat(mesh.boundary[outer], 2 ** (refine * (mesh.dim - 1)))
-    centres = centres.reshape(-1, mesh.dim)
+    centres, names = _boundary_faces(mesh, refine)
     if case.mesh.map:
         centres = move(centres, case.mesh.map)
     left = np.ones(len(centres), bool)

@@ -16,7 +16,7 @@ from rheodg.case.messages import BadKey, shown
 from rheodg.case.values import (
     BY_NAME,
     COMPONENTS,
-    File,
+    FileOrFolder,
     Flag,
     Integer,
     Name,
@@ -66,8 +66,9 @@ def _pairs(value: object) -> list[Any]:
 
 
 class Mesh(Table):
-    file: File | None = None
+    file: FileOrFolder | None = None
     box: Annotated[tuple[Box, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])] = ()
+    split: Flag = False
     scale: Positive = 1.0
     refine: Annotated[Integer, between(0, MAX_REFINE)] = 0
     map: PointMap | None = None
@@ -94,6 +95,7 @@ class Exact(Table):
 
 
 class Method(Table):
+    # Where it is left out, the mesh has a say: see `convert.settled`.
     degree: Annotated[Integer, between(MIN_DEGREE, MAX_DEGREE)] = problem.Method.degree
     scheme: Annotated[str, keyword(_METHOD["scheme"])] = problem.Method.scheme
     convection: Annotated[str, keyword(_METHOD["convection"])] = problem.Method.convection

@@ -106,15 +106,16 @@ def as_name(value: object) -> str:
     return str(value)
 
 
-def as_file(value: object, folder: Path) -> Path:
+def as_file(value: object, folder: Path, or_folder: bool = False) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"must be a file's path in quotes, not {shown(value)}")
     given = str(value)
     paths = [folder / os.path.expanduser(form) for form in (given, given.strip().replace("\\", "/"))]
     for path in paths:
-        if os.path.isfile(path):
+        if os.path.isfile(path) or (or_folder and given.strip() and os.path.isdir(path)):
             return path.parent.resolve() / path.name
-    raise InputError(f"there is no file {str(paths[0])[:300]!r}; paths are relative to the case file")
+    kind = "file or folder" if or_folder else "file"
+    raise InputError(f"there is no {kind} {str(paths[0])[:300]!r}; paths are relative to the case file")
 
 
 def as_keyword(value: object, choices: Iterable[str]) -> str:
@@ -240,8 +241,8 @@ Name = Annotated[str, PlainValidator(as_name)]
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else as_list(value))
 ]
-File = Annotated[
-    Path, PlainValidator(lambda value, info: as_file(value, context(info).folder)), PlainSerializer(str)
+FileOrFolder = Annotated[
+    Path, PlainValidator(lambda value, info: as_file(value, context(info).folder, True)), PlainSerializer(str)
 ]
 Point = Annotated[tuple[Number, ...], COMPONENTS]
 ScalarField = Annotated[Formula, _formula(*COORDINATES, TIME), _AS_WRITTEN]

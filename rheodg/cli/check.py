@@ -10,12 +10,16 @@ from rheodg.runtime.errors import InputError
 
 
 def check(
-    name: Annotated[str, typer.Argument(metavar="CASE_OR_MESH", help="A case, a bundled example or a mesh.")],
+    name: Annotated[
+        str,
+        typer.Argument(metavar="CASE_OR_MESH", help="A case, a bundled example, or a mesh's file or folder."),
+    ],
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
     """Validate a case or a mesh without solving, and report its size and quality."""
-    if Path(name).suffix.lower() in (".toml", "") or name in bundled_examples():
+    is_case = Path(name).suffix.lower() in (".toml", "") and not Path(name).is_dir()
+    if is_case or name in bundled_examples():
         report = _case_report(name, settings)
     elif settings:
         raise InputError(f"--set changes a case, and {name} is taken for a mesh. Leave it out.")
@@ -28,7 +32,7 @@ def _mesh_report(path: Path) -> dict[str, Any]:
     from rheodg.runtime.mesh.files import read_mesh
     from rheodg.runtime.mesh.report import describe
 
-    source = read_mesh(path)
+    source = read_mesh(path, split=False)
     for notice in source.notices:
         logging.getLogger("rheodg").warning("%s", notice)
     return {**describe(source.mesh), "periodic": source.declared_periodic, "notices": source.notices}

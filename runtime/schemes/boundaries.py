@@ -29,6 +29,7 @@ _KINDS_OF = {
     "traction": {"open"},
     "outflow": {"open", "do_nothing"},
     "windkessel": {"open", "do_nothing"},
+    "resistance": {"open", "do_nothing"},
 }
 
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rheodg.codegen.forms.laws import Law
 from rheodg.codegen.symbols import SHEAR_RATE, TIME
@@ -11,10 +12,12 @@ from rheodg.runtime.discretization.fields import Formulas
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.schemes.inlet import Inlet
 from rheodg.runtime.schemes.problem import Inflow, Waveform
+from rheodg.runtime.schemes.waveform import curve
 
 log = logging.getLogger("rheodg")
 
-FLAT = 5.0  # degrees that a normal may lean from the mean one
+# Degrees that an inlet's normals may lean from their mean: over its area, and anywhere.
+TYPICAL_LEAN, LARGEST_LEAN = 15.0, 60.0
 SAMPLES = 2048  # of a period
 HARMONICS = 64
 NEGLIGIBLE = 1e-9  # of the largest flow rate
@@ -25,11 +28,8 @@ class FlowRate:
         self.period, rate = inflow.period, inflow.flow_rate
         self.unrepeated: Callable[[np.ndarray], np.ndarray]
         if isinstance(rate, Waveform):
-            times, values = rate.times, rate.values
-            if self.period and times[-1] < times[0] + self.period:
-                times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
-            self._start, self.is_steady = times[0], False
-            self.unrepeated = lambda t: np.interp(t, times, values)
+            joined, self._start, self.is_steady = curve(rate, self.period), rate.times[0], rate.is_constant
+            self.unrepeated = lambda t: joined(t.clip(*joined.x[[0, -1]]))
         else:
             formula, self._start, self.is_steady = Formulas([rate]), 0.0, not rate.has(TIME)
             self.unrepeated = lambda t: np.array([formula(np.zeros((1, 3)), time)[0, 0] for time in t])
@@ -51,7 +51,7 @@ class Profile:
         if inflow.profile == "plug":
             self._direction, self._shapes = -inlet.normals, np.ones((1, *inlet.weights.shape))
         else:
-            self._direction = self._flat_direction(inflow.profile)
+            self._direction = self._mean_direction(inflow.profile)
             self._shapes = self._solve(inflow, law)
         across = -(self._direction * inlet.normals).sum(axis=1)
         self._shapes /= inlet.integrate(self._shapes * across).reshape(-1, *(1,) * across.ndim)
@@ -63,15 +63,18 @@ class Profile:
         with np.errstate(invalid="ignore"):  # a rate that is not finite is reported with all other data
             return np.tensordot(rates, self._shapes, 1).real[:, None] * self._direction
 
-    def _flat_direction(self, profile: str) -> np.ndarray:
+    def _mean_direction(self, profile: str) -> np.ndarray:
+        """The profile is solved on the faces as they lie, but all of it flows one way."""
         inlet = self._inlet
-        mean = inlet.integrate(inlet.normals.swapaxes(0, 1))
-        mean = (mean / (np.linalg.norm(mean) or 1)).reshape(-1, *(1,) * (len(mean) - 1))
-        lean = inlet.grid.largest(np.degrees(np.arccos((inlet.normals * mean).sum(axis=1).clip(-1, 1))))
-        if lean > FLAT:
+        mean = inlet.integrate(inlet.normals.swapaxes(0, 1)) / inlet.integrate(np.ones_like(inlet.weights))
+        length = np.linalg.norm(mean)
+        mean = (mean / (length or 1)).reshape(-1, *(1,) * (inlet.weights.ndim - 1))
+        typical, largest = _degrees(length), inlet.grid.largest(_degrees((inlet.normals * mean).sum(axis=1)))
+        if typical > TYPICAL_LEAN or largest > LARGEST_LEAN:
             raise InputError(
                 f"{self._key}: a {profile} profile needs a flat inlet, and this one's normals lean up to "
-                f'{lean:.0f} degrees from their mean. Give each flat part a table, or take profile = "plug".'
+                f"{largest:.0f} degrees from their mean, and {typical:.0f} on average. "
+                'Give each flat part a table, or take profile = "plug".'
             )
         return -mean
 
@@ -114,3 +117,7 @@ class Profile:
         if differs.any() and self._inlet.grid.comm.rank == 0:
             message = "%s.flow_rate: the expression is used up to t = period = %g, and then repeated."
             log.warning(message, self._key, self._rate.period)
+
+
+def _degrees(cosine: ArrayLike) -> np.ndarray:
+    return np.degrees(np.arccos(np.clip(cosine, -1, 1)))

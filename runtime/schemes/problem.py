@@ -22,6 +22,11 @@ class Waveform:
 
     times: np.ndarray
     values: np.ndarray
+    is_smooth: bool = False  # cubics join the samples, in place of lines
+
+    @property
+    def is_constant(self) -> bool:
+        return not np.ptp(self.values)
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,8 @@ class Inflow:
 
 @dataclass(frozen=True)
 class Windkessel:
+    """A plain resistance is one that has only the proximal part."""
+
     proximal_resistance: float
     capacitance: float
     distal_resistance: float
@@ -45,7 +52,9 @@ class Boundary:
     """Data left as None comes from the exact solution if there is one, and is zero otherwise."""
 
     name: str  # a mesh boundary, "default", or a free name if `where` is given
-    type: Literal["velocity", "wall", "outflow", "traction", "symmetry", "flow-rate", "windkessel"]
+    type: Literal[
+        "velocity", "wall", "outflow", "traction", "symmetry", "flow-rate", "windkessel", "resistance"
+    ]
     where: sp.Basic | None = None  # a condition on the centres of the refined mesh's faces
     velocity: Vector | None = None
     traction: Vector | None = None

@@ -1,4 +1,4 @@
-"""Three-element Windkessel outlets, implicit in both schemes.
+"""Three-element Windkessel outlets and plain resistances, implicit in both schemes.
 
 In a step, an outlet's pressure is linear in its outflow, and the pressure field is linear in the outlets'
 pressures. So the schemes solve with extrapolated ones, and the rest enters the momentum equation as the
@@ -66,9 +66,10 @@ class Windkessels:
             step = replace(step, ages=step.ages[: len(self._levels)])
         capacitors, outlets = self._levels[: len(step.ages)].swapaxes(0, 1)
         # The capacitor's pressure is idle + resistance * outflow.
-        self._resistance = 1 / (self._capacitance * step.mass + 1 / self._distal)
-        charge = self._capacitance * (step.old @ capacitors) + self._far_pressure / self._distal
-        self._idle, self._guess, self._new = self._resistance * charge, step.beta @ outlets, None
+        decay_time = self._capacitance * self._distal
+        share = 1 / (1 + decay_time * step.mass)
+        self._idle = share * (decay_time * (step.old @ capacitors) + self._far_pressure)
+        self._resistance, self._guess, self._new = share * self._distal, step.beta @ outlets, None
         self._publish(self._guess)
 
     def correct_residual(self, u: np.ndarray, residual: np.ndarray) -> None:
@@ -110,7 +111,7 @@ class Windkessels:
         return self.grid.comm.allreduce(self._lifts.outflow @ u)
 
     def _on_faces(self, pressures: np.ndarray) -> np.ndarray:
-        return pressures[self._outlet_of].reshape(-1, *(1,) * self.grid.dim)
+        return pressures[self._outlet_of].reshape(-1, *(1,) * self._boundaries.weights.ndim)
 
     def _publish(self, pressures: np.ndarray) -> None:
         self._boundaries.values["pressure"][self._faces] = self._on_faces(pressures)

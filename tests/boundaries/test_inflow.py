@@ -20,6 +20,7 @@ from boundaries.cases import (
     make_grid,
     on_inlet,
 )
+from input.cases import ARTERIES, needs_arteries
 from meshes import rotate_cells
 from pytest import approx
 from scipy.spatial.transform import Rotation
@@ -85,6 +86,32 @@ def test_only_a_plug_fits_a_curved_inlet():
     assert velocity == approx(2 / area * np.array([1 + 0 * y, -0.6 * y, 0 * y]) / np.hypot(1, 0.6 * y))
     with pytest.raises(rheodg.InputError, match=r"boundary\.xmin: .* needs a flat inlet.* 30 degrees.*plug"):
         boundaries_of(duct(inlet(2), **dome))
+
+
+@pytest.mark.parametrize("profile", ["developed", "womersley"])
+def test_an_inlet_that_is_not_quite_flat_flows_one_way_with_the_exact_flux(profile):
+    """Its normals lean up to 11 degrees. The flow is so slow that both profiles are the flat duct's."""
+    condition = inlet("2 + sin(t/1e4)", period=2e4 * np.pi, profile=profile)
+    dome = duct(condition, map=["x + 0.1*y^2", "y", "z"])
+    (_, y, z), velocity, flux = on_inlet(boundaries_of(dome), "xmin", 5e3 * np.pi)
+    assert flux == approx(3, rel=1e-13)
+    assert velocity[1:] == approx(0 * velocity[1:], abs=1e-13)
+    assert velocity[0] == approx(3 * duct_series(y, z), abs=0.03)
+
+
+@needs_arteries
+def test_the_caps_of_a_real_artery_take_every_profile():
+    waveform = {"file": str(ARTERIES / "carotid" / "ICA_values")}
+    boundary = {
+        "inlet": inlet(waveform, period=0.951, profile="womersley"),
+        "outlet_2": inlet(-0.25),
+        "outlet_1": OUTFLOW,
+        "wall": WALL,
+    }
+    mesh = {"file": str(ARTERIES / "carotid" / "carotid.msh")}
+    boundaries = boundaries_of(case(boundary, {"fluid.nu": 3.3}, mesh=mesh))
+    assert on_inlet(boundaries, "inlet")[2] == approx(np.loadtxt(waveform["file"])[0, 1], rel=1e-12)
+    assert on_inlet(boundaries, "outlet_2")[2] == approx(-0.25, rel=1e-12)
 
 
 @pytest.fixture

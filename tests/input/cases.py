@@ -9,6 +9,8 @@ from rheodg import Case, InputError
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FULL = FIXTURES / "case_format_1.toml"
+ARTERIES = Path(__file__).resolve().parents[3] / "shared" / "arteries"
+needs_arteries = pytest.mark.skipif(not ARTERIES.is_dir(), reason="../shared/arteries is absent")
 ODD_LETTERS = 'a1 .\0\n\\"#{µ²血\u202e\udc80'
 CHANNEL = """\
 # A channel

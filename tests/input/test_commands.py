@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from input.cases import CHANNEL
+from input.cases import ARTERIES, CHANNEL, FIXTURES, needs_arteries
 
 from rheodg import Case, Diverged, cli, startup
 from rheodg.cli.arguments import bundled_examples
@@ -89,6 +89,17 @@ def test_check_of_a_mesh_passes_with_notices(rheodg):
     assert report["notices"] == err.splitlines() != []
 
 
+def test_check_of_a_mesh_counts_the_cells_that_are_solved_on(rheodg):
+    report = json.loads(rheodg("check", str(FIXTURES / "first_release" / "tetrahedra.msh"), "--json")[1])
+    assert (report["cells"], report["volume"]) == (2, pytest.approx(0.5))
+
+
+@needs_arteries
+def test_check_of_a_folder(rheodg):
+    report = json.loads(rheodg("check", str(ARTERIES / "pipe" / "mesh-complete"), "--json")[1])
+    assert (report["cells"], report["boundaries"]["lumen_inlet"]) == (11208, pytest.approx(12.3252, abs=1e-4))
+
+
 def test_check_of_a_case_with_a_mesh_file(rheodg):
     changes = settings("mesh.file=two.inp", "mesh.scale=0.5", 'boundary={default={type="wall"}}')
     report = json.loads(rheodg("check", "channel.toml", "--json", *changes, *settings("mesh.refine=1"))[1])
@@ -114,7 +125,8 @@ def test_where_is_checked_at_the_centres_of_the_refined_faces(rheodg):
     [
         ("check chanel.toml", "did you mean 'channel.toml'"),
         ("check absent.msh", "no such file"),
-        ("check .", "is not a file"),
+        ("check .", "Mesh file .: "),
+        ("run .", "is not a file"),
         ("check two.inp --set mesh.refine=1", "taken for a mesh"),
         ('check channel.toml --set mesh.map=["-x","y"]', "mesh.map: folds or mirrors"),
         ("run channel.toml --set mesh.refine=30", "channel.toml: mesh.refine: must be from 0 to 16"),

@@ -20,6 +20,9 @@ from rheodg.codegen.forms.laws import LAWS
 EVERYTHING = tomllib.loads(FULL.read_text())
 EVERYTHING["boundary"]["inlet"]["flow_rate"] = str(FIXTURES / "waveform_format_1.csv")
 EVERYTHING["boundary"]["xmax"]["distal_pressure"] = 0
+EVERYTHING["boundary"]["inlet"]["mean_flow_rate"] = 2e-6
+EVERYTHING["boundary"]["side"] = {"type": "resistance", "where": "y < 0", "resistance": 1e8}
+EVERYTHING["mesh"]["split"] = False
 EVERYTHING["exact"] = {"velocity": [0, 0, 0], "pressure": 0}
 # mesh.file and time.step rule out keys of the fixture, and setting them removes those.
 MORE_KEYS = ["mesh.file", "time.step", "time.steady"]
@@ -88,6 +91,8 @@ def test_a_value_of_the_wrong_type_is_refused_by_its_key(key):
         ("boundary.xmax.proximal_resistance", -1, "at least 0"),
         ("boundary.xmax.capacitance", -1, "at least 0"),
         ("boundary.xmax.distal_resistance", 0, "above 0"),
+        ("boundary.side.resistance", -1, "at least 0"),
+        ("mesh.split", "maybe", "true or false"),
         ("method.degree", 1, "from 2 to 10"),
         ("method.degree", 11, "from 2 to 10"),
         ("method.stress_correction", "maybe", "true or false"),

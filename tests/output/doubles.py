@@ -5,6 +5,7 @@ import resource
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from textwrap import dedent
+from types import SimpleNamespace
 
 import numpy as np
 from ranks import succeed
@@ -53,6 +54,7 @@ class Case:
     diverges_after: int | None = None
     after_step: object = None
     name: str = "double"
+    mesh = SimpleNamespace(file=None, split=False)
 
     def problem(self, comm):
         parts = {"mesh": "a mesh", "law": self, "boundaries": (), "method": Method(), **self.changes}
