@@ -9,7 +9,7 @@ import numpy as np
 from rheodg.runtime.mesh.files import read_mesh
 from rheodg.runtime.mesh.report import describe
 
-LINE, TRIANGLE, QUAD, HEX, PYRAMID, POINT = 1, 2, 3, 5, 7, 15
+LINE, TRIANGLE, QUAD, TET, HEX, PRISM, PYRAMID, CURVED_TRIANGLE, POINT = 1, 2, 3, 4, 5, 6, 7, 9, 15
 # Two unit squares side by side.
 POINTS = {1: (0, 0, 0), 2: (1, 0, 0), 3: (2, 0, 0), 4: (0, 1, 0), 5: (1, 1, 0), 6: (2, 1, 0)}
 SQUARES = [(QUAD, 9, (1, 2, 5, 4)), (QUAD, 9, (2, 3, 6, 5))]

@@ -10,9 +10,10 @@ from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.alignment import connect_aligned
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import connect, position, used_names
-from rheodg.runtime.mesh.cutting import as_elements, halved, rank_by_height, straightened, to_simplices
+from rheodg.runtime.mesh.cutting import as_elements, halved, straightened, to_simplices
 from rheodg.runtime.mesh.elements import Contents, Elements, number_rows
 from rheodg.runtime.mesh.jacobians import turn_mirrored
+from rheodg.runtime.mesh.ranking import rank_vertices
 from rheodg.runtime.mesh.seams import UNNAMED, close_seams, refuse_hanging_nodes
 from rheodg.runtime.mesh.splitting import needs_splitting, to_cells
 
@@ -30,8 +31,9 @@ def assemble(contents: Contents, split: bool, notices: list[str]) -> tuple[Coars
     points, named_faces = _coordinates(contents.points, elements, notices), contents.named_faces
     simplicial = needs_splitting(elements) and not split
     if simplicial or any(block.shape == "pyramid" for block in elements):
-        rank = rank_by_height(points)
-        cells = to_simplices(points, straightened(points, elements), rank)
+        elements = straightened(points, elements)
+        rank = rank_vertices(points, elements)
+        cells = to_simplices(points, elements, rank)
         named_faces = [(name, halved(faces, rank)) for name, faces in named_faces]
         if split:  # A pyramid's own hexahedra would not fit its neighbours'.
             children = to_cells(*as_elements(points, cells))

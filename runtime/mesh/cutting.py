@@ -9,7 +9,6 @@ import numpy as np
 
 from rheodg.codegen.cells.simplex import Simplex, barycentric
 from rheodg.runtime.mesh.elements import FACES, VERTICES, Elements, digits
-from rheodg.runtime.mesh.ordering import UPWARD
 from rheodg.runtime.mesh.patches import Patches, corner_places
 from rheodg.runtime.mesh.splitting import Cells
 
@@ -28,11 +27,6 @@ def straightened(points: np.ndarray, elements: list[Elements]) -> list[Elements]
             ).any():
                 return elements
     return linear
-
-
-def rank_by_height(points: np.ndarray) -> np.ndarray:
-    """A translation keeps this order, so periodic copies of a face are cut alike, as are those of a seam."""
-    return np.argsort(np.argsort(points @ UPWARD[: points.shape[1]], kind="stable"))
 
 
 def to_simplices(points: np.ndarray, elements: list[Elements], rank: np.ndarray) -> Cells:
@@ -77,7 +71,9 @@ def halved(faces: np.ndarray, rank: np.ndarray) -> np.ndarray:
     """Lines and triangles [face, vertex] as they are, and quadrilaterals as two triangles each."""
     if faces.shape[1] < 4:
         return faces
-    return np.take_along_axis(faces[:, None], _cut("quad", rank[faces]), axis=2).reshape(-1, 3)
+    return np.take_along_axis(faces[:, None], _cut("quad", rank.take(faces, mode="clip")), axis=2).reshape(
+        -1, 3
+    )
 
 
 def _cut(shape: str, rank: np.ndarray) -> np.ndarray:

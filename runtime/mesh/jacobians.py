@@ -15,15 +15,15 @@ def element_signs(cells: Cells) -> np.ndarray:
     """[element]: the sign of det J in all its cells, or 0 if it takes both signs or none."""
     patches = Patches.of_cells(cells.nodes)
     cell, degree = patches.cell, patches.degree
-    fineness = 2 * degree if not isinstance(cell, Simplex) else 3 * degree if degree > 1 else 0
-    samples, ranges = cell.lattice(fineness), []
-    for block in patches.blocks(samples):
-        columns = block.tangents(samples)
+    fineness = 2 * degree
+    if isinstance(cell, Simplex):
+        fineness = 3 * degree if degree > 1 else 0
+    samples, corners, ranges = cell.lattice(fineness), corner_places(cell, fineness), []
+    for columns in patches.tangents(samples):
         unsheared = np.prod([abs(column).max(axis=(1, 2)) for column in columns], axis=0)
         det = determinant(columns) / np.maximum(unsheared, 1e-300)[:, None]
         if degree > 1:
             # Two edges on one smooth curve, as on a disk of one block, meet at a hair over 180 degrees.
-            corners = corner_places(cell, fineness)
             det[:, corners] *= abs(det[:, corners]) >= 1e-2
         ranges.append(np.array([det.min(axis=1), det.max(axis=1)]))
     lowest, highest = np.concatenate(ranges, axis=1)

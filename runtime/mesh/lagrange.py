@@ -34,15 +34,3 @@ def determinant(columns: list[np.ndarray]) -> np.ndarray:
         return columns[0][..., 0] * columns[1][..., 1] - columns[0][..., 1] * columns[1][..., 0]
     a, b, c = (np.moveaxis(column, -1, 0) for column in columns)
     return np.sum([a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3)], axis=0)
-
-
-def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points and weights on [0, 1]."""
-    points, weights = legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2
-
-
-def blocks(nodes: np.ndarray, points: int) -> list[np.ndarray]:
-    """The cells in runs short enough that `points` values along each of their axes stay in the cache."""
-    length = max(1, 2**15 // points ** (nodes.ndim - 2))
-    return [nodes[start : start + length] for start in range(0, len(nodes), length)]

@@ -14,8 +14,8 @@ from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import face_turns
 from rheodg.runtime.mesh.patches import Patches
 
-# No line of a grid is at a right angle to it, so that round-off decides no comparison of heights.
-UPWARD = np.array([1, np.sqrt(2), np.pi])
+# Arbitrary digits: no edge or period is at a right angle to it, so round-off decides no order of heights.
+UPWARD = np.array([0.4319751, 0.5861293, 0.6854467])
 
 
 def order_vertices(mesh: CoarseMesh) -> CoarseMesh:

@@ -9,7 +9,6 @@ import numpy as np
 from rheodg.codegen.cells.cell import Points
 from rheodg.codegen.cells.simplex import Simplex
 from rheodg.codegen.cells.tensor import Cube
-from rheodg.runtime.mesh.lagrange import determinant
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,8 @@ class Patches:
 
     @property
     def centre(self) -> np.ndarray:
-        return self.at(self.cell.centre)[:, 0]
+        cell = self.cell
+        return cell.basis_at(self.degree, cell.scattered(cell.centre), "equispaced")[0, 0] @ self.points
 
     @property
     def shortest_edge(self) -> np.ndarray:
@@ -59,22 +59,21 @@ class Patches:
         """By one vector, or by one each."""
         return replace(self, nodes=(self.points + shift[..., None, :]).reshape(self.nodes.shape))
 
-    def at(self, points: Points, along: int | None = None) -> np.ndarray:
-        """Positions [patch, point, coordinate], or their derivatives along a reference axis."""
-        values = self.cell.evaluate(np.moveaxis(self.nodes, -1, 0), self.degree, points, along, "equispaced")
-        return np.moveaxis(values.reshape(*values.shape[:2], len(self.cell.scattered(points))), 0, -1)
-
-    def tangents(self, points: Points) -> list[np.ndarray]:
-        return [self.at(points, along) for along in range(self.cell.dim)]
-
-    def signs(self) -> np.ndarray:
-        """Of det J in each cell."""
-        return np.sign(determinant(self.tangents(self.cell.centre))[:, 0])
-
-    def blocks(self, points: Points) -> Iterator["Patches"]:
-        """Runs short enough that their values at the points stay in the cache."""
-        length = max(1, 2**15 // max(len(self.cell.scattered(points)), self.points.shape[1]))
-        return (self[start : start + length] for start in range(0, len(self.nodes), length))
+    def tangents(self, points: Points) -> Iterator[list[np.ndarray]]:
+        """The columns [patch, point, coordinate] of J, for runs of patches that stay in the cache."""
+        cell, degree, samples = self.cell, self.degree, len(self.cell.scattered(points))
+        # A cube's table would be large, and going axis by axis needs none.
+        table = cell.basis_at(degree, points, "equispaced") if isinstance(cell, Simplex) else None
+        length = max(1, 2**14 // samples)
+        for start in range(0, len(self.nodes), length):
+            values = np.ascontiguousarray(np.moveaxis(self.nodes[start : start + length], -1, 0))
+            columns = [
+                cell.evaluate(values, degree, points, axis, "equispaced")
+                if table is None
+                else values @ table[:, 1 + axis].T
+                for axis in range(cell.dim)
+            ]
+            yield [np.moveaxis(column.reshape(len(values), -1, samples), 0, -1) for column in columns]
 
 
 def corner_places(cell: Cube | Simplex, degree: int) -> np.ndarray:

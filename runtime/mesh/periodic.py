@@ -15,7 +15,7 @@ TOLERANCE = 1e-3  # of the face's shortest edge
 
 
 def join_periodic(mesh: CoarseMesh, pairs: Sequence[tuple[str, str]]) -> CoarseMesh:
-    """Makes the faces of each pair of boundaries interior faces."""
+    """Makes the faces of each pair of boundaries interior faces. Simplices: before `order_vertices`."""
     names = [name for pair in pairs for name in pair]
     for name in names:
         if name not in mesh.boundary_names:

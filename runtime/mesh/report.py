@@ -53,9 +53,8 @@ def _measure(patches: Patches, count: int) -> float:
     """The total size of some cells or faces, by the rule that stands for `count` Gauss points an axis."""
     points, weights = patches.cell.rule(count)
     total = 0.0
-    for block in patches.blocks(points):
-        columns = block.tangents(points)
-        if len(columns) == block.nodes.shape[-1]:
+    for columns in patches.tangents(points):
+        if len(columns) == patches.nodes.shape[-1]:
             total += abs(determinant(columns) @ weights.ravel()).sum()
         else:
             total += (np.linalg.norm(reduce(np.cross, columns), axis=-1) @ weights.ravel()).sum()
@@ -66,8 +65,7 @@ def _quality(cells: Patches, is_simplicial: bool) -> dict[str, float]:
     samples = cells.cell.lattice(2 * cells.degree - (2 if is_simplicial else 1))
     rate = _rate_simplices if is_simplicial else _rate_cubes
     scaled_jacobian, aspect_ratio = 1.0, 1.0
-    for block in cells.blocks(samples):
-        scaled, aspect = rate(block.tangents(samples))
+    for scaled, aspect in map(rate, cells.tangents(samples)):
         scaled_jacobian = min(scaled_jacobian, float(scaled.min()))
         aspect_ratio = max(aspect_ratio, float(aspect.max()))
     return {"min_scaled_jacobian": scaled_jacobian, "max_aspect_ratio": aspect_ratio}

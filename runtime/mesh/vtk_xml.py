@@ -4,6 +4,7 @@ import lzma
 import re
 import zlib
 from base64 import b64decode
+from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,7 +13,10 @@ import numpy as np
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.text import without_mark
 
-EXPANDERS = {"vtkZLibDataCompressor": zlib.decompress, "vtkLZMADataCompressor": lzma.decompress}
+EXPANDERS: dict[str, Callable[[bytes], bytes]] = {
+    "vtkZLibDataCompressor": zlib.decompress,
+    "vtkLZMADataCompressor": lzma.decompress,
+}
 
 
 class VtkFile:

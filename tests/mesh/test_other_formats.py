@@ -23,6 +23,7 @@ CELLS = {
     "hex": [(0, 0, 0), (1, 0, 0), (1, 2, 0), (0, 2, 0), (0, 0, 3), (1, 0, 3), (1, 2, 3), (0, 2, 3)],
     "prism": [(0, 0, 0), (1, 0, 0), (0, 2, 0), (0, 0, 3), (1, 0, 3), (0, 2, 3)],
     "tet": [(0, 0, 0), (1, 0, 0), (0, 2, 0), (0, 0, 3)],
+    "pyramid": [(0, 0, 0), (1, 0, 0), (1, 2, 0), (0, 2, 0), (0, 0, 4)],
     "quad": [(0, 0), (1, 0), (1, 2), (0, 2)],
 }
 
@@ -62,6 +63,7 @@ def abaqus_text(shape, kind, sides):
         ("hex", "FC3D8", [2, 2, 3, 6, 3, 6]),
         ("prism", "C3D6", [1, 1, 3, 3 * 5**0.5, 6]),
         ("tet", "C3D4H", [1, 1.5, 3.5, 3]),
+        ("pyramid", "C3D5", [2, 2, 17**0.5, 5**0.5, 4]),
         ("quad", "CPE4R", [1, 2, 1, 2]),
     ],
 )
@@ -111,8 +113,9 @@ LINEAR = ["TRIANGLE", "QUAD", "TETRA", "WEDGE", "PYRAMID", "HEXAHEDRON"]
     [(name, kind) for name in ("a.vtu", "a.exo") for kind in LINEAR + QUADRATIC]
     + [("a.vtu", f"LAGRANGE_{kind}") for kind in ("QUADRILATERAL", "HEXAHEDRON")],
 )
-def test_cells_from_vtk(tmp_path, name, kind):
-    _, report = load(write_with_vtk(tmp_path / name, vtk_block(kind, order=4)))
+@pytest.mark.parametrize("split", [False, True])
+def test_cells_from_vtk(tmp_path, name, kind, split):
+    _, report = load(write_with_vtk(tmp_path / name, vtk_block(kind, order=4)), split=split)
     dim = report["dimension"]
     assert report["volume"] == pytest.approx(2**dim, rel=1e-11)
     assert report["boundaries"] == pytest.approx({"unnamed": dim * 2**dim}, rel=1e-11)
@@ -162,6 +165,7 @@ def test_vtu_boundaries(tmp_path, mode):
         ("hex", "HEX8", [3, 6, 3, 6, 2, 2]),
         ("prism", "wedge", [3, 3 * 5**0.5, 6, 1, 1]),
         ("tet", "TETRA", [1.5, 3.5, 3, 1]),
+        ("pyramid", "PYRAMID5", [2, 17**0.5, 5**0.5, 4, 2]),
         ("quad", "QUAD4", [1, 2, 1, 2]),
     ],
 )

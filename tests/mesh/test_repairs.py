@@ -1,8 +1,23 @@
 """Meshes that need a repair, and those that get a refusal."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
-from mesh_files import HEX, LINE, POINT, POINTS, PYRAMID, QUAD, SQUARES, TRIANGLE, load, write_msh
+from mesh_files import (
+    CURVED_TRIANGLE,
+    HEX,
+    LINE,
+    POINT,
+    POINTS,
+    PYRAMID,
+    QUAD,
+    SQUARES,
+    TET,
+    TRIANGLE,
+    load,
+    write_msh,
+)
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.files import read_mesh
@@ -88,6 +103,38 @@ def test_periodic_tolerance_is_relative_to_the_cell(msh):
         read_mesh(strip(1e-6, 1e-2), [("1", "2")])
 
 
+def halved(elements):
+    """With each quadrilateral as two triangles."""
+    parts = {QUAD: [(TRIANGLE, (0, 1, 2)), (TRIANGLE, (0, 2, 3))], LINE: [(LINE, (0, 1))]}
+    return [
+        (part, tag, [nodes[i] for i in some]) for kind, tag, nodes in elements for part, some in parts[kind]
+    ]
+
+
+def test_triangles_get_the_same_repairs(msh):
+    cells = halved([(QUAD, 9, (4, 5, 2, 1)), (QUAD, 9, (7, 3, 6, 8)), *ENDS])
+    points = POINTS | {7: POINTS[2], 8: POINTS[5]}
+    file, report = load(msh(points, [*cells, cells[0]]), periods=[(2, 0)], periodic=[("1", "2")])
+    assert (report["cells"], report["boundaries"]) == (4, pytest.approx({"unnamed": 4}))
+    assert all(text in " ".join(file.notices) for text in ("1 repeated", "2 clockwise", "1 pairs of faces"))
+    file, report = load(msh(points, [*cells, (LINE, 3, (2, 5)), (LINE, 3, (7, 8))]))
+    assert report["boundaries"]["3"] == pytest.approx(2) and "2 pieces" in file.notices[-1]
+    with pytest.raises(InputError, match="'1' and '2'.*misses its copy"):
+        read_mesh(msh(POINTS | {6: (2, 1.01, 0)}, halved(SQUARES + ENDS)), [("1", "2")])
+
+
+def tetrahedra(*cells):
+    """On the corners of the unit cube, and on 9 to 14: below it, amid its first edge, and copies."""
+    points = [*CUBE, (0, 0, -1), (0.5, 0, 0), CUBE[0], CUBE[1], CUBE[3], CUBE[4]]
+    return dict(enumerate(points, 1)), [(TET, 9, cell) for cell in cells]
+
+
+@pytest.mark.parametrize("order", list(permutations((11, 12, 13))))
+def test_a_seam_between_tetrahedra_is_closed_however_they_list_it(msh, order):
+    _, report = load(msh(*tetrahedra((1, 2, 4, 5), (*order, 9))))
+    assert report["boundaries"] == pytest.approx({"unnamed": 2 + 3**0.5})
+
+
 HALVES = [SQUARES[0], (QUAD, 9, (2, 3, 8, 7)), (QUAD, 9, (7, 8, 6, 5))]
 REFUSED = {
     "bow tie": (POINTS, [SQUARES[0], (QUAD, 9, (2, 3, 5, 6))], r"cell 102 at \(1.5, 0.5\) is tangled"),
@@ -100,6 +147,31 @@ REFUSED = {
     "hanging 3D": (*cubes((2, (0, 0, 0)), (1, (2, 1, 0))), "hanging"),
     "doubled": (*cubes((1, (0, 0, 0)), (1, (0, 0, 0))), "overlap"),
     "flat pyramid": (POINTS, [(PYRAMID, 9, (1, 2, 5, 4, 3))], "cell 101 .* flat"),
+    "folded triangles": (POINTS | {3: (0.5, 0, 0), 6: (0.5, 1, 0)}, halved(SQUARES), "it lies on top"),
+    "hanging triangles": (
+        POINTS | {7: (1, 0.5, 0), 8: (2, 0.5, 0)},
+        halved(HALVES),
+        "cells 101 and .*hanging",
+    ),
+    "bow tie among triangles": (
+        POINTS,
+        [*halved(SQUARES[:1]), (QUAD, 9, (2, 3, 5, 6))],
+        "cell 103 .* tangled",
+    ),
+    "curled triangle": (
+        {1: (0, 0, 0), 2: (1, 0, 0), 3: (0, 1, 0), 4: (0.5, 0.6, 0), 5: (0.5, 0.5, 0), 6: (0, 0.5, 0)},
+        [(CURVED_TRIANGLE, 9, range(1, 7))],
+        "cell 101 .* tangled",
+    ),
+    "flat tetrahedron": (*tetrahedra((1, 2, 3, 4)), r"cell 101 at \(0.5, 0.5, 0\) is tangled or flat"),
+    "folded tetrahedra": (*tetrahedra((1, 2, 4, 5), (2, 4, 1, 7)), "it lies on top"),
+    "three on a face": (*tetrahedra((1, 2, 4, 5), (1, 2, 4, 7), (1, 2, 4, 9)), "two other cells"),
+    "doubled tetrahedra": (*tetrahedra((1, 2, 4, 5), (12, 11, 14, 13)), "overlap"),
+    "hanging tetrahedra": (
+        *tetrahedra((1, 2, 4, 5), (1, 10, 4, 9), (10, 2, 4, 9)),
+        "101 and 10[23] .*hanging",
+    ),
+    "crossed diagonals": (*tetrahedra((1, 2, 3, 5), (1, 3, 4, 5), (1, 2, 4, 9), (2, 3, 4, 9)), "hanging"),
     "lines only": (POINTS, ENDS, "no area or volume cells"),
     "surface only": (POINTS | {3: (1, 0, 1), 6: (1, 1, 1)}, SQUARES, "no volume cells"),
     "not a number": (POINTS | {6: (2, np.nan, 0)}, SQUARES, "finite"),

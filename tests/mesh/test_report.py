@@ -1,11 +1,14 @@
 import json
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 from meshes import bend, rotate_cells
 
 from rheodg.runtime.mesh.boxes import Box, box_mesh
+from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.kuhn import as_simplices
 from rheodg.runtime.mesh.report import describe, mesh_digest
 
 BOX = [Box((0, 0, 0), (1, 2, 3), (2, 2, 2))]
@@ -19,6 +22,36 @@ def test_a_sheared_box():
     areas = {"xmin": slanted, "xmax": slanted, "ymin": 3, "ymax": 3, "zmin": 2, "zmax": 2}
     assert report["boundaries"] == pytest.approx(areas)
     assert report["quality"] == pytest.approx({"min_scaled_jacobian": 0.5**0.5, "max_aspect_ratio": 3})
+
+
+def quality_of(vertices):
+    none = np.zeros((1, len(vertices)), int)
+    return describe(CoarseMesh(np.array([vertices], float), none - 1, none - 1, none, none, ("wall",)))[
+        "quality"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("vertices", "jacobian", "aspect"),
+    [
+        ([(0, 0), (2, 0), (1, 3**0.5)], 1, 1),
+        ([(0, 0), (1, 0), (0, 1)], (2 / 3) ** 0.5, 3**0.5),
+        ([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)], 1, 1),
+        ([(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)], 0.5**0.5, 2),
+        # A sliver: all its edges are alike. det J is 4e-4, and each height 2e-4.
+        ([(1, 0, 0), (-1, 0, 0), (0, 1, 1e-4), (0, -1, 1e-4)], 2**0.5 * 1e-4, (2 / 3) ** 0.5 * 1e4),
+    ],
+)
+def test_the_quality_of_a_simplex_in_any_order(vertices, jacobian, aspect):
+    expected = {"min_scaled_jacobian": jacobian, "max_aspect_ratio": aspect}
+    for order in permutations(vertices):
+        assert quality_of(order) == pytest.approx(expected)
+
+
+def test_the_volume_of_curved_simplices_is_exact():
+    cube = box_mesh([Box((0, 0, 0), (1, 1, 1), (1, 1, 1))])
+    mesh = as_simplices(bend(cube, 3, lambda x: x + x[..., [0]] ** 2 * x))
+    assert describe(mesh)["volume"] == pytest.approx(1 + 5 / 3 + 7 / 5 + 3 / 7, rel=1e-13)
 
 
 def test_the_volume_of_a_curved_cell_is_exact():
@@ -39,5 +72,6 @@ def test_the_digest_sees_changes_but_not_round_off():
         box_mesh(BOX, scale=1e-3),
         box_mesh(BOX, [("xmin", "xmax")]),
         rotate_cells(mesh, rng),
+        as_simplices(mesh),
     ]
-    assert len({mesh_digest(one) for one in [mesh, *others]}) == 6
+    assert len({mesh_digest(one) for one in [mesh, *others]}) == 7

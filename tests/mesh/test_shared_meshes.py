@@ -7,6 +7,7 @@ from mesh_files import load
 from numpy import pi
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "meshes"
+ARTERIES = FOLDER.parent / "arteries"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="../shared/meshes is absent")
 PAIRS = [("periodic_0_l", "periodic_0_r"), ("periodic_1_l", "periodic_1_r")]
 
@@ -32,6 +33,18 @@ def test_sizes(name, cells, volume, areas):
     assert report["cells"] == cells
     assert report["volume"] == pytest.approx(volume, rel=1e-3)  # circles are only approximated
     assert {key: report["boundaries"][key] for key in areas} == pytest.approx(areas, rel=1e-3)
+
+
+@pytest.mark.skipif(not ARTERIES.is_dir(), reason="../shared/arteries is absent")
+def test_arteries_have_their_stated_sizes():
+    file, report = load(ARTERIES / "pipe" / "mesh-complete")
+    areas = {"lumen_inlet": 12.3252, "lumen_outlet": 12.3488, "lumen_wall": 375.519}
+    assert (report["cells"], report["volume"], file.notices) == (11208, pytest.approx(371.297, abs=5e-4), [])
+    assert report["boundaries"] == pytest.approx(areas, rel=4e-6)
+    _, report = load(ARTERIES / "carotid" / "carotid.msh")
+    assert (report["cells"], report["volume"]) == (30136, pytest.approx(47.749, abs=5e-4))
+    areas = [report["boundaries"][name] for name in ("inlet", "outlet_1", "outlet_2")]
+    assert areas == pytest.approx([7.928, 4.962, 3.094], abs=5e-4)
 
 
 def test_periodic_by_name():
