@@ -94,6 +94,16 @@ def bulge(point, degree=2):
     return [x * (1 + y ** (degree - 1)), y, z]
 
 
+def write_block(path, shape, order, function=bulge, **options):
+    with gmsh_model(**options) as model:
+        unit_block(model, shape)
+        gmsh.option.setNumber("General.AbortOnError", 0)  # it cannot rate prisms above order 2
+        model.mesh.setOrder(order)
+        move_nodes(model, function)
+        gmsh.write(str(path))
+    return path
+
+
 def assert_bulged(report, names=("left", "right", "other walls")):
     """The sizes of the unit block after the quadratic `bulge`."""
     areas = [1, np.sqrt(2), 3 if report["dimension"] == 2 else 6]

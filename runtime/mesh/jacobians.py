@@ -38,10 +38,13 @@ def turn_mirrored(cells: Cells, notices: list[str]) -> None:
     signs = element_signs(cells)
     if len(tangled := np.flatnonzero(signs == 0)):
         first = cells.parent == tangled[0]
+        is_cut = cells.nodes.ndim == 3 and len(cells.nodes[first]) > 1
         raise InputError(
             f"cell {cells.number[first][0]} at {position(cells.nodes[first])} is tangled or flat: its "
             f"Jacobian changes sign or vanishes ({len(tangled)} such in all). Mesh again there; for curved "
             "cells in Gmsh, set Mesh.HighOrderOptimize = 2."
+            + is_cut
+            * " If it is only too distorted to be cut into simplices, set split = true in [mesh]."
         )
     if not (turn := signs[cells.parent] < 0).any():
         return

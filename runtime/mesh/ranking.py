@@ -29,24 +29,23 @@ def rank_vertices(points: np.ndarray, elements: list[Elements]) -> np.ndarray:
     A translation keeps that order, so the periodic copies of a face are cut alike, and both sides of a seam.
     """
     heights = points @ UPWARD[: points.shape[1]]
-    rank = np.argsort(np.argsort(heights, kind="stable"))
+    by_height = np.argsort(np.argsort(heights, kind="stable"))
     elements = [block for block in elements if block.shape not in ("triangle", "tet")]
-    if not (folded := _folded(points, elements, rank)):
-        return rank
+    if not _folded(points, elements, by_height):
+        return by_height
     # A thin, warped hexahedron folds unless its two large faces are cut alike.
     column = _columns(points, elements)
     column_heights = np.bincount(column, heights) / np.bincount(column)
     rank = np.argsort(np.lexsort((heights, column_heights[column])))
     # What still folds is cut from each of its vertices in turn, and so is a neighbour that then folds.
-    folded = _folded(points, elements, rank)
+    trial, near = rank.copy(), elements
     for attempt in range(ATTEMPTS):
-        if not folded:
-            break
+        if not (folded := _folded(points, near, trial)):
+            return trial
         chosen = np.unique(np.concatenate([b.vertices[:, attempt % b.vertices.shape[1]] for b in folded]))
-        rank[chosen] = rank.min() - 1 - np.argsort(np.argsort(rank[chosen]))
+        trial[chosen] = trial.min() - 1 - np.argsort(np.argsort(trial[chosen]))
         near = [_some(block, np.isin(block.vertices, chosen).any(axis=1)) for block in elements]
-        folded = _folded(points, near, rank)
-    return rank
+    return rank  # so that the refusal names no neighbour that the trials folded
 
 
 def _folded(points: np.ndarray, elements: list[Elements], rank: np.ndarray) -> list[Elements]:

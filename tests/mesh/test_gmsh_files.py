@@ -16,6 +16,7 @@ from mesh_files import (
     load,
     move_nodes,
     unit_block,
+    write_block,
     write_msh,
 )
 
@@ -23,16 +24,6 @@ from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh import files
 from rheodg.runtime.mesh.files import read_mesh
 from rheodg.runtime.mesh.report import mesh_digest
-
-
-def write_block(path, shape, order, function=bulge, **options):
-    with gmsh_model(**options) as model:
-        unit_block(model, shape)
-        gmsh.option.setNumber("General.AbortOnError", 0)  # it cannot rate prisms above order 2
-        model.mesh.setOrder(order)
-        move_nodes(model, function)
-        gmsh.write(str(path))
-    return path
 
 
 @pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)])

@@ -156,7 +156,7 @@ REFUSED = {
     "bow tie among triangles": (
         POINTS,
         [*halved(SQUARES[:1]), (QUAD, 9, (2, 3, 5, 6))],
-        "cell 103 .* tangled",
+        "cell 103 .* tangled.*split = true",
     ),
     "curled triangle": (
         {1: (0, 0, 0), 2: (1, 0, 0), 3: (0, 1, 0), 4: (0.5, 0.6, 0), 5: (0.5, 0.5, 0), 6: (0, 0.5, 0)},

@@ -18,7 +18,7 @@ from mesh_files import (
     gmsh_model,
     load,
     move_nodes,
-    unit_block,
+    write_block,
     write_msh,
 )
 
@@ -44,16 +44,6 @@ def test_boxes(cells, pairs):
     assert report["boundaries"] == pytest.approx(dict.fromkeys(SIDES[2 * pairs : 2 * dim], 1))
     with pytest.raises(ValueError, match="boxes"):
         as_simplices(mesh)
-
-
-def write_block(path, shape, order, function):
-    with gmsh_model(ElementOrder=min(order, 2)) as model:
-        unit_block(model, shape)
-        gmsh.option.setNumber("General.AbortOnError", 0)  # it cannot rate prisms above order 2
-        model.mesh.setOrder(order)
-        move_nodes(model, function)
-        gmsh.write(str(path))
-    return path
 
 
 @pytest.mark.parametrize(("shape", "cells"), [("triangle", 8), ("tet", 48), ("prism", 48)])
@@ -120,6 +110,11 @@ def test_all_four_shapes_together(tmp_path, order, incomplete, split):
     assert report["boundaries"] == pytest.approx({"left": 1, "right": 1, "other walls": walls}, rel=1e-9)
 
 
+def test_all_four_shapes_from_abaqus(tmp_path):
+    _, report = load(write_mixed(tmp_path / "a.inp", 1, function=lambda x: x))
+    assert report["boundaries"] == pytest.approx({"left": 1, "right": 1, "other_walls": 4})
+
+
 def test_faces_meet_where_the_shape_is_no_polynomial(tmp_path):
     path = write_mixed(tmp_path / "a.msh", 3, function=lambda x: x + 0.05 * np.sin(3 * np.roll(x, 1) + x))
     assert set(load(path)[0].mesh.boundary_names) == {"left", "right", "other walls"}
@@ -173,13 +168,15 @@ def test_periodic_pairs_match_after_the_cut(tmp_path, cells):
 
 
 def test_thin_layers_on_a_twisted_wall_do_not_fold(tmp_path):
+    rng = np.random.default_rng(0)
+    jitter = np.pad(rng.uniform(-0.2, 0.2, (11, 11, 2)), [(1, 1), (1, 1), (0, 0)])
+
     def place(at):
-        x, y = at[:2] / 8 - 1
+        x, y = (at[:2] + jitter[int(at[0]), int(at[1])]) / 6 - 1
         return np.array([x, y, 2 * x * y]) + 1e-3 * at[2] * np.array([-2 * y, -2 * x, 1])
 
-    path = write_grid(tmp_path / "a.msh", (16, 16, 6), place, np.random.default_rng(0), share_of_prisms=0.1)
-    _, report = load(path)
-    assert report["volume"] == pytest.approx(6e-3 * (4 + 32 / 3), rel=1e-2)  # the integral of 1 + 4 r^2
+    _, report = load(write_grid(tmp_path / "a.msh", (12, 12, 20), place, rng, share_of_prisms=0.1))
+    assert report["volume"] == pytest.approx(0.02 * (4 + 32 / 3), rel=1e-2)  # the integral of 1 + 4 r^2
 
 
 def test_distorted_hexahedra_get_a_cut_that_does_not_fold(tmp_path):
