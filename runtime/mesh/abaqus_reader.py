@@ -106,7 +106,7 @@ def read_abaqus(path: Path) -> Contents:
 
 def _keywords(text: str) -> Iterator[tuple[str, dict[str, str], str]]:
     """Each keyword with its options and the text of its data lines."""
-    text = re.sub(r"(?m)^[ \t]*\*\*.*\n?", "", text)
+    text = re.sub(r"(?m)^[ \t]*\*\*.*\n?", "", re.sub(r"\r\n?", "\n", text))
     for section in re.split(r"(?m)^[ \t]*\*", text)[1:]:
         head, _, body = section.partition("\n")
         while head.rstrip().endswith(",") and "=" in body.partition("\n")[0]:

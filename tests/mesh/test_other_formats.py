@@ -67,8 +67,9 @@ def abaqus_text(shape, kind, sides):
         ("quad", "CPE4R", [1, 2, 1, 2]),
     ],
 )
-def test_abaqus_surfaces(tmp_path, shape, kind, areas):
-    (tmp_path / "a.inp").write_text(abaqus_text(shape, kind, len(areas)), newline="\r\n")
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_abaqus_surfaces(tmp_path, shape, kind, areas, newline):
+    (tmp_path / "a.inp").write_text(abaqus_text(shape, kind, len(areas)), newline=newline)
     assert_sides(tmp_path / "a.inp", areas)
 
 
