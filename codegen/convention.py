@@ -27,6 +27,7 @@ On simplices a field has one axis of Bernstein's coefficients, stored values hav
 geometry of faces is laid out as those are. Face f lies opposite vertex f. Each lane has its own neighbour,
 whose batch, lane and face are `neighbour_row`, `neighbour_lane` and `neighbour_face`, each [batch][face]. A
 negative row r means the row -1 - r of the field's inbox, which holds whole cells of other ranks.
+`distant_row[batch]` lists rows that are worth fetching ahead, or -1.
 """
 
 from dataclasses import dataclass

@@ -45,6 +45,16 @@ class Integral:
     test: list[Lines]
     weighted: bool  # whether the tables carry the quadrature's weights, or the geometry does
 
+    @property
+    def fluxes(self) -> list[Flux]:
+        return [lines.flux for lines in (*self.trial, *self.test)] + ([self.points] if self.points else [])
+
+
+class _Term(NamedTuple):
+    factor: sp.Expr  # constant
+    flux: sp.Expr
+    function: sp.Expr  # linear in the test function
+
 
 def integrals(form: Form, frame: Frame) -> list[Integral]:
     """The parts of a form in one region."""
@@ -61,10 +71,10 @@ def integrals(form: Form, frame: Frame) -> list[Integral]:
     def trial_lines(basis: Basis, definitions: dict[Terminal, sp.Expr]) -> Lines:
         return Lines(basis, list(definitions), with_gradients([], definitions, frame).map(fixed))
 
-    def test_lines(basis: Basis, functions: dict[Terminal, sp.Expr]) -> Lines:
+    def test_lines(basis: Basis, functions: dict[Terminal, sp.Expr], factor: sp.Expr = sp.S.One) -> Lines:
         steps: list[tuple[sp.Symbol, sp.Expr]] = []
         fluxes = _tested(sp.Add(*(name * function for name, function in functions.items())))
-        results = pull_back({test: measure * flux for test, flux in fluxes.items()}, frame, steps)
+        results = pull_back({test: factor * flux for test, flux in fluxes.items()}, frame, steps)
         return Lines(basis, list(functions), Flux(tuple(steps), results).map(fixed))
 
     found: list[Integral] = []
@@ -75,13 +85,16 @@ def integrals(form: Form, frame: Frame) -> list[Integral]:
         (exact[bases] if bases else rest).append(term)
     for basis, terms in exact.items():
         for test_basis, lines in _fluxes(sp.Add(*terms)).items():
-            functions = {name: function for name, (_, function) in lines.items()}
-            trial = trial_lines(basis, {name: flux for name, (flux, _) in lines.items()})
-            found.append(Integral([trial], None, [test_lines(test_basis, functions)], True))
+            trial = trial_lines(basis, {name: term.flux for name, term in lines.items()})
+            functions = {name: term.factor * term.function for name, term in lines.items()}
+            found.append(Integral([trial], None, [test_lines(test_basis, functions, measure)], True))
     tested = _fluxes(sp.Add(*rest))
-    results = {name: flux for lines in tested.values() for name, (flux, _) in lines.items()} | stores
+    # At the points, the constants mostly join a coefficient that several fluxes share.
+    results = {
+        n: fixed(measure) * t.factor * t.flux for lines in tested.values() for n, t in lines.items()
+    } | stores
     values, sampled = _reduced(list(results.values()), _is_trial, "sampled")
-    tests = [test_lines(b, {name: f for name, (_, f) in lines.items()}) for b, lines in tested.items()]
+    tests = [test_lines(b, {name: t.function for name, t in lines.items()}) for b, lines in tested.items()]
     points = Flux((), dict(zip(results, values)))
     return [*found, Integral([trial_lines(*each) for each in sampled.items()], points, tests, True)]
 
@@ -161,17 +174,26 @@ def _tested(integrand: sp.Expr) -> dict[Terminal, sp.Expr]:
     return coefficients(integrand, [terminal for terminal in terminals(integrand) if terminal.is_test])
 
 
-def _fluxes(integrand: sp.Expr) -> dict[Basis, dict[Terminal, tuple[sp.Expr, sp.Expr]]]:
-    """The integrand as a sum of fluxes times functions that are linear in the test function."""
+def _fluxes(integrand: sp.Expr) -> dict[Basis, dict[Terminal, _Term]]:
+    """The integrand as a sum of few terms, by their names."""
     (integrand,), functions = _reduced([integrand], lambda leaf: leaf.is_test, "function")
     found, names = {}, _names("tested")
     for basis, definitions in functions.items():
-        sharing: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)  # as a symmetric stress's entries do
+        sharing = defaultdict(list)  # as the entries of a symmetric stress do
         for name, flux in coefficients(integrand, list(definitions)).items():
             factor, core = _apart(flux)
-            sharing[core] += factor * definitions[name]
-        found[basis] = {next(names): pair for pair in sharing.items()}
+            sharing[core].append((factor, definitions[name]))
+        found[basis] = {next(names): _joined(core, parts) for core, parts in sharing.items()}
     return {basis: lines for basis, lines in found.items() if lines}
+
+
+def _joined(flux: sp.Expr, parts: list[tuple[sp.Expr, sp.Expr]]) -> _Term:
+    """`parts` are constants and functions. Constants that differ by more than a number stay with theirs."""
+    numbers, symbols = zip(*(factor.as_coeff_Mul() for factor, _ in parts))
+    if len(set(symbols)) > 1:
+        return _Term(sp.S.One, flux, sp.Add(*(factor * function for factor, function in parts)))
+    size = abs(numbers[0])
+    return _Term(size * symbols[0], flux, sp.Add(*(n / size * f for n, (_, f) in zip(numbers, parts))))
 
 
 def _is_trial(terminal: Terminal) -> bool:

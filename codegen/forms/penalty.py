@@ -5,12 +5,23 @@ import sympy as sp
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import velocity_jump
 from rheodg.codegen.forms.viscous import MASS
-from rheodg.codegen.language import IS_INTERIOR, average, div, dot, if_positive, jump, normal
+from rheodg.codegen.language import (
+    IS_INTERIOR,
+    PENALTY_SCALE,
+    average,
+    div,
+    dot,
+    if_positive,
+    jump,
+    normal,
+    penalty,
+)
 from rheodg.codegen.terminals import Space, Stored
 
 DIVERGENCE_PENALTY = Stored("divergence_penalty", "cell", constant=True)
 CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True, parity=1)
 _CELL_SIZE = Stored("cell_size", "cell", constant=True, is_geometry=True).value  # volume^(1/d)
+_CELL_PENALTY_SCALE = Stored("cell_penalty_scale", "cell", constant=True, is_geometry=True).value
 
 
 def penalty_step(space: Space) -> Form:
@@ -28,10 +39,15 @@ def mean_speed(space: Space) -> Form:
     return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_SIZE**space.dim)
 
 
-def penalty_parameters(space: Space) -> Form:
+def penalty_parameters(space: Space, bounded: bool = False) -> Form:
+    """If `bounded`, the penalties outweigh the mass term by `stiffest` at most, however long the step."""
     speed = Space(space.dim, 0).field("speed")
     in_cell, on_face = (
         speed * _CELL_SIZE / (space.degree + 1),
         if_positive(IS_INTERIOR, average(speed), speed),
     )
+    if bounded:
+        most, traces = sp.Symbol("stiffest", real=True) * MASS, penalty(space.degree)
+        in_cell = sp.Min(in_cell, most / traces.xreplace({PENALTY_SCALE: _CELL_PENALTY_SCALE}) ** 2)
+        on_face = sp.Min(on_face, most / traces)
     return Form(stores=((DIVERGENCE_PENALTY, in_cell), (CONTINUITY_PENALTY, on_face)))

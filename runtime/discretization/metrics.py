@@ -26,6 +26,8 @@ def constant(geometry: Geometry, name: str) -> np.ndarray | None:
             return mesh.is_interior
         case "penalty_scale":
             return geometry.penalty_scale
+        case "cell_penalty_scale":
+            return geometry.cell_penalty_scale[slots]
         case "volume":
             return geometry.measures.volumes[slots] * mesh.is_filled
         case "cell_size":

@@ -126,12 +126,17 @@ class Geometry:
         return Measures(*map(np.concatenate, zip(*parts)))
 
     @cached_property
-    def penalty_scale(self) -> np.ndarray:
-        """[slot, face]: the larger of the two cells' (interior area / 2 + boundary area) / volume."""
+    def cell_penalty_scale(self) -> np.ndarray:
+        """[slot or ghost]: (interior area / 2 + boundary area) / volume."""
         mesh, (volumes, areas, pinch) = self.mesh, self.measures
         interior = np.concatenate([mesh.is_interior, mesh.refined.links(mesh.ghosts).neighbour >= 0])
         own = (areas * np.where(interior, 0.5, 1)).sum(axis=1) / volumes
-        own *= self._penalty_factor(pinch)
+        return own * self._penalty_factor(pinch)
+
+    @cached_property
+    def penalty_scale(self) -> np.ndarray:
+        """[slot, face]: the larger of the two cells'."""
+        mesh, own = self.mesh, self.cell_penalty_scale
         return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
 
     def total_volume(self) -> float:

@@ -15,6 +15,8 @@ from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
 from rheodg.runtime.solvers.recall import Recalling
 
+STIFFEST = 10.0
+
 
 class Penalty:
     def __init__(self, grid: Grid, space: Space, boundaries: Boundaries, settings: Solver) -> None:
@@ -23,7 +25,9 @@ class Penalty:
         self.coefficients: dict[str, Any] = {"mass": 0.0, "divergence_penalty": grid.zeros(1)}
         self.coefficients["continuity_penalty"] = grid.zeros(grid.cell.faces, 1)
         self._mean_speed = grid.operator(recipe(mean_speed, space))
-        self._parameters = grid.operator(recipe(penalty_parameters, space), self.coefficients)
+        self._parameters = grid.operator(
+            recipe(penalty_parameters, space, grid.is_simplicial), self.coefficients
+        )
         self._with_data = grid.operator(form, boundaries.data("velocity"))
         self._homogeneous = grid.operator(form, boundaries.data())
 
@@ -42,7 +46,7 @@ class Penalty:
         """Takes the parameters from the extrapolated velocity."""
         self.coefficients["mass"] = 1 / dt
         self._mean_speed(u=u, result=self._speed)
-        self._parameters(speed=self._speed)
+        self._parameters(speed=self._speed, stiffest=STIFFEST)
 
     def solve(self, u: np.ndarray, scale: float, residual: np.ndarray, step: np.ndarray) -> None:
         """`scale` is the size of M u / dt; the last two are work space."""

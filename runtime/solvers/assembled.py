@@ -21,6 +21,9 @@ from rheodg.runtime.mesh.refined import Refined
 from rheodg.runtime.solvers.jacobi import space_of
 
 DIRECT_BELOW = 2000  # unknowns
+# For algebraic multigrid on simplices. Its default, Chebyshev's smoother, grows with convection.
+BY_SWEEPS = {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1, "mg_levels_pc_type": "sor"}
+PLAIN_AGGREGATES = {"pc_gamg_agg_nsmooths": 0}
 
 
 @dataclass
@@ -47,8 +50,17 @@ class _Mesh:
 class AssembledLevel:
     """`floats`: the operator maps constants to zero wherever no node is fixed, as the Laplacian does."""
 
-    def __init__(self, grid: Grid, recipe: FormRecipe, fixed: np.ndarray, floats: bool, prefix: str) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        recipe: FormRecipe,
+        fixed: np.ndarray,
+        floats: bool,
+        prefix: str,
+        convects: bool = False,
+    ) -> None:
         self.grid, self.space, self._floats = grid, space_of(recipe), floats
+        self._algebraic = BY_SWEEPS | (PLAIN_AGGREGATES if convects else {}) if grid.is_simplicial else {}
         self.data: dict[str, Any] = {}
         self.operator = grid.operator(recipe, self.data)
         self.rhs, self._cells = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
@@ -125,6 +137,9 @@ class AssembledLevel:
             bottom.setNormType(PETSc.KSP.NormType.NONE)
             bottom.setTolerances(max_it=2)
             bottom.getPC().setType("gamg")
+            for key, value in self._algebraic.items():
+                if not (options := PETSc.Options(bottom.getOptionsPrefix())).hasName(key):
+                    options[key] = value
         ksp.setFromOptions()
 
     def _allocate(self, mesh: _Mesh) -> PETSc.Mat:

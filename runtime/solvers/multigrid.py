@@ -102,7 +102,9 @@ class Multigrid:
             )
             degree //= 2
         linear = continuous_recipe(recipe, 1, points)
-        self._levels.append(AssembledLevel(grid, linear, problem.fixed, problem.floats, problem.name))
+        self._levels.append(
+            AssembledLevel(grid, linear, problem.fixed, problem.floats, problem.name, bool(problem.block))
+        )
         for finer, coarser in zip([self.top, *self._levels], self._levels):
             finer.connect(coarser)
 

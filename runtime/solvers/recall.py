@@ -31,5 +31,5 @@ class Recalling:
         else:
             solver.solve(residual, result, rtol, atol)
         self._is_worthwhile = solver.iterations - before >= WORTHWHILE
-        self._increments[self._solves % REMEMBERED] = result
+        self._increments[self._solves % len(images)] = result
         self._solves += 1

@@ -51,6 +51,7 @@ def random_data(grid, signature, on_boundary):
             plain[a.name] = given[a.name] = rng.uniform(0.5, 0.9)
         elif a.name in on_boundary:
             plain[a.name] = rng.uniform(0.5, 1.5, (mesh.refined.cells, grid.cell.faces, *a.shape))
+            plain[a.name] = np.floor(plain[a.name]) if a.name.startswith("is_") else plain[a.name]
             rows = grid.to_boundary_rows(plain[a.name][mesh.cells][mesh.boundary_faces])
             given[a.name] = grid.backend.put(rows, grid.dtype)
         elif a.role in ("field", "stored", "result"):

@@ -20,7 +20,7 @@ from rheodg.codegen.options import Options
 from rheodg.codegen.pointwise import Pointwise
 from rheodg.codegen.program import Array, Expression, Program
 from rheodg.codegen.reduction import Basis, Integral, Lines, integrals
-from rheodg.codegen.terminals import Field, Terminal
+from rheodg.codegen.terminals import Field, Stored, Terminal
 
 
 def action(name: str, form: Form, options: Options, add: bool) -> Program:
@@ -59,7 +59,7 @@ class _Action:
             with program.loops("ci", target.shape) as index:
                 program.store(target.at(*index), arrays[test, False].at(*index))
         if options.target == "c":
-            self._look_ahead()
+            self._look_ahead(list(exterior), boundary)
 
     def _shape(self, field: Field) -> tuple[int, int]:
         return field.components, *self.cell.shape(field.space.degree)
@@ -208,11 +208,27 @@ class _Action:
             entries = {name: moments.at(row, i) for row, name in enumerate(lines.names)}
             coefficient.add(pointwise.evaluate(entries.__getitem__))
 
-    def _look_ahead(self) -> None:
-        program = self.program
+    def _look_ahead(self, gathered: list[Field], boundary: list[Integral]) -> None:
+        program, lanes = self.program, self.options.lanes
         with program.looking_ahead(Array("batches", (None,))) as batch:
             for argument in program.streamed_arguments:
                 program.expect(argument.name, batch)
+            if gathered:
+                distant = program.argument("distant_row", "topology", (lanes,), "int", laned=False)
+                with program.loop("i", range(lanes)) as i:
+                    row = program.let("row", distant.at(batch, i), integer=True)
+                    with program.when(row, ">=", 0, share=1 / 2):
+                        for field in gathered:
+                            program.expect(field.name, row)
+            sources = dict.fromkeys(
+                t.access.source for part in boundary for flux in part.fluxes for t in flux.inputs
+            )
+            if data := [s.name for s in sources if isinstance(s, Stored) and s.region == "boundary"]:
+                with program.loop("face", range(self.cell.faces)) as face:
+                    row = replace(self.place, batch=batch, face=face).index("boundary_row")
+                    with program.when(row, ">=", 0, share=0):
+                        for name in data:
+                            program.expect(name, row)
 
 
 def _fields(terminals: list[Terminal]) -> list[Field]:

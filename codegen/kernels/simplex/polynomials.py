@@ -12,8 +12,6 @@ from rheodg.codegen.program import Array, Expression, Program
 from rheodg.codegen.reduction import Basis
 from rheodg.codegen.terminals import OUTWARD, REFERENCE, TANGENTIAL, Access, Field, Terminal
 
-UNROLLED = 4  # coefficients; more take a loop and a table of their places
-
 
 def tabulate(cell: Simplex, basis: Basis, points: np.ndarray) -> np.ndarray:
     """[point, coefficient]. A derivative's coefficients are differences that lack the degree."""
@@ -42,11 +40,9 @@ class Polynomials:
         return self.region.shape(basis.degree - (basis.kind == "slope"))[0]
 
     def each(self, basis: Basis) -> Iterator[tuple[Expression, "Coefficient"]]:
-        if self.count(basis) <= UNROLLED:
-            yield from ((i, Coefficient(self, basis, i)) for i in range(self.count(basis)))
-        else:
-            with self.program.loop("i", range(self.count(basis))) as i:
-                yield i, Coefficient(self, basis, i)
+        """A loop, even over three: unrolled, a kernel outgrows the processor's cache of instructions."""
+        with self.program.loop("i", range(self.count(basis))) as i:
+            yield i, Coefficient(self, basis, i)
 
 
 class Coefficient:
