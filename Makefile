@@ -6,7 +6,8 @@ KERNEL_SET := --dim 3 --degree 3 --law carreau --cpu x86-64-v4
 setup:
 	@./setup.sh
 
-demo: setup
+demo:
+	@./setup.sh --lean
 	$(BIN)/rheodg run blood-step --output results/blood-step --overwrite
 	@echo "The picture is $(CURDIR)/results/blood-step/report.png"
 

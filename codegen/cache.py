@@ -1,7 +1,7 @@
 """Files that are costly to make, kept on disk under a key.
 
 An entry is a file that is named after its checksum, and a record that points to it. Both appear by a
-rename and nothing is ever removed, so no process waits for a lock or loses a file to another.
+rename and no entry is ever removed, so no process waits for a lock or loses a file to another.
 """
 
 import atexit
@@ -11,6 +11,7 @@ import os
 import shutil
 import tempfile
 import uuid
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -28,6 +29,9 @@ class Entry:
     path: Path  # the source, or the shared library
 
 
+Check = Callable[[Entry], None]
+
+
 def folder() -> Path:
     return Path(os.environ.get("RHEODG_CACHE") or user_cache_path("rheodg") / "kernels").absolute()
 
@@ -43,11 +47,12 @@ def find(key: str) -> Entry | None:
     return _read(folder(), key) or (_read(stand_in, key) if stand_in else None)
 
 
-def publish(key: str, signature: Signature, content: bytes, suffix: str) -> Entry:
+def publish(key: str, signature: Signature, content: bytes, suffix: str, check: Check | None = None) -> Entry:
+    """`check` sees the file in its place. If it raises, there is no entry."""
     shared = folder()
     if shared not in _stand_ins:
         try:
-            return _write(shared, key, signature, content, suffix)
+            return _write(shared, key, signature, content, suffix, check)
         except OSError as error:
             private = Path(tempfile.mkdtemp(prefix="rheodg-"))
             atexit.register(shutil.rmtree, private, ignore_errors=True)
@@ -58,7 +63,7 @@ def publish(key: str, signature: Signature, content: bytes, suffix: str) -> Entr
                     shared,
                     error.strerror,
                 )
-    return _write(_stand_ins[shared], key, signature, content, suffix)
+    return _write(_stand_ins[shared], key, signature, content, suffix, check)
 
 
 def _read(place: Path, key: str) -> Entry | None:
@@ -76,11 +81,21 @@ def _read(place: Path, key: str) -> Entry | None:
         return None
 
 
-def _write(place: Path, key: str, signature: Signature, content: bytes, suffix: str) -> Entry:
+def _write(
+    place: Path, key: str, signature: Signature, content: bytes, suffix: str, check: Check | None
+) -> Entry:
     place.mkdir(parents=True, exist_ok=True)
     path = place / f"{signature.name}-{digest(content)}{suffix}"
     text = json.dumps(asdict(signature) | {"file": path.name})
+    is_new = not path.exists()
     _put(path, content)
+    try:
+        if check:
+            check(Entry(signature, path))
+    except Exception:
+        if is_new:  # an older file may serve nodes of another system
+            path.unlink(missing_ok=True)
+        raise
     _put(place / f"{key}.entry", f"{digest(text)}\n{text}".encode())
     return Entry(signature, path)
 

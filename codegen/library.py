@@ -1,5 +1,6 @@
 """Kernels on demand: from the cache, or generated and compiled now on the cores that are free."""
 
+import ctypes
 import functools
 import logging
 import os
@@ -16,6 +17,7 @@ from pathlib import Path
 from rheodg.codegen import cache, toolchain
 from rheodg.codegen.cache import Entry
 from rheodg.codegen.convention import Signature
+from rheodg.codegen.errors import CompilerError
 from rheodg.codegen.fingerprint import digest, fingerprint, is_bundled
 from rheodg.codegen.helper import Helper
 from rheodg.codegen.options import Options
@@ -70,7 +72,7 @@ class _Job:
         self.source = self.entry = self.source or cache.find(self._key)
         if self.source and self.processor:
             library = cache.find(_library_key(self.source, self.processor))
-            self.entry = library and Entry(self.source.signature, library.path)
+            self.entry = Entry(self.source.signature, library.path) if library and _loads(library) else None
         return self.entry
 
     def make(self, helper: Helper | None) -> None:
@@ -83,7 +85,7 @@ class _Job:
                 toolchain.build(self.source.path, Path(scratch, "kernel.so"), self.processor)
                 content = Path(scratch, "kernel.so").read_bytes()
             key = _library_key(self.source, self.processor)
-            self.entry = cache.publish(key, self.source.signature, content, ".so")
+            self.entry = cache.publish(key, self.source.signature, content, ".so", _load)
 
     def _generate(self, helper: Helper | None) -> tuple[str, Signature]:
         if helper and is_bundled(self.recipe) and (result := helper.generate(self.recipe, self.options)):
@@ -92,6 +94,25 @@ class _Job:
             from rheodg.codegen.compiler import generate  # loopy takes a second to import
 
             return generate(self.recipe, self.options)
+
+
+def _load(library: Entry) -> None:
+    try:
+        ctypes.CDLL(str(library.path))
+    except OSError as error:
+        raise CompilerError(
+            f"Cannot load a kernel that {toolchain.compiler()[0]} has just built: {error}\n"
+            "Name a compiler for this system's C library in CC, and a folder from which programs may run in "
+            "RHEODG_CACHE."
+        ) from None
+
+
+def _loads(library: Entry) -> bool:
+    """One that a newer system has left in a shared folder may not, and is built again."""
+    with suppress(CompilerError):
+        _load(library)
+        return True
+    return False
 
 
 def _library_key(source: Entry, processor: Processor) -> str:

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from rheodg.runtime.errors import InputError
@@ -11,9 +12,13 @@ from rheodg.runtime.errors import InputError
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+SHARED_MEMORY = "self,vader"  # Open MPI 5 still takes this name, and 4 takes no other
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MPIEXEC_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _LONE_MARKS = ("OMPI_MCA_ess", "OMPI_MCA_pmix", "ORTE_SCHIZO_DETECTION")
+_OTHER_PETSC = (
+    "Load another PETSc, or take conda-forge's: run `make setup` in a checkout, or `setup.sh --petsc ENV`."
+)
 _REBUILD = (
     "Build both with one MPI: load it, then `pip install --force-reinstall --no-binary mpi4py mpi4py`.\n"
     "For another PETSc, delete .venv and ~/.cache/rheodg/wheels and run `make setup`."
@@ -32,25 +37,41 @@ def use_one_thread() -> None:
 
 def launched_ranks() -> int:
     """How many ranks mpiexec or srun says that it started; 1 without either."""
-    sizes = (os.environ.get(name, "") for name in (*_MPIEXEC_SIZES, "SLURM_STEP_NUM_TASKS"))
+    names = _MPIEXEC_SIZES if _in_slurm_shell() else (*_MPIEXEC_SIZES, "SLURM_STEP_NUM_TASKS")
+    sizes = (os.environ.get(name, "") for name in names)
     return next((int(size) for size in sizes if size.isdecimal()), 1)
+
+
+def _in_slurm_shell() -> bool:
+    """Whether the step's tasks are those of `srun --pty bash`, and so no ranks of this program."""
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    # An srun from that shell hands the variable on. Its task is this process, or a script without a terminal.
+    task = os.environ.get("SLURM_TASK_PID")
+    with suppress(OSError):
+        return task != str(os.getpid()) and os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/")
+    return True
+
+
+def _keep_one_node_to_shared_memory() -> None:
+    """Open MPI would also try every network interface, and print errors for those that lead nowhere."""
+    if os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == os.environ.get("OMPI_COMM_WORLD_SIZE", ""):
+        os.environ.setdefault("OMPI_MCA_btl", SHARED_MEMORY)
 
 
 def world() -> "Intracomm":
     """Starts MPI alone."""
     use_one_thread()
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # a lone process needs no daemon
+    _keep_one_node_to_shared_memory()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"mpi4py cannot load an MPI library: {error}\n"
-            "Install one (Debian: libopenmpi-dev openmpi-bin), or load your cluster's MPI module."
+            "Load your cluster's MPI module, or take MPI and PETSc from conda-forge: `setup.sh --petsc ENV`."
         ) from None
-    # srun also starts interactive shells, in which a lone run is meant to be one.
-    under_mpiexec = any(name in os.environ for name in _MPIEXEC_SIZES)
-    under_srun = "SLURM_PTY_PORT" not in os.environ
-    if MPI.COMM_WORLD.size == 1 and launched_ranks() > 1 and (under_mpiexec or under_srun):
+    if MPI.COMM_WORLD.size == 1 and launched_ranks() > 1:
         raise InputError(
             f"{launched_ranks()} ranks were started, but each sees only itself: the launcher does not belong "
             f"to the MPI that mpi4py uses ({_mpi_of(MPI.__file__)}).\n"
@@ -85,6 +106,8 @@ def start() -> None:
     world()
     from mpi4py import MPI
 
+    from rheodg.petsc_build import fault_of
+
     try:
         import petsc4py.lib
 
@@ -94,6 +117,8 @@ def start() -> None:
     ours, theirs = _mpi_of(MPI.__file__), _mpi_of(extension.__file__)
     if ours != theirs:
         raise InputError(f"mpi4py uses {ours}, but PETSc was built with {theirs}.\n{_REBUILD}")
+    if fault := fault_of(petsc4py.__version__, extension):
+        raise InputError(f"{fault}. It is in {os.path.dirname(petsc4py.__file__)}.\n{_OTHER_PETSC}")
     # PETSc's handler would end the process on signals that Python lives through, such as a closed pipe's.
     petsc4py.init(["rheodg", "-no_signal_handler"])
 

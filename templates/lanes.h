@@ -108,8 +108,9 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
   HELPER lanes name##_lanes(lanes a, lanes b) \
   { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(name)(a[l], b[l]); return a; }
 
-/* glibc's libmvec has some functions for whole vectors, under the names of the x86-64 vector ABI. */
+/* From 2.22 on, glibc's libmvec has some functions for whole vectors, named by the x86-64 vector ABI. */
 #if defined(RHEODG_PORTABLE) || !defined(__GLIBC__) || !defined(__x86_64__)
+#elif __GLIBC__ * 100 + __GLIBC_MINOR__ < 222
 #elif VECTOR_BYTES == 64 && defined(__AVX512F__)
 #define VECTOR_ISA "e"
 #elif VECTOR_BYTES == 32 && defined(__AVX2__)

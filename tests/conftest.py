@@ -5,10 +5,10 @@ import os
 from hypothesis import HealthCheck, settings
 
 from rheodg.cli.launch import OPEN_MPI_SETTINGS
-from rheodg.startup import use_one_thread
+from rheodg.startup import SHARED_MEMORY, use_one_thread
 
 use_one_thread()
-os.environ.update({**OPEN_MPI_SETTINGS, **os.environ})
+os.environ.update({**OPEN_MPI_SETTINGS, "OMPI_MCA_btl": SHARED_MEMORY, **os.environ})
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]

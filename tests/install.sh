@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs rheodg as a user would, in new environments outside the checkout, and runs a bundled example:
 # once from a wheel of the files as they are, and once from the git URL of the last commit.
-# PETSc's wheels and the kernel cache are the user's own. The cache's key covers every file of the compiler
+# PETSc's packages and the kernel cache are the user's own. The cache's key covers every file of the compiler
 # and its templates, so a package that lacks one finds no kernel there and has to compile.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
@@ -10,12 +10,14 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 unset PYTHONPATH
+PATH=$PATH:$checkout/.venv/bin # for the mpiexec and the compiler that its set-up may have put there
 
 try() {
     local environment=$scratch/$1 requirement=$2 ranks=$3
     echo "==> Installing $requirement" >&2
     if grep -q 'include-system-site-packages = true' "$checkout/.venv/pyvenv.cfg"; then
         "$python" -m venv --system-site-packages "$environment" # for the user's own petsc4py
+        cp "$checkout"/.venv/lib/*/site-packages/petsc4py.pth "$environment"/lib/*/site-packages/
     else
         "$python" -m venv "$environment"
         "$checkout/setup.sh" --petsc "$environment"

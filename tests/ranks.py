@@ -5,9 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+from rheodg.cli.launch import find_mpiexec
+
 
 def start(ranks, *arguments, **environment):
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    launcher = [find_mpiexec(), "-n", str(ranks)] if ranks > 1 else []
     path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
     sharing = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
     return subprocess.Popen(

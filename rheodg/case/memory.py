@@ -1,13 +1,11 @@
 """Estimates the size of a run, so that one that cannot fit is refused before anything is allocated."""
 
-import os
 import socket
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rheodg.case.messages import BadKey
+from rheodg.node import memory_limit
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -16,7 +14,6 @@ if TYPE_CHECKING:
 
 # In bytes per DoF: Stokes flow on boxes with the splitting scheme, and what else adds to that.
 PLAIN, CURVED, CONVECTION, COUPLED, STEADY = 300, 300, 300, 450, 1500
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -37,10 +34,7 @@ def estimate(case: "Case", dim: int, unrefined_cells: int) -> Size:
 
 def available(comm: "Comm | None") -> int:
     """The bytes of all the nodes that run a rank of `comm`."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(limit).read_text()))
+    memory = memory_limit()
     return memory if comm is None else sum(dict(comm.allgather((socket.gethostname(), memory))).values())
 
 

@@ -24,17 +24,22 @@ _LAUNCHED = "RHEODG_LAUNCHED"
 _PR_SET_PDEATHSIG = 1
 
 
-def launch(ranks: int) -> int:
-    """Returns the ranks' exit status."""
+def find_mpiexec() -> str:
+    """The environment's own comes first, since it need not be activated."""
     folders = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", os.defpath)])
     mpiexec = shutil.which("mpiexec", path=folders) or shutil.which("mpirun", path=folders)
     if mpiexec is None:
         raise InputError("--ranks needs mpiexec. Install MPI (Debian: openmpi-bin) or load its module.")
+    return mpiexec
+
+
+def launch(ranks: int) -> int:
+    """Returns the ranks' exit status."""
     environment = {**OPEN_MPI_SETTINGS, **os.environ, _LAUNCHED: "1"}
     if sys.stderr.isatty():  # the ranks write to a pipe, and would draw no progress bar
         environment |= {"TTY_COMPATIBLE": "1", "COLUMNS": str(os.get_terminal_size(2).columns or 80)}
     child = subprocess.Popen(
-        [mpiexec, "-n", str(ranks), sys.executable, "-P", "-m", "rheodg", *sys.argv[1:]],
+        [find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "rheodg", *sys.argv[1:]],
         env=environment,
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import shutil
 import signal
 from pathlib import Path
@@ -164,10 +165,35 @@ def test_a_compiler_that_writes_no_library_is_not_remembered(monkeypatch, compil
     use()
 
 
-def test_a_library_that_cannot_be_loaded_is_named_with_the_mend(monkeypatch, compiler):
-    monkeypatch.setenv("CC", compiler('while [ "$1" != -o ]; do shift; done; echo of another system > "$2"'))
-    with pytest.raises(CompilerError, match=r"(?s)combine-\w+\.so.*RHEODG_CACHE"):
+def test_a_library_that_cannot_be_loaded_is_named_and_not_kept(folder, monkeypatch, compiler):
+    (unresolved := folder.with_name("more.c")).write_text("void absent(void); void call(void) { absent(); }")
+    with monkeypatch.context() as patch:
+        patch.setenv("CC", compiler(f'{shlex.join(toolchain.compiler())} {unresolved} "$@"'))
+        with pytest.raises(CompilerError, match=r"(?s)combine-\w+\.so: undefined symbol: absent.*CC"):
+            use()
+    assert not [*folder.glob("library-*"), *folder.glob("*.so")]
+    use()
+
+
+def test_a_library_of_another_system_is_built_again(folder):
+    ours = use()
+    (key,) = [path.stem for path in folder.glob("library-*")]
+    cache.publish(key, cache.find(key).signature, b"of another system", ".so")
+    assert use() == ours
+
+
+def test_a_gcc_that_is_too_old_is_named(monkeypatch, compiler):
+    monkeypatch.setenv("CC", compiler('[ "$1" = -dM ] && echo "#define __GNUC__ 8"'))
+    with pytest.raises(CompilerError, match="is gcc 8, and kernels need gcc 9 or newer"):
         use()
+
+
+def test_the_environments_own_compiler_is_found_off_the_path(tmp_path, monkeypatch):
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "cc").touch(0o755)
+    monkeypatch.setattr("sys.prefix", str(tmp_path))
+    monkeypatch.delenv("CC", raising=False)
+    assert toolchain.compiler() == [str(tmp_path / "bin" / "cc")]
 
 
 def test_the_key_follows_the_files_that_make_a_kernel_and_no_others(monkeypatch):

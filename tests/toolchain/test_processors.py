@@ -15,6 +15,7 @@ from rheodg.codegen.forms.laws import formula
 from rheodg.codegen.forms.viscosity import viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
+from rheodg.codegen.terminals import Space
 
 startup.start()
 from rheodg.rehearsal import kernels_of  # noqa: E402
@@ -42,6 +43,26 @@ def test_each_width_matches_the_reference(name, precision, compiler, monkeypatch
         s.compare(recipe(viscosity, s.space, formula("casson")), nu, u=s.w, **CASSON)
     expected = 70 * s.method.mass(s.u) + s.method.viscous(s.u, **nu)
     s.compare(recipe(viscous, s.space), expected, u=s.u, mass=70.0, **nu)
+
+
+@pytest.mark.skipif(len(toolchain.runnable()) == 1, reason="these are x86 processors")
+@pytest.mark.parametrize("name", ["x86-64-v3", "x86-64-v4"])
+def test_a_familys_flags_give_its_instructions_without_the_name_that_gcc_10_lacks(name):
+    flags = toolchain.PROCESSORS[name].flags
+    spelled, named = toolchain._macros(*flags).keys(), toolchain._macros(f"-march={name}").keys()
+    assert not any(name in flag for flag in flags) and spelled <= named
+    assert all("LAHF" in macro or "COMPARE_AND_SWAP" in macro for macro in named - spelled)  # of no use here
+
+
+@pytest.mark.skipif(len(toolchain.runnable()) == 1, reason="libmvec is used on x86 only")
+@pytest.mark.parametrize(("glibc", "has_libmvec"), [(17, False), (21, False), (22, True)])
+def test_kernels_call_libmvec_only_where_glibc_has_it(glibc, has_libmvec, tmp_path):
+    options = toolchain.options_for(toolchain.PROCESSORS["x86-64"], "cartesian")
+    (source,) = library.build([(recipe(viscosity, Space(2, 2), formula("carreau")), options)], None)
+    header = tmp_path / "glibc.h"
+    header.write_text(f"#include <math.h>\n#undef __GLIBC_MINOR__\n#define __GLIBC_MINOR__ {glibc}\n")
+    assembly = subprocess.check_output(["cc", "-include", header, "-S", source.path, "-o", "-"], text=True)
+    assert ("_ZGV" in assembly) == has_libmvec
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
