@@ -95,9 +95,10 @@ from_conda_forge() {
 
 # The virtual environment, whose full path is in $venv
 
+# The first whose minor version is at least $1
 find_python() {
     local python
-    for python in "${PYTHON:-python3}" python3.{13,12,11}; do
+    for python in ${PYTHON:+"$PYTHON"} python3 python3.{13,12,11}; do
         quietly "$python" -c "import sys; sys.exit(sys.version_info < (3, $1))" && command -v "$python" && return
     done
     return 1
@@ -126,7 +127,7 @@ borrow_petsc() {
     "$1" -c 'import os, petsc4py; print(os.path.dirname(petsc4py.__path__[0]))' \
         >"$(packages_of "$venv/bin/python")/petsc4py.pth"
     # The folders of the system may hold another MPI than the one whose module is loaded.
-    [[ ! -d ${1%/*}/../conda-meta || ! -x ${1%/*}/mpiexec ]] || ln -sf "${1%/*}/mpiexec" "$venv/bin/"
+    [[ $1 == /usr/* || $1 == /bin/* || ! -x ${1%/*}/mpiexec ]] || ln -sf "${1%/*}/mpiexec" "$venv/bin/"
 }
 
 # Gmsh's wheel looks for libraries in the environment's lib/ before the system's.
@@ -157,7 +158,8 @@ END
 
 use_own_petsc4py() {
     local python
-    python=$(command -v "${PYTHON:-python3}") && [[ $python != "$venv"/* ]] && has_petsc4py "$python" || return
+    python=$("${PYTHON:-python3}" -c 'import sys; print(sys.executable)' 2>/dev/null) || return
+    [[ $python != "$venv"/* ]] && has_petsc4py "$python" || return
     say "Using the petsc4py of $python"
     base_on "$python" -m venv --system-site-packages
     borrow_petsc "$python"
@@ -191,7 +193,8 @@ use_conda_forge() {
     fi
     say "Taking PETSc, MPI and Python $version ready-built from conda-forge"
     from_conda_forge "$prefix" "python=$version" "${CONDA_PETSC[@]}" || { say "That failed."; return 1; }
-    # These would hide conda-forge's.
+    # Earlier ones would hide conda-forge's.
+    rm -f "$venv"/lib/*/site-packages/petsc4py.pth
     quietly "$venv/bin/python" -m pip uninstall -y petsc4py petsc mpi4py || true
     base_on "$prefix/bin/python" -m venv
     borrow_petsc "$prefix/bin/python"
@@ -225,15 +228,18 @@ compile_petsc() {
 # The other tools
 
 ensure_compiler() {
-    local compiler source='#include <math.h>
+    local compiler prefix=$venv/conda-forge/gcc source='#include <math.h>
 typedef int lanes __attribute__((vector_size(16)));
 lanes same(lanes a) { return __builtin_convertvector(a, lanes); }'
-    compiler=$("$venv/bin/python" -c 'from rheodg.codegen import toolchain; print(*toolchain.compiler())')
-    quietly $compiler -shared -fPIC -xc - -o "$scratch/probe.so" -lm <<<"$source" && return
+    mapfile -t compiler < <("$venv/bin/python" -c 'from rheodg.codegen.toolchain import compiler
+print(*compiler(), sep="\n")')
+    quietly "${compiler[@]}" -shared -fPIC -xc - -o "$scratch/probe.so" -lm <<<"$source" && return
     [[ -z ${CC:-} ]] || fail "CC=$CC cannot build kernels. Name gcc 9 or newer or clang, or unset it."
     say "Found no C compiler that can build kernels; taking gcc from conda-forge"
-    if from_conda_forge "$venv/conda-forge/gcc" gcc; then
-        ln -sf "$venv/conda-forge/gcc/bin/gcc" "$venv/bin/cc"
+    if from_conda_forge "$prefix" gcc; then
+        # They only add the prefix's own folders, and break on a space in its path.
+        rm -f "$prefix"/lib/gcc/*/*/{specs,conda.specs}
+        ln -sf "$prefix/bin/gcc" "$venv/bin/cc"
     else
         install_packages build-essential
     fi

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -20,6 +21,10 @@ OPEN_MPI_SETTINGS = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_orte_execute_quiet": "1",
 }
+# Open MPI 5 adds this to the ranks' own message, and has no setting against it that keeps their exit status.
+_EXIT_NOTICE = re.compile(
+    rb"-+\nprterun detected that one or more processes exited with non-zero.*?\n-+\n", re.S
+)
 _LAUNCHED = "RHEODG_LAUNCHED"
 _PR_SET_PDEATHSIG = 1
 
@@ -75,7 +80,7 @@ def _pass_on_log(child: subprocess.Popen[bytes]) -> None:
     assert child.stderr is not None
     while text := child.stderr.read(2**16):
         with suppress(OSError):
-            sys.stderr.buffer.write(text)
+            sys.stderr.buffer.write(_EXIT_NOTICE.sub(b"", text))
             sys.stderr.buffer.flush()
 
 

@@ -68,6 +68,12 @@ def test_an_interactive_slurm_shell_starts_the_ranks_that_are_asked_for(count, t
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["ranks"] == count
 
 
+def test_mpi_adds_nothing_to_a_message_of_the_ranks(monkeypatch):
+    monkeypatch.delenv("OMPI_MCA_btl")
+    status, printed = ranks.finish(ranks.start(1, "-m", "rheodg", "run", "absent.toml", "--ranks", 2))
+    assert status == 2 and printed.startswith("Error: absent.toml") and printed.count("\n") == 1, printed
+
+
 def test_the_tasks_of_an_srun_from_an_interactive_shell_are_ranks(monkeypatch):
     def launched(task):
         with monkeypatch.context() as patch:
