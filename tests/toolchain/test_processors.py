@@ -10,12 +10,11 @@ from operators.settings import Setting
 from toolchain.cases import assert_same_flow, case
 
 from rheodg import run, startup
-from rheodg.codegen import cache, library, toolchain
+from rheodg.codegen import cache, catalogue, library, toolchain
 from rheodg.codegen.forms.laws import formula
 from rheodg.codegen.forms.viscosity import viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.recipe import recipe
-from rheodg.codegen.terminals import Space
 
 startup.start()
 from rheodg.rehearsal import kernels_of  # noqa: E402
@@ -58,7 +57,9 @@ def test_a_familys_flags_give_its_instructions_without_the_name_that_gcc_10_lack
 @pytest.mark.parametrize(("glibc", "has_libmvec"), [(17, False), (21, False), (22, True)])
 def test_kernels_call_libmvec_only_where_glibc_has_it(glibc, has_libmvec, tmp_path):
     options = toolchain.options_for(toolchain.PROCESSORS["x86-64"], "cartesian")
-    (source,) = library.build([(recipe(viscosity, Space(2, 2), formula("carreau")), options)], None)
+    (source,) = library.build(
+        [(catalogue.bundled_recipe("viscosity", 2, 2, formula("carreau"), "cartesian"), options)], None
+    )
     header = tmp_path / "glibc.h"
     header.write_text(f"#include <math.h>\n#undef __GLIBC_MINOR__\n#define __GLIBC_MINOR__ {glibc}\n")
     assembly = subprocess.check_output(["cc", "-include", header, "-S", source.path, "-o", "-"], text=True)
