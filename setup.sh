@@ -177,7 +177,9 @@ use_petsc_dir() {
     fi
     say "Building petsc4py and mpi4py for the PETSc in $PETSC_DIR, which takes a few minutes"
     ensure_venv
-    CFLAGS="-O0 -g0" "$venv/bin/python" -m pip install -q --no-cache-dir --no-binary mpi4py,petsc4py \
+    echo 'setuptools<81' >"$scratch/limits" # petsc4py 3.23 passes it an argument that it has since dropped
+    CFLAGS="-O0 -g0" PIP_CONSTRAINT=$scratch/limits PIP_BUILD_CONSTRAINT=$scratch/limits \
+        "$venv/bin/python" -m pip install -q --no-cache-dir --no-binary mpi4py,petsc4py \
         "petsc4py==$version*" mpi4py 'numpy>=2' ||
         fail "That failed. Load the compiler and MPI that built this PETSc, or unset PETSC_DIR to take conda-forge's."
 }
