@@ -22,9 +22,9 @@ def _limit_files(process: Path) -> Iterator[Path]:
     """Of the process's control group and all above it: Slurm limits the job, and runs tasks further down."""
     groups = {}
     for line in os.fsdecode((process / "cgroup").read_bytes()).splitlines():
-        _, controllers, group = line.split(":", 2)
+        _, controllers, name = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
-            groups["cgroup" if controllers else "cgroup2"] = Path(group)
+            groups["cgroup" if controllers else "cgroup2"] = Path(name)
     for line in os.fsdecode((process / "mountinfo").read_bytes()).split("\n"):
         mount, _, system = line.partition(" - ")
         if (kind := system.partition(" ")[0]) in groups:
