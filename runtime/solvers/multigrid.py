@@ -70,7 +70,7 @@ class Multigrid:
     def follow(self, plan: Plan) -> None:
         """Brings the discontinuous level up to date, which is cheap, and keeps its bounds on eigenvalues."""
         jacobi = self.declare(plan)
-        self._take_coefficients()
+        self.take_coefficients()
         jacobi.refresh()
 
     def refresh(self, plan: Plan, caution: float = 1.0) -> None:
@@ -112,7 +112,7 @@ class Multigrid:
         parts = self.grid.single.lanes // self.grid.lanes
         return self.grid.program("movement.convert", int(np.prod(shape)), parts, to)
 
-    def _take_coefficients(self) -> None:
+    def take_coefficients(self) -> None:
         single, data, source = self.grid.single, self.top.data, self.problem.coefficients
         if not data:
             data |= self.problem.boundary(single)

@@ -8,6 +8,7 @@ import numpy as np
 
 from rheodg.codegen.forms.courant import crossing_rate
 from rheodg.codegen.forms.mass import inverse_mass
+from rheodg.codegen.forms.mass import mass as mass_form
 from rheodg.codegen.recipe import recipe
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.solvers.jacobi import BlockJacobi, ModalJacobi, PointJacobi, space_of
@@ -28,9 +29,10 @@ ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
 
-
-def _for(grid: Grid, plan: Plan) -> Plan:
-    return replace(plan, jacobi=BlockJacobi) if grid.is_simplicial else plan
+# On simplices every plan takes the cells' blocks, and the mean stiffness picks one.
+SIMPLEX_POISSON = Plan(Smoothing(degree=3, width=10), ELLIPTIC.continuous, BlockJacobi)
+BLOCKS_SUFFICE = 12.0
+BLOCKS_LAST = 8  # solves with one mass
 
 
 class VCycle:
@@ -46,7 +48,8 @@ class VCycle:
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious or not self._is_ready:
-            self.multigrid.refresh(_for(self.multigrid.grid, ELLIPTIC), CAUTION if cautious else 1)
+            plan = SIMPLEX_POISSON if self.multigrid.grid.is_simplicial else ELLIPTIC
+            self.multigrid.refresh(plan, CAUTION if cautious else 1)
             self._is_ready = True
 
 
@@ -75,7 +78,7 @@ class ByStiffness:
             self.multigrid(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
-        self.plan = (plan := self._choose(cautious)) and _for(self.grid, plan)
+        self.plan = self._choose(cautious)
         if self.plan:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
@@ -86,7 +89,7 @@ class ByStiffness:
     def declare(self) -> None:
         """Declares the kernels of every plan."""
         for jacobi in (PointJacobi, ModalJacobi, *[BlockJacobi] * self._has_dense_blocks):
-            self.multigrid.declare(_for(self.grid, Plan(SHORT, SHORT, jacobi)))
+            self.multigrid.declare(Plan(SHORT, SHORT, jacobi))
 
     def _choose(self, cautious: bool) -> Plan | None:
         mass = self.problem.coefficients["mass"]
@@ -121,5 +124,50 @@ class ByStiffness:
         return spectral_radius(self.grid, step, 4)
 
 
+class ByMeanStiffness(ByStiffness):
+    """For simplices. A sliver's block takes care of it, so the stiffest cell does not choose the plan."""
+
+    def __init__(self, grid: Grid, problem: Elliptic, always_multigrid: bool) -> None:
+        super().__init__(grid, problem, always_multigrid)
+        self._mass = grid.operator(recipe(mass_form, self.space))
+        self._blocks_mass, self._follows = 0.0, 0
+
+    def follow(self) -> None:
+        """Blocks cost an iteration, and change slowly unless the step does."""
+        mass, self._follows = self.problem.coefficients["mass"], self._follows + 1
+        if self._follows % BLOCKS_LAST == 0 or not math.isclose(mass, self._blocks_mass, rel_tol=0.05):
+            self._blocks_mass = mass
+            super().follow()
+        elif self.plan and not self.plan.continuous:
+            self.multigrid.take_coefficients()
+
+    def declare(self) -> None:
+        self.multigrid.declare(DENSE)
+
+    def _choose(self, cautious: bool) -> Plan | None:
+        mass, convects = self.problem.coefficients["mass"], self.problem.block is not None
+        self.stiffness = math.inf if self._always_multigrid or not mass else self._mean_stiffness()
+        self._blocks_mass = mass
+        if self.stiffness < MASS_SUFFICES / 2 and not cautious and self._measure_stiffness() < MASS_SUFFICES:
+            return None
+        if self.stiffness < BLOCKS_SUFFICE and not cautious:
+            degree = min(7, 1 + 2 * int(self.stiffness + (not convects)))
+            return Plan(Smoothing(degree, width=(2 if convects else 3) * degree), None, BlockJacobi)
+        if convects and self._convective_eigenvalue() > CONVECTION_RULES * mass:
+            return DENSE
+        return replace(ELLIPTIC, jacobi=BlockJacobi)
+
+    def _mean_stiffness(self) -> float:
+        """Rayleigh's quotient of a rough field, in which each cell counts by its volume."""
+        grid, coefficients = self.grid, self.problem.coefficients
+        rough, applied = grid.vector(self.space), grid.vector(self.space)
+        np.random.default_rng(0).standard_normal(out=rough)
+        self._mass(u=rough, result=applied)
+        inertia = coefficients["mass"] * grid.dot(rough, applied)
+        self._operator(u=rough, result=applied, **coefficients)
+        return grid.dot(rough, applied) / inertia
+
+
 def velocity_preconditioner(grid: Grid, problem: Elliptic, choice: str) -> ByStiffness:
-    return ByStiffness(grid, problem, always_multigrid=choice == "multigrid")
+    kind = ByMeanStiffness if grid.is_simplicial else ByStiffness
+    return kind(grid, problem, always_multigrid=choice == "multigrid")
