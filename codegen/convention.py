@@ -27,7 +27,6 @@ On simplices a field has one axis of Bernstein's coefficients, stored values hav
 geometry of faces is laid out as those are. Face f lies opposite vertex f. Each lane has its own neighbour,
 whose batch, lane and face are `neighbour_row`, `neighbour_lane` and `neighbour_face`, each [batch][face]. A
 negative row r means the row -1 - r of the field's inbox, which holds whole cells of other ranks.
-`distant_row[batch]` lists rows that are worth fetching ahead, or -1.
 """
 
 from dataclasses import dataclass
@@ -52,7 +51,8 @@ _WORDS = """
     asm auto bool break case char const constant continue default do double else enum extern float for global
     goto half if inline int kernel local long private register restrict return short signed sizeof static
     struct switch typedef union unsigned void volatile while
-    batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetched_rows
+    batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetch_row
+    fetched_rows
     fetcher flush_subnormals forget_rows item lane lane_indices lane_mask lanes LANES one_lane
     outward_signs permute real restore_mode stored_lanes
 """

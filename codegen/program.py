@@ -142,7 +142,7 @@ class Program:
         self._append(lp.NoOpInstruction, LABEL + text)
 
     def touch(self, entry: Expression) -> None:
-        """Fetches one entry that will be needed soon. It may lie past the array's end."""
+        """Fetches an entry or a row that will be needed soon. It may lie outside the array."""
         self.hints[self._append(lp.NoOpInstruction, TOUCH)] = entry
 
     def expect(self, name: str, row: Expression) -> None:

@@ -81,6 +81,13 @@ HELPER void fetch_lines(struct fetcher *fetcher, int lines)
     __builtin_prefetch(start + CACHE_LINE * line, 0, 2);
 }
 
+/* For rows that lie scattered. */
+HELPER void fetch_row(const void *row, long bytes)
+{
+  _Pragma("GCC unroll 32") for (long start = 0; start < bytes; start += CACHE_LINE)
+    __builtin_prefetch((const char *)row + start, 0, 2);
+}
+
 /* In single precision, products of round-off are subnormal, and x86 takes a hundred cycles for each.
    A kernel counts them as zero while it runs, and then restores its caller's mode. */
 #if defined(__SSE__)

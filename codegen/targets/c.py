@@ -129,6 +129,9 @@ class LanePrinter(Printer):
         program = self.program
         if kind == FORGET:
             return ["forget_rows(&fetcher);"]
+        if kind == TOUCH and len(value.index_tuple) == 1:
+            row = Printer.subscript(self, value)
+            return [f"fetch_row({row}, sizeof {row});"]
         if kind == TOUCH:
             return [f"__builtin_prefetch(&{self.show(value)}, 0, 2);"]
         if kind == EXPECT:

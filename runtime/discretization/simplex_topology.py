@@ -10,23 +10,6 @@ from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, aligne
 from rheodg.runtime.discretization.topology import Batches, to_batches
 from rheodg.runtime.mesh.local import LocalMesh
 
-CACHED = 48  # batches that pass before a row leaves the second-level cache
-
-
-def _distant_rows(neighbours: np.ndarray, count: int) -> np.ndarray:
-    """[batch, count]: rows that the batch reads and none just before it did, padded with -1."""
-    batches = len(neighbours)
-    own = np.arange(batches)[:, None]
-    rows = np.hstack([np.minimum(own + [0, 1, 2], batches - 1), neighbours.reshape(batches, -1)])
-    row, batch = np.divmod(np.unique((rows * batches + own)[rows >= 0]), batches)
-    is_new = (np.diff(row, prepend=-1) > 0) | (np.diff(batch, prepend=0) > CACHED)
-    chosen = np.flatnonzero(is_new & ((row < batch) | (row > batch + 2)))
-    chosen = chosen[np.argsort(batch[chosen], kind="stable")]
-    place = np.arange(len(chosen)) - np.searchsorted(batch[chosen], batch[chosen])
-    table = np.full((batches, count + 1), -1)
-    table[batch[chosen], np.minimum(place, count)] = row[chosen]
-    return table[:, :count]
-
 
 class SimplexTopology(Batches):
     def __init__(self, mesh: LocalMesh, lanes: int) -> None:
@@ -47,7 +30,6 @@ class SimplexTopology(Batches):
             self.inbox_rows = self.received[rank].stop
         across = {"row": row, "lane": lane, "face": np.maximum(mesh.links.neighbour_face, 0)}
         self.tables |= {f"neighbour_{name}": to_batches(table, lanes) for name, table in across.items()}
-        self.tables["distant_row"] = _distant_rows(self.tables["neighbour_row"], lanes)
 
     def inbox(self, shape: tuple[int, ...], backend: Backend, precision: Precision) -> "Ghosts":
         return Ghosts(self, shape, backend, precision)

@@ -3,10 +3,14 @@
 Neighbours are scattered, so each lane first copies what it needs of its own. Both cells compute a face.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise, product
 from math import factorial
 
 import numpy as np
+import pymbolic.primitives as p
 import sympy as sp
 
 from rheodg.codegen.cells.simplex import Simplex
@@ -18,7 +22,7 @@ from rheodg.codegen.kernels.simplex.dense import multiply
 from rheodg.codegen.kernels.simplex.polynomials import Coefficient, Polynomials, tabulate
 from rheodg.codegen.options import Options
 from rheodg.codegen.pointwise import Pointwise
-from rheodg.codegen.program import Array, Expression, Program
+from rheodg.codegen.program import ITEM, LANE, Array, Expression, Program
 from rheodg.codegen.reduction import Basis, Integral, Lines, integrals
 from rheodg.codegen.terminals import Field, Stored, Terminal
 
@@ -33,6 +37,7 @@ class _Action:
         for parameter in form.parameters:
             program.parameter(parameter)
         self.program, self.options, self.cell = program, options, Simplex(form.dimension)
+        self._chores: list[Callable[[], None]] = []  # one for each of the coming products with a table
         self.place = Place(program, form.dimension, form.quadrature, batch, is_simplex=True)
         frames = (Frame(form.dimension, options.geometry, region) for region in REGIONS)
         cell, faces, boundary = (
@@ -59,7 +64,7 @@ class _Action:
             with program.loops("ci", target.shape) as index:
                 program.store(target.at(*index), arrays[test, False].at(*index))
         if options.target == "c":
-            self._look_ahead(list(exterior), boundary)
+            self._look_ahead(boundary)
 
     def _shape(self, field: Field) -> tuple[int, int]:
         return field.components, *self.cell.shape(field.space.degree)
@@ -100,9 +105,10 @@ class _Action:
             program.loop("face", range(cell.faces)) as face,
             program.lane_by_lane(self.options.target == "c"),
         ):
-            place = replace(self.place, face=face)
             row, lane, their_face = (
-                program.let(f"their_{what}", place.topology(f"neighbour_{what}", laned=True), integer=True)
+                program.let(
+                    f"their_{what}", self._across(what).at(self.place.batch, face, LANE), integer=True
+                )
                 for what in ("row", "lane", "face")
             )
             for relation, share in ((">=", 1), ("<", 0)):
@@ -126,6 +132,11 @@ class _Action:
 
     def _on_face(self, interior: list[Integral], boundary: list[Integral], polynomials: Polynomials) -> None:
         place = replace(self.place, face=polynomials.face)
+        gathered = [field for field, is_exterior in polynomials.arrays if is_exterior]
+        if gathered and interior and self.options.target == "c":  # fetching all at once would stall
+            products = sum(len(part.trial) + len(part.test) * bool(part.points) for part in interior)
+            ends = np.linspace(0, self.options.lanes, products + 1).astype(int).tolist()
+            self._chores = [partial(self._fetch, gathered, place, range(*span)) for span in pairwise(ends)]
         for part in interior:
             self._integrate(part, polynomials, place, "The face")
         if boundary:
@@ -133,6 +144,19 @@ class _Action:
             with self.program.when(place.boundary_row, ">=", 0, share=0):
                 for part in boundary:
                     self._integrate(part, polynomials, place, "Lanes on the boundary")
+
+    def _fetch(self, fields: list[Field], place: Place, lanes: range) -> None:
+        """The cells across this face of the next batch."""
+        program = self.program
+        with program.when(ITEM + 1, "<", p.Variable("count")):
+            rows = self._across("row").part(Array("batches", (None,)).at(ITEM + 1), place.face)
+            for lane, field in product(lanes, fields):
+                program.touch(Array(field.name, (None,)).at(rows.at(lane)))
+
+    def _across(self, what: str) -> Array:
+        """[batch][face][lane] of single numbers."""
+        shape = self.cell.faces, self.options.lanes
+        return self.program.argument(f"neighbour_{what}", "topology", shape, "int", laned=False)
 
     def _integrate(self, part: Integral, polynomials: Polynomials, place: Place, title: str) -> None:
         program, region = self.program, polynomials.region
@@ -180,6 +204,8 @@ class _Action:
             self._lift(lines, moments, polynomials, place, title)
 
     def _times(self, table_name: str, table: np.ndarray, source: Array, name: str) -> Array:
+        if self._chores:
+            self._chores.pop(0)()
         target = self.program.scratch(name, (source.shape[0], len(table)))
         multiply(self.program, table_name, table, source, target)
         return target
@@ -208,18 +234,11 @@ class _Action:
             entries = {name: moments.at(row, i) for row, name in enumerate(lines.names)}
             coefficient.add(pointwise.evaluate(entries.__getitem__))
 
-    def _look_ahead(self, gathered: list[Field], boundary: list[Integral]) -> None:
-        program, lanes = self.program, self.options.lanes
+    def _look_ahead(self, boundary: list[Integral]) -> None:
+        program = self.program
         with program.looking_ahead(Array("batches", (None,))) as batch:
             for argument in program.streamed_arguments:
                 program.expect(argument.name, batch)
-            if gathered:
-                distant = program.argument("distant_row", "topology", (lanes,), "int", laned=False)
-                with program.loop("i", range(lanes)) as i:
-                    row = program.let("row", distant.at(batch, i), integer=True)
-                    with program.when(row, ">=", 0, share=1 / 2):
-                        for field in gathered:
-                            program.expect(field.name, row)
             sources = dict.fromkeys(
                 t.access.source for part in boundary for flux in part.fluxes for t in flux.inputs
             )
