@@ -69,6 +69,15 @@ def cylinder_in_channel(path: File, size: float, size_at_cylinder: float, order:
         _name(_boundaries(0, CHANNEL[0]))
 
 
+def unit_box(path: File, dim: int) -> None:
+    """A square of 4 triangles, or a cube of 24 tetrahedra, with no boundary named."""
+    with _writing(path):
+        occ = gmsh.model.occ
+        occ.addBox(0, 0, 0, 1, 1, 1) if dim == 3 else occ.addRectangle(0, 0, 0, 1, 1)
+        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+        _generate(lambda x, y, z: 2, order=1)
+
+
 @contextmanager
 def _writing(path: File) -> Iterator[None]:
     """An empty model, whose mesh is written at the end if all its cells are valid."""
@@ -85,7 +94,7 @@ def _writing(path: File) -> Iterator[None]:
 
 
 def _qualities(measure: str) -> np.ndarray:
-    cells = np.concatenate(gmsh.model.mesh.getElements(3)[1])
+    cells = np.concatenate(gmsh.model.mesh.getElements(gmsh.model.getDimension())[1])
     return gmsh.model.mesh.getElementQualities(cells, measure)
 
 

@@ -81,12 +81,13 @@ def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
     """The coarsest mesh, and how often it must be refined to give the one that the case describes."""
     spec, room = case.mesh, memory.available(comm)
 
-    def check_size(case: "Case", dim: int, cells: int, at_least: bool = False) -> None:
-        size = memory.estimate(case, dim, cells)
+    def check_size(case: "Case", dim: int, cells: int, is_simplicial: bool, at_least: bool = False) -> None:
+        size = memory.estimate(case, dim, cells, is_simplicial)
         memory.refuse_if_too_large(size, room, spec.refine, at_least)
 
-    # A mesh file has one cell at least.
-    check_size(case, case.dimension or 2, sum(math.prod(box.cells) for box in spec.box) or 1, not spec.box)
+    # A mesh file has one simplex at least.
+    cells = sum(math.prod(box.cells) for box in spec.box) or 1
+    check_size(case, case.dimension or 2, cells, is_simplicial=not spec.box, at_least=not spec.box)
     # These take scipy with them, which a case that is too large need not wait for.
     from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
     from rheodg.runtime.mesh.files import MeshFile
@@ -106,7 +107,7 @@ def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
         source = comm.bcast(source)
     if isinstance(source, str):
         raise BadKey("mesh", source)
-    check_size(settled(case, source.mesh), source.mesh.dim, source.mesh.cells)
+    check_size(settled(case, source.mesh), source.mesh.dim, source.mesh.cells, source.mesh.is_simplicial)
     return source, 0
 
 

@@ -2,9 +2,12 @@
 
 import socket
 from dataclasses import dataclass
+from math import prod
 from typing import TYPE_CHECKING
 
 from rheodg.case.messages import BadKey
+from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.tensor import Cube
 from rheodg.node import memory_limit
 
 if TYPE_CHECKING:
@@ -23,11 +26,13 @@ class Size:
     bytes: int
 
 
-def estimate(case: "Case", dim: int, unrefined_cells: int) -> Size:
+def estimate(case: "Case", dim: int, unrefined_cells: int, is_simplicial: bool = False) -> Size:
     mesh, method = case.mesh, case.method
     cells = unrefined_cells * 2 ** (dim * mesh.refine)
-    dofs = cells * (dim * (method.degree + 1) ** dim + method.degree**dim)
-    per_dof = PLAIN + CURVED * bool(mesh.file or mesh.map) + CONVECTION * (method.convection != "none")
+    cell = Simplex(dim) if is_simplicial else Cube(dim)
+    dofs = cells * (dim * prod(cell.shape(method.degree)) + prod(cell.shape(method.degree - 1)))
+    per_dof = PLAIN + CONVECTION * (method.convection != "none")
+    per_dof += CURVED * bool(mesh.file or mesh.map) // (3 if is_simplicial else 1)
     per_dof += STEADY if case.time.steady else COUPLED * (method.scheme == "coupled")
     return Size(cells, dofs, dofs * per_dof)
 

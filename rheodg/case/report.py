@@ -31,7 +31,7 @@ def describe_case(case: Case) -> dict[str, Any]:
             _check_where(mesh, problem.refine, case)
 
     cells = mesh.cells * 2 ** (mesh.dim * (problem.refine - case.mesh.refine))
-    size = memory.estimate(case, mesh.dim, cells)
+    size = memory.estimate(case, mesh.dim, cells, mesh.is_simplicial)
     return {
         **report,
         "cells": size.cells,

@@ -54,10 +54,11 @@ def generate(
     processor: Processor | None = _processor(cpu)
     if (target or (case.solver.backend if case else "c")) == "opencl":
         processor = None
-    degrees = sorted(set(degree or [case.method.degree if case else 3]))
+    degrees = sorted(set(degree or ()))
     if case:
         requests = _cache_case(case, degrees, processor)
     else:
+        degrees = degrees or [3]
         check_degree(max(degrees), geometry or "curved")
         options = toolchain.options_for(processor, geometry or "curved")
         requests = catalogue.bundled_set(
@@ -87,7 +88,7 @@ def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None")
     from rheodg.codegen import cache, library
     from rheodg.rehearsal import kernels_of
 
-    cases = [case.changed({"method.degree": degree}) for degree in degrees]
+    cases = [case.changed({"method.degree": degree}) for degree in degrees] or [case]
     requests = list(dict.fromkeys(request for each in cases for request in kernels_of(each, processor)))
     if not all(map(cache.is_kept, library.build(requests, processor))):
         raise RunError(

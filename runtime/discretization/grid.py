@@ -45,6 +45,13 @@ class Grid:
     def node_keys(self) -> NodeKeys | SimplexNodeKeys:
         return node_keys(self.mesh.refined.coarse)
 
+    def boundary_keys(self, chosen: np.ndarray, degree: int) -> np.ndarray:
+        """[face, node] of continuous elements on some of `mesh.boundary_faces`."""
+        slots, faces = (numbers[chosen] for numbers in self.mesh.boundary_faces)
+        keys = self.node_keys(self.mesh.refined, self.mesh.cells[slots], degree)
+        by_cell = keys.reshape(len(slots), prod(keys.shape[1:]))
+        return np.take_along_axis(by_cell, self.cell.face_nodes(degree)[faces], axis=1)
+
     def shape(self, space: Space) -> tuple[int, ...]:
         """Of one cell's values."""
         return space.components, *self.cell.shape(space.degree)

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from rheodg.codegen.cells.simplex import Simplex
+from rheodg.runtime.output.patches import Patches
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.surfaces import Surfaces, by_point
 from rheodg.runtime.schemes.flow import Flow
@@ -23,6 +24,7 @@ class WallShear:
         self._surfaces, self._normals = Surfaces.named(flow, plan.wall_shear), by_point(boundaries.normals)
         self._areas = self._surfaces.integrate(np.ones_like(self._normals[:, :1]))[:, 0]
         self._faces = np.flatnonzero(self._surfaces.members.any(axis=0))
+        self._smoothed = Patches(boundaries, self._faces) if flow.grid.is_simplicial else None
         face, degree = flow.grid.cell.face, boundaries.points - 1
         self._nodes, shape = face.lattice(degree), boundaries.weights.shape[1:]
         units = np.eye(math.prod(shape)).reshape(-1, *shape)
@@ -85,7 +87,10 @@ class WallShear:
             )
 
     def _tangential(self, load: np.ndarray) -> np.ndarray:
-        return load - (load * self._normals).sum(axis=1, keepdims=True) * self._normals
+        shear = load - (load * self._normals).sum(axis=1, keepdims=True) * self._normals
+        if self._smoothed:
+            shear[self._faces] = self._smoothed(shear[self._faces])
+        return shear
 
     def _at_nodes(self, shear: np.ndarray) -> np.ndarray:
         vectors = shear[self._faces] @ self._to_nodes

@@ -1,7 +1,6 @@
 """Continuous elements on the faces of an inlet. It is small, so every rank solves on all of it."""
 
 from functools import cached_property
-from math import prod
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array
@@ -57,11 +56,7 @@ class Inlet:
 
     def _keys(self, chosen: np.ndarray) -> np.ndarray:
         """[face, node]"""
-        mesh = self.grid.mesh
-        slots, faces = (numbers[chosen] for numbers in mesh.boundary_faces)
-        keys = self.grid.node_keys(mesh.refined, mesh.cells[slots], self._degree)
-        by_cell = keys.reshape(len(slots), prod(keys.shape[1:]))
-        return np.take_along_axis(by_cell, mesh.cell.face_nodes(self._degree)[faces], axis=1)
+        return self.grid.boundary_keys(chosen, self._degree)
 
     def _gathered(self, values: np.ndarray) -> np.ndarray:
         return np.concatenate(self.grid.comm.allgather(values))
