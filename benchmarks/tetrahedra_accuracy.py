@@ -8,6 +8,7 @@ import logging
 import math
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from time import perf_counter
@@ -76,7 +77,8 @@ def cylinder(folder: Path) -> Iterator[str]:
         drag, lift, _ = 2 * np.array(values["forces"]["cylinder"]) / (0.2**2 * 0.1 * 0.41)
         yield (
             f"| {simulation._flow.cells} | {degree} | {simulation._flow.dofs} | {drag:.5f} "
-            f"| {drag / 6.18533 - 1:+.3%} | {lift:.6f} | {lift / 0.009401 - 1:+.1%} | {perf_counter() - started:.0f} |"
+            f"| {drag / 6.18533 - 1:+.3%} | {lift:.6f} | {lift / 0.009401 - 1:+.1%} "
+            f"| {perf_counter() - started:.0f} |"
         )
 
 
@@ -89,7 +91,7 @@ def womersley(radius: float, nu: float, frequency: float) -> tuple[complex, comp
 
 
 def wall_errors(tables: dict[str, Any], exact: Any, since: float = 0) -> tuple[float, float, float]:
-    """At any point of the wall's frames, and of the mean: the largest errors over the peak. Then the seconds."""
+    """The largest errors over the peak, at any point of the frames and of the mean. Then the seconds."""
     started, rows = perf_counter(), []
     simulation = rheodg.Simulation(rheodg.Case.from_dict(tables | {"output": {"wall_shear": ["wall"]}}))
     for step in simulation:
@@ -123,7 +125,7 @@ def wall_shear(folder: Path) -> Iterator[str]:
             1,
         ),
     }
-    for order, size, degree in ((2, 0.35, 3), (2, 0.25, 2), (1, 0.25, 2), (1, 0.125, 2)):
+    for order, size, degree in ((2, 0.45, 4), (2, 0.3, 3), (2, 0.25, 2), (1, 0.25, 2), (1, 0.125, 2)):
         meshes.pipe(path := folder / "pipe.msh", 1, 2, size, order)
         tables = {
             "mesh": {"file": path},
@@ -140,13 +142,14 @@ def iterations(folder: Path) -> Iterator[str]:
     """Six steps at a Courant number of 4 in a pipe with a Carreau fluid at Re = 20."""
     yield "| Mesh | Cells | k | Pressure | Viscous | Penalty | Coupled |\n|---|--:|--:|--:|--:|--:|--:|"
     path = folder / "pipe.msh"
+    layered = partial(meshes.layered_pipe, path, 1, 2, 0.5, 0.01, 6, 1.5)
     studies = [
         *((f"size {size}", lambda s=size: meshes.pipe(path, 1, 2, s), 0, 2) for size in (0.4, 0.2, 0.1)),
         *((f"refined {n} times", lambda: meshes.pipe(path, 1, 2, 0.4), n, 2) for n in (1, 2)),
         *(("curved", lambda: meshes.pipe(path, 1, 2, 0.4, order=2), 0, degree) for degree in (3, 4, 5)),
         ("slivers", lambda: meshes.pipe(path, 1, 2, 0.2, optimize=False), 0, 2),
-        *(("layers of aspect ratio 50", lambda: meshes.layered_pipe(path, 1, 2, 0.5, 0.01, 6, 1.5), n, 2) for n in (0, 1)),
-        ("the same, curved", lambda: meshes.layered_pipe(path, 1, 2, 0.5, 0.01, 6, 1.5, order=2), 0, 3),
+        *(("layers of aspect ratio 50", layered, n, 2) for n in (0, 1)),
+        ("the same, curved", lambda: layered(order=2), 0, 3),
     ]  # fmt: skip
     for name, make, refine, degree in studies:
         make()

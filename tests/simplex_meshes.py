@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from mesh_files import write_msh
 from scipy.spatial import Delaunay
 
 from rheodg.codegen.cells.simplex import Simplex, barycentric
@@ -14,7 +15,9 @@ def scattered(dim, across, degree=1, move=None, length=1):
     rng, counts = np.random.default_rng(dim), np.array([length * across, across, across][:dim])
     grid = np.indices(counts + 1).reshape(dim, -1).T
     is_free = (grid > 0) & (grid < counts)
-    points = rng.permutation((grid + is_free * rng.uniform(-0.3, 0.3, grid.shape)) / across)
+    shifts = rng.uniform(-0.3, 0.3, (*counts + 1, dim))
+    shifts[-1] = shifts[0]  # so that triangles can be periodic in x
+    points = rng.permutation((grid + is_free * shifts.reshape(grid.shape)) / across)
     cells = np.sort(Delaunay(points).simplices)
     cells = cells[abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])) > 1e-12]
 
@@ -42,3 +45,17 @@ def wavy(x):
 
 def bent_at_one_end(x):
     return x + 0.1 * np.maximum(0.45 - x[..., :1], 0) ** 2 * np.cos(2 * np.roll(x, 1, -1))
+
+
+def written(folder, dim, across, length=1):
+    """The straight mesh as a file of Gmsh's."""
+    mesh, path = scattered(dim, across, length=length), folder / f"scattered_{dim}_{across}_{length}.msh"
+    points, cells = np.unique(mesh.nodes.reshape(-1, dim), axis=0, return_inverse=True)
+    cells = cells.reshape(mesh.cells, -1) + 1
+    faces = [
+        (dim - 1, mesh.boundary[c, f] + 1, np.delete(cells[c], f)) for c, f in np.argwhere(mesh.boundary >= 0)
+    ]
+    names = [(dim - 1, tag, name) for tag, name in enumerate(mesh.boundary_names, 1)]
+    elements = [*faces, *((2 * dim - 2, 9, cell) for cell in cells)]
+    write_msh(path, dict(enumerate(np.pad(points, [(0, 0), (0, 3 - dim)]), 1)), elements, names)
+    return path

@@ -19,6 +19,7 @@ from rheodg.runtime.mesh.geometry import Geometry
 from rheodg.runtime.mesh.numbering import NodeKeys, SimplexNodeKeys, node_keys
 
 Data = Mapping[str, Any]  # arrays and parameters, by the names that forms give them
+FLAT = 5.0  # a regular tetrahedron has 1.8, and the worst of a good mesh about 4
 
 
 class Grid:
@@ -44,6 +45,13 @@ class Grid:
     @cached_property
     def node_keys(self) -> NodeKeys | SimplexNodeKeys:
         return node_keys(self.mesh.refined.coarse)
+
+    @cached_property
+    def has_flat_cells(self) -> bool:
+        """Simplices of a boundary layer, or slivers, on any rank."""
+        geometry = self.geometry
+        flatness = geometry.cell_penalty_scale * geometry.measures.volumes ** (1 / self.dim)
+        return self.is_simplicial and self.largest(flatness) > FLAT
 
     def boundary_keys(self, chosen: np.ndarray, degree: int) -> np.ndarray:
         """[face, node] of continuous elements on some of `mesh.boundary_faces`."""

@@ -4,6 +4,8 @@ Their matrix costs no more to apply than a kernel would. Coarser meshes follow a
 carry the coefficients down, and the coarsest is solved directly or by algebraic multigrid.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -24,6 +26,22 @@ DIRECT_BELOW = 2000  # unknowns
 # For algebraic multigrid on simplices. Its default, Chebyshev's smoother, grows with convection.
 BY_SWEEPS = {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1, "mg_levels_pc_type": "sor"}
 PLAIN_AGGREGATES = {"pc_gamg_agg_nsmooths": 0}
+# A cycle is weak on flat cells. Its eigenvalues are at most 1.
+ACCELERATED = {"ksp_type": "chebyshev", "ksp_max_it": 5, "ksp_chebyshev_eigenvalues": "0.04,1.05"}
+
+
+@contextmanager
+def _unless_given(defaults: dict[str, object]) -> Iterator[None]:
+    """PETSC_OPTIONS win. Options are global, so ours must not stay for the next solver."""
+    options = PETSc.Options()
+    ours = [key for key in defaults if not options.hasName(key)]
+    for key in ours:
+        options[key] = defaults[key]
+    try:
+        yield
+    finally:
+        for key in ours:
+            del options[key]
 
 
 @dataclass
@@ -114,6 +132,7 @@ class AssembledLevel:
     def _configure(self) -> None:
         ksp, count = self._ksp, len(self._matrices)
         ksp.setOperators(self._matrices[0])
+        defaults: dict[str, object] = {}
         bottom = ksp
         if count > 1:
             ksp.setType("preonly")
@@ -137,10 +156,13 @@ class AssembledLevel:
             bottom.setNormType(PETSc.KSP.NormType.NONE)
             bottom.setTolerances(max_it=2)
             bottom.getPC().setType("gamg")
-            for key, value in self._algebraic.items():
-                if not (options := PETSc.Options(bottom.getOptionsPrefix())).hasName(key):
-                    options[key] = value
-        ksp.setFromOptions()
+            defaults |= {bottom.getOptionsPrefix() + key: value for key, value in self._algebraic.items()}
+        if self._floats and self.grid.has_flat_cells and self._meshes[0].sizes[1] >= DIRECT_BELOW:
+            ksp.setNormType(PETSc.KSP.NormType.NONE)
+            defaults |= {ksp.getOptionsPrefix() + key: value for key, value in ACCELERATED.items()}
+        with _unless_given(defaults):
+            ksp.setFromOptions()
+            ksp.setUp()
 
     def _allocate(self, mesh: _Mesh) -> PETSc.Mat:
         """Entries come in the order of the kernel's results, then the diagonal of the fixed unknowns."""

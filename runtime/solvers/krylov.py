@@ -55,6 +55,11 @@ class Krylov:
         self.ksp.setFromOptions()
         self._sizes = matrix.getSizes()[0]
 
+    def restart_after(self, iterations: int) -> None:
+        """Unless PETSC_OPTIONS say otherwise. Conjugate gradients take no notice."""
+        if not PETSc.Options(self.ksp.getOptionsPrefix()).hasName("ksp_gmres_restart"):
+            self.ksp.setGMRESRestart(iterations)
+
     def solve(self, rhs: np.ndarray, result: np.ndarray, rtol: float, limit: int) -> Outcome:
         """From zero, for a right-hand side of norm one: that keeps single precision in its range."""
         vectors = [

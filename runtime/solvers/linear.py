@@ -31,6 +31,11 @@ class Following(Protocol):
         """The part of a refresh that costs less than an iteration."""
 
 
+@runtime_checkable
+class Restarting(Protocol):
+    restart: int  # iterations after which GMRES may forget its vectors
+
+
 @dataclass
 class SolveFailed(Exception):
     """Raised by all ranks together."""
@@ -85,6 +90,8 @@ class LinearSolver:
                 return
         for cautious in (False, True):
             self.inverse.refresh(cautious)
+            if isinstance(self.inverse, Restarting):
+                self._krylov.restart_after(self.inverse.restart)
             outcome = self._krylov.solve(rhs, result, rtol, MAX_ITERATIONS)
             self.iterations += outcome.iterations
             if outcome.converged:

@@ -1,7 +1,6 @@
 """Approximate inverses of the Laplacian, and of operators of the form mass M + stiffness."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +30,10 @@ DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
 
 # On simplices every plan takes the cells' blocks, and the mean stiffness picks one.
 SIMPLEX_POISSON = Plan(Smoothing(degree=3, width=10), ELLIPTIC.continuous, BlockJacobi)
+# Flat cells hold on to each other across their large faces, which spreads the eigenvalues.
+THOROUGH = Plan(Smoothing(degree=7, width=40), Smoothing(degree=6, width=30), BlockJacobi)
+FLAT_AND_CONVECTIVE = Plan(Smoothing(degree=6, width=20), SHORT, BlockJacobi)
+VISCOSITY_RULES = 3.0  # a cell's Peclet number
 BLOCKS_SUFFICE = 12.0
 BLOCKS_LAST = 8  # solves with one mass
 
@@ -48,7 +51,10 @@ class VCycle:
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious or not self._is_ready:
-            plan = SIMPLEX_POISSON if self.multigrid.grid.is_simplicial else ELLIPTIC
+            grid = self.multigrid.grid
+            plan = (
+                ELLIPTIC if not grid.is_simplicial else THOROUGH if grid.has_flat_cells else SIMPLEX_POISSON
+            )
             self.multigrid.refresh(plan, CAUTION if cautious else 1)
             self._is_ready = True
 
@@ -132,6 +138,11 @@ class ByMeanStiffness(ByStiffness):
         self._mass = grid.operator(recipe(mass_form, self.space))
         self._blocks_mass, self._follows = 0.0, 0
 
+    @property
+    def restart(self) -> int:
+        """Where blocks suffice, each iteration gains about a digit, and more vectors only fill memory."""
+        return 5 if self.plan and not self.plan.continuous else 30
+
     def follow(self) -> None:
         """Blocks cost an iteration, and change slowly unless the step does."""
         mass, self._follows = self.problem.coefficients["mass"], self._follows + 1
@@ -153,9 +164,16 @@ class ByMeanStiffness(ByStiffness):
         if self.stiffness < BLOCKS_SUFFICE and not cautious:
             degree = min(7, 1 + 2 * int(self.stiffness + (not convects)))
             return Plan(Smoothing(degree, width=(2 if convects else 3) * degree), None, BlockJacobi)
-        if convects and self._convective_eigenvalue() > CONVECTION_RULES * mass:
-            return DENSE
-        return replace(ELLIPTIC, jacobi=BlockJacobi)
+        if convects and self._peclet_number() > VISCOSITY_RULES:
+            return FLAT_AND_CONVECTIVE if self.grid.has_flat_cells else DENSE
+        return THOROUGH
+
+    def _peclet_number(self) -> float:
+        """Of the highest speed and the least viscosity, over the spacing of a mean cell's nodes."""
+        grid = self.grid
+        speeds, nu = (grid.backend.read(self.problem.coefficients[name]) for name in ("transport", "nu"))
+        size = (grid.geometry.total_volume() / grid.mesh.refined.cells) ** (1 / grid.dim)
+        return grid.largest(np.abs(speeds)) * size / self.space.degree * grid.largest(1 / nu[nu > 0])
 
     def _mean_stiffness(self) -> float:
         """Rayleigh's quotient of a rough field, in which each cell counts by its volume."""
