@@ -110,7 +110,9 @@ class AssembledLevel:
                 coarse = self._matrices[level - 1].ptap(self._prolongations[level - 1], *earlier)
                 self._matrices[level : level + 1] = [coarse]
             diagonal = self._matrices[level].getDiagonal()
-            diagonal.array[mesh.is_fixed[mesh.is_owned].ravel()] = diagonal.max()[1] or 1
+            # Before the first step an operator may be all zeros, which algebraic multigrid refuses.
+            is_empty = mesh.is_fixed[mesh.is_owned].ravel() | (diagonal.array_r == 0)
+            diagonal.array[is_empty] = diagonal.max()[1] or 1
             if self._is_singular and mesh is self._meshes[-1] and diagonal.owner_range[0] == 0:
                 diagonal.array[:1] *= 2  # picks one solution where the right-hand side allows any
             self._matrices[level].setDiagonal(diagonal)

@@ -88,6 +88,13 @@ def test_generate_foresees_every_kernel_of_a_run(changes):
     assert set(simulation._flow.grid.backend.kernels) <= set(kernels_of(changed, host))
 
 
+def test_generate_takes_a_mesh_that_needs_algebraic_multigrid(monkeypatch):
+    host = toolchain.host()
+    needed = set(kernels_of(case(), host))
+    monkeypatch.setattr("rheodg.runtime.solvers.assembled.DIRECT_BELOW", 1)
+    assert set(kernels_of(case({"mesh.box.cells": [21, 13]}), host)) >= needed
+
+
 @pytest.mark.parametrize("target", ["c", "opencl"])
 def test_the_kept_set_is_current(target):
     """Run `make generate` if it is not."""
