@@ -57,15 +57,15 @@ class Studies:
         self.pipe = folder.resolve() / "mesh-complete" if folder else self.own("small")
 
     def operator(self) -> Iterator[str]:
-        rows, backend, mesh = [], Backend(), read_mesh(self.own("large")).mesh
+        turns, backend, mesh = [], Backend(), read_mesh(self.own("large")).mesh
+        grids = {}
         for degree in (2, 3, 4, 5):
             coarse = mesh if degree < 4 else read_mesh(self.own("small")).mesh
             local = LocalMesh(coarse, 0, degree, backend.lanes("float"), operators.COMM)
-            grid = Grid(geometry_of(local), backend)
-            turns = [
-                operators.ours(grid, "viscous", "tetrahedra", degree, str(coarse.cells)) for _ in range(3)
-            ]
-            rows.append(max(turns, key=lambda row: row.rate))
+            grids[degree, str(coarse.cells)] = Grid(geometry_of(local), backend)
+        for _ in range(operators.ROUNDS):  # in turns, as a shared machine's speed changes by the second
+            turns.append([operators.ours(grid, "viscous", "tetrahedra", *key) for key, grid in grids.items()])
+        rows = [max(each, key=lambda row: row.rate) for each in zip(*turns)]
         return operators.table(rows, operators.measure_roofline(toolchain.host()))
 
     def split(self) -> Iterator[str]:
@@ -127,7 +127,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         studies = Studies(Path(scratch), options.pipe)
         for name in options.studies or names:
-            print("\n".join(f"{name}: {row}" for row in getattr(studies, name)()), flush=True)
+            print("\n".join(["", f"{name}:", *getattr(studies, name)(), ""]), flush=True)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,8 @@ row of zeros, which skips the interior's work. Other faces have -1 in both.
 On simplices a field has one axis of Bernstein's coefficients, stored values have one of points, and the
 geometry of faces is laid out as those are. Face f lies opposite vertex f. Each lane has its own neighbour,
 whose batch, lane and face are `neighbour_row`, `neighbour_lane` and `neighbour_face`, each [batch][face]. A
-negative row r means the row -1 - r of the field's inbox, which holds whole cells of other ranks.
+negative row r means the row -1 - r of the field's inbox, which holds whole cells of other ranks. C fetches
+the rows in `distant_rows` ahead.
 """
 
 from dataclasses import dataclass
@@ -51,10 +52,9 @@ _WORDS = """
     asm auto bool break case char const constant continue default do double else enum extern float for global
     goto half if inline int kernel local long private register restrict return short signed sizeof static
     struct switch typedef union unsigned void volatile while
-    batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetch_row
-    fetched_rows
-    fetcher flush_subnormals forget_rows item lane lane_indices lane_mask lanes LANES one_lane
-    outward_signs permute real restore_mode stored_lanes
+    batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetch_part
+    fetch_row fetched_rows fetcher flush_subnormals forget_rows gather_across item lane lane_indices
+    lane_mask lanes LANES outward_signs permute real restore_mode stored_lanes
 """
 RESERVED = frozenset(_WORDS.split())
 
@@ -87,3 +87,8 @@ class Signature:
 
 def inbox_name(field: str) -> str:
     return f"{field}_inbox"
+
+
+def distant_per_face(lanes: int) -> int:
+    """The last extent of `distant_rows`."""
+    return max(1, lanes // 4)

@@ -22,9 +22,8 @@ DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ITEM, LANE = p.Variable("item"), p.Variable("lane")
 # loopy wants every name unique. What follows this mark is left out of the source, where scopes do that.
 UNIQUE = "__"
-ONE_LANE = "one_lane"  # a loop in which statements work on single numbers
 LABEL, DECLARE = "label:", "declare:"
-FORGET, EXPECT, FETCH, TOUCH = "forget:", "expect:", "fetch:", "touch:"
+FORGET, EXPECT, FETCH, TOUCH, HELPER = "forget:", "expect:", "fetch:", "touch:", "helper:"
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,11 @@ class Array:
     def part(self, *indices: Expression) -> "Array":
         return replace(self, shape=self.shape[len(indices) :], prefix=self.prefix + indices)
 
+    @property
+    def whole(self) -> Expression:
+        """Its address."""
+        return p.Subscript(p.Variable(self.name), self.prefix)
+
     def at(self, *indices: Expression, lane: Expression = LANE) -> Expression:
         assert len(indices) == len(self.shape), f"{self.name} has {len(self.shape)} axes"
         return p.Subscript(p.Variable(self.name), self.prefix + indices + (lane,) * self.laned)
@@ -50,6 +54,17 @@ class Work:
 
     operations: float = 0
     inner: list[tuple[float, "Work"]] = field(default_factory=list)  # with their numbers of turns
+    turn: Expression = None  # of a loop over a range, from 0
+    turns: int = 0
+    fetches: list[tuple] = field(default_factory=list)  # the arguments of `fetch_part`, for each turn
+
+    @property
+    def total(self) -> float:
+        return self.operations + sum(turns * part.total for turns, part in self.inner)
+
+    @property
+    def loops(self) -> list["Work"]:
+        return [part for _, part in self.inner if part.turns]
 
 
 class Program:
@@ -90,6 +105,11 @@ class Program:
         return sorted(self.arguments.values(), key=lambda a: (get_args(Role).index(a.role), a.name))
 
     @property
+    def work(self) -> Work:
+        """Of the loop or branch that is being written."""
+        return self._work[-1]
+
+    @property
     def hands_over(self) -> bool:
         return any(argument.role == "handover" for argument in self.arguments.values())
 
@@ -97,7 +117,9 @@ class Program:
     def streamed_arguments(self) -> list[Argument]:
         """Those that pass through memory for a usual item. Fluxes that are handed over stay in the cache."""
         usual = (argument for argument in self.arguments.values() if argument.name in self._usual)
-        return [argument for argument in usual if argument.laned and argument.role != "handover"]
+        return [
+            argument for argument in usual if argument.laned and argument.role not in ("handover", "inbox")
+        ]
 
     def parameter(self, name: str) -> Expression:
         self._declare(Argument(name, "parameter", self.precision))
@@ -141,6 +163,10 @@ class Program:
     def label(self, text: str) -> None:
         self._append(lp.NoOpInstruction, LABEL + text)
 
+    def call(self, helper: str, *arguments: Expression) -> None:
+        """For C alone: a function of templates/lanes.h, for work in which each lane goes its own way."""
+        self.hints[self._append(lp.NoOpInstruction, HELPER + helper)] = arguments
+
     def touch(self, entry: Expression) -> None:
         """Fetches an entry or a row that will be needed soon. It may lie outside the array."""
         self.hints[self._append(lp.NoOpInstruction, TOUCH)] = entry
@@ -172,8 +198,10 @@ class Program:
             self._domains.append(f"{bounds}{{[{iname}]: {start} <= {iname} < {stop}}}")
             self._inames.append(iname)
             self._order.append(EnterLoop(iname=iname))
+            if isinstance(indices, range):
+                self.work.turn, self.work.turns = p.flattened_sum([p.Variable(iname), -start]), len(indices)
             yield p.Variable(iname)
-            self.hints[self._append(lp.NoOpInstruction, FETCH)] = self._work[-1]
+            self.hints[self._append(lp.NoOpInstruction, FETCH)] = self.work
             self._order.append(LeaveLoop(iname=self._inames.pop()))
 
     @contextmanager
@@ -181,12 +209,6 @@ class Program:
         with ExitStack() as stack:
             pairs = zip(names, extents, strict=False)
             yield tuple(stack.enter_context(self.loop(name, range(extent))) for name, extent in pairs)
-
-    @contextmanager
-    def lane_by_lane(self, has_vectors: bool) -> Iterator[None]:
-        """For work in which each lane takes its own branches and indices, as a work-item always does."""
-        with self.loop(ONE_LANE, range(self.lanes if has_vectors else 1)):
-            yield
 
     @contextmanager
     def when(self, left: Expression, operator: str, right: Expression, share: float = 1) -> Iterator[None]:
@@ -237,7 +259,7 @@ class Program:
     def _scope(self, repeats: float) -> Iterator[None]:
         self._scopes.append(set())
         self._repeats.append(repeats)
-        self._work[-1].inner.append((repeats, work := Work()))
+        self.work.inner.append((repeats, work := Work()))
         self._work.append(work)
         yield
         self._work.pop()
@@ -255,7 +277,7 @@ class Program:
 
     def _count(self, value: Expression) -> None:
         self.operations += prod(self._repeats) * (operations := _operations(value))
-        self._work[-1].operations += operations
+        self.work.operations += operations
 
     def _unique(self, name: str) -> str:
         first = f"{name}_here" if name in self.arguments else name

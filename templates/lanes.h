@@ -88,6 +88,35 @@ HELPER void fetch_row(const void *row, long bytes)
     __builtin_prefetch((const char *)row + start, 0, 2);
 }
 
+/* For a loop that fetches a row from `start` on, `bytes` in each turn. */
+HELPER void fetch_part(const void *row, long start, long bytes, long turn)
+{
+  fetch_row((const char *)row + start + turn * bytes, bytes);
+}
+
+/* Copies the first `count` coefficients of each lane's own neighbour, in the order of its face.
+   Cells are [component][size], and `orders` is [face][size]. A negative row r is row -1 - r of the inbox. */
+HELPER void gather_across(void *copy, int components, int count, int size, const void *field, const void *inbox,
+                          const int *rows, const int *their_lanes, const int *faces, const void *orders)
+{
+  const real *cell[LANES];
+  const int *order[LANES];
+  _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) {
+    const long row = rows[lane], stride = components * size * LANES;
+    cell[lane] = row >= 0 ? (const real *)field + row * stride : (const real *)inbox + (-1 - row) * stride;
+    cell[lane] += their_lanes[lane];
+    order[lane] = (const int *)orders + faces[lane] * size;
+  }
+  for (int i = 0; i < count; ++i) {
+    _Pragma("GCC unroll 3") for (int c = 0; c < components; ++c) {
+      lanes entries = {0};
+      _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane)
+        entries[lane] = (cell[lane] + (long)order[lane][i] * LANES)[c * size * LANES];
+      ((lanes *)copy)[c * count + i] = entries;
+    }
+  }
+}
+
 /* In single precision, products of round-off are subnormal, and x86 takes a hundred cycles for each.
    A kernel counts them as zero while it runs, and then restores its caller's mode. */
 #if defined(__SSE__)

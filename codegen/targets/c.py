@@ -11,7 +11,7 @@ import pymbolic.primitives as p
 from loopy.target.c import CASTBuilder
 
 from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import EXPECT, FORGET, ITEM, LANE, ONE_LANE, TOUCH, Expression, Program, Work
+from rheodg.codegen.program import EXPECT, FORGET, HELPER, ITEM, LANE, TOUCH, Expression, Program, Work
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.
@@ -23,29 +23,12 @@ BURST = 4  # cache lines that are fetched from one row at a time
 SPARE = 1.15  # fetches run past the ends of rows, and the shortest loops make none
 
 
-class OneLanePrinter(Printer):
-    """Picks single numbers out of the vectors."""
-
-    def subscript(self, node: p.Subscript) -> str:
-        variable = self.program.temporaries.get(node.aggregate.name)
-        is_scratch = variable is not None and variable.initializer is None
-        indices = (*node.index_tuple, *[LANE] * is_scratch)
-        return super().subscript(
-            p.Subscript(node.aggregate, tuple(p.Variable(ONE_LANE) if i == LANE else i for i in indices))
-        )
-
-
 class LanePrinter(Printer):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         self._vectors = {LANE.name}  # variables that differ between lanes
         self._paced: set[int] = set()  # loops that fetch ahead
         self._source_lanes: list[Expression] = []  # of the reads in the statement at hand
-
-    def statement(self, instruction: lp.InstructionBase) -> list[str]:
-        if any(plain(iname) == ONE_LANE for iname in instruction.within_inames):
-            return OneLanePrinter(self.program).statement(instruction)
-        return super().statement(instruction)
 
     def _varies(self, node: Expression) -> bool:
         if isinstance(node, p.Variable):
@@ -127,6 +110,8 @@ class LanePrinter(Printer):
 
     def hint(self, kind: str, value: Expression) -> list[str]:
         program = self.program
+        if kind.startswith(HELPER):
+            return [self._helper(kind.removeprefix(HELPER), value)]
         if kind == FORGET:
             return ["forget_rows(&fetcher);"]
         if kind == TOUCH and len(value.index_tuple) == 1:
@@ -137,6 +122,8 @@ class LanePrinter(Printer):
         if kind == EXPECT:
             row = Printer.subscript(self, value)
             return [f"expect_row(&fetcher, {row}, sizeof {row});"]
+        if value.fetches:
+            return [self._helper("fetch_part", arguments) for arguments in value.fetches]
         # Each loop fetches for the work that the loops inside it, which are already printed, have left over.
         rate = SPARE * program.expected_bytes / CACHE_LINE / max(1, program.operations)
         due = rate * self._unpaced(value)
@@ -146,6 +133,10 @@ class LanePrinter(Printer):
         turns = max(1, round(due / BURST))
         call = f"fetch_lines(&fetcher, {round(due / turns)});"
         return [call if turns == 1 else f"for (int turn = 0; turn < {turns}; ++turn) {call}"]
+
+    def _helper(self, name: str, arguments: Sequence[Expression]) -> str:
+        """Its arguments may be whole rows."""
+        return f"{name}({', '.join(map(Printer(self.program).show, arguments))});"
 
     def _unpaced(self, work: Work) -> float:
         inner = (turns * self._unpaced(part) for turns, part in work.inner if id(part) not in self._paced)

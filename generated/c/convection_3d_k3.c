@@ -134,6 +134,42 @@ HELPER void fetch_lines(struct fetcher *fetcher, int lines)
     __builtin_prefetch(start + CACHE_LINE * line, 0, 2);
 }
 
+/* For rows that lie scattered. */
+HELPER void fetch_row(const void *row, long bytes)
+{
+  _Pragma("GCC unroll 32") for (long start = 0; start < bytes; start += CACHE_LINE)
+    __builtin_prefetch((const char *)row + start, 0, 2);
+}
+
+/* For a loop that fetches a row from `start` on, `bytes` in each turn. */
+HELPER void fetch_part(const void *row, long start, long bytes, long turn)
+{
+  fetch_row((const char *)row + start + turn * bytes, bytes);
+}
+
+/* Copies the first `count` coefficients of each lane's own neighbour, in the order of its face.
+   Cells are [component][size], and `orders` is [face][size]. A negative row r is row -1 - r of the inbox. */
+HELPER void gather_across(void *copy, int components, int count, int size, const void *field, const void *inbox,
+                          const int *rows, const int *their_lanes, const int *faces, const void *orders)
+{
+  const real *cell[LANES];
+  const int *order[LANES];
+  _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) {
+    const long row = rows[lane], stride = components * size * LANES;
+    cell[lane] = row >= 0 ? (const real *)field + row * stride : (const real *)inbox + (-1 - row) * stride;
+    cell[lane] += their_lanes[lane];
+    order[lane] = (const int *)orders + faces[lane] * size;
+  }
+  for (int i = 0; i < count; ++i) {
+    _Pragma("GCC unroll 3") for (int c = 0; c < components; ++c) {
+      lanes entries = {0};
+      _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane)
+        entries[lane] = (cell[lane] + (long)order[lane][i] * LANES)[c * size * LANES];
+      ((lanes *)copy)[c * count + i] = entries;
+    }
+  }
+}
+
 /* In single precision, products of round-off are subnormal, and x86 takes a hundred cycles for each.
    A kernel counts them as zero while it runs, and then restores its caller's mode. */
 #if defined(__SSE__)
@@ -161,8 +197,9 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
   HELPER lanes name##_lanes(lanes a, lanes b) \
   { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(name)(a[l], b[l]); return a; }
 
-/* glibc's libmvec has some functions for whole vectors, under the names of the x86-64 vector ABI. */
+/* From 2.22 on, glibc's libmvec has some functions for whole vectors, named by the x86-64 vector ABI. */
 #if defined(RHEODG_PORTABLE) || !defined(__GLIBC__) || !defined(__x86_64__)
+#elif __GLIBC__ * 100 + __GLIBC_MINOR__ < 222
 #elif VECTOR_BYTES == 64 && defined(__AVX512F__)
 #define VECTOR_ISA "e"
 #elif VECTOR_BYTES == 32 && defined(__AVX2__)

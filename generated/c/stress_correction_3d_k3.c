@@ -9,8 +9,8 @@
 
        Q is explicit. It fades where momentum diffuses, in one step, across the length over which nu changes.
        """
-       acceleration, nu = Stored("acceleration", "cell", space.dim), _projected_viscosity(space)
-       steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * nu
+       acceleration, nu = Stored("acceleration", "cell", space.dim, polynomial=True), _projected_viscosity(space)
+       steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * positive_part(nu)
        share = if_positive(steepness - allowed, allowed / steepness, 1)
        return Form(stores=((acceleration, acceleration.value + share * _correction(space)),))
 
@@ -19,7 +19,7 @@
        return 2 * grad(space.field("u")).T * grad(_projected_viscosity(space))
 
    def _projected_viscosity(space: Space) -> sp.Expr:
-       return Space(space.dim, space.degree).field("nu_h") */
+       return Space(space.dim, space.degree, nodes="samples").field("nu_h") */
 
 typedef double real;
 typedef long long lane_integer;
@@ -109,6 +109,42 @@ HELPER void fetch_lines(struct fetcher *fetcher, int lines)
     __builtin_prefetch(start + CACHE_LINE * line, 0, 2);
 }
 
+/* For rows that lie scattered. */
+HELPER void fetch_row(const void *row, long bytes)
+{
+  _Pragma("GCC unroll 32") for (long start = 0; start < bytes; start += CACHE_LINE)
+    __builtin_prefetch((const char *)row + start, 0, 2);
+}
+
+/* For a loop that fetches a row from `start` on, `bytes` in each turn. */
+HELPER void fetch_part(const void *row, long start, long bytes, long turn)
+{
+  fetch_row((const char *)row + start + turn * bytes, bytes);
+}
+
+/* Copies the first `count` coefficients of each lane's own neighbour, in the order of its face.
+   Cells are [component][size], and `orders` is [face][size]. A negative row r is row -1 - r of the inbox. */
+HELPER void gather_across(void *copy, int components, int count, int size, const void *field, const void *inbox,
+                          const int *rows, const int *their_lanes, const int *faces, const void *orders)
+{
+  const real *cell[LANES];
+  const int *order[LANES];
+  _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) {
+    const long row = rows[lane], stride = components * size * LANES;
+    cell[lane] = row >= 0 ? (const real *)field + row * stride : (const real *)inbox + (-1 - row) * stride;
+    cell[lane] += their_lanes[lane];
+    order[lane] = (const int *)orders + faces[lane] * size;
+  }
+  for (int i = 0; i < count; ++i) {
+    _Pragma("GCC unroll 3") for (int c = 0; c < components; ++c) {
+      lanes entries = {0};
+      _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane)
+        entries[lane] = (cell[lane] + (long)order[lane][i] * LANES)[c * size * LANES];
+      ((lanes *)copy)[c * count + i] = entries;
+    }
+  }
+}
+
 /* In single precision, products of round-off are subnormal, and x86 takes a hundred cycles for each.
    A kernel counts them as zero while it runs, and then restores its caller's mode. */
 #if defined(__SSE__)
@@ -136,8 +172,9 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
   HELPER lanes name##_lanes(lanes a, lanes b) \
   { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(name)(a[l], b[l]); return a; }
 
-/* glibc's libmvec has some functions for whole vectors, under the names of the x86-64 vector ABI. */
+/* From 2.22 on, glibc's libmvec has some functions for whole vectors, named by the x86-64 vector ABI. */
 #if defined(RHEODG_PORTABLE) || !defined(__GLIBC__) || !defined(__x86_64__)
+#elif __GLIBC__ * 100 + __GLIBC_MINOR__ < 222
 #elif VECTOR_BYTES == 64 && defined(__AVX512F__)
 #define VECTOR_ISA "e"
 #elif VECTOR_BYTES == 32 && defined(__AVX2__)
@@ -343,7 +380,7 @@ void stress_correction(
           const lanes du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
           const lanes nu_h_slope_term = dnu_h_dx * dnu_h_dx + dnu_h_dy * dnu_h_dy + dnu_h_dz * dnu_h_dz;
           const lanes nu_h_here = nu_h[batch][0][i][j][k];
-          const lanes nu_h_term = mass_factor * nu_h_here;
+          const lanes nu_h_term = mass_factor * (choose((lane_mask)(nu_h_here > 0.0), nu_h_here, broadcast(0.0)));
           const lanes nu_h_slope_term_2 = 2.0 * (choose((lane_mask)(nu_h_slope_term - nu_h_term > 0.0), nu_h_term / nu_h_slope_term, broadcast(1.0)));
           const lanes acceleration_0 = acceleration[batch][0][i][j][k];
           const lanes du_0_dy = du_0_deta * inverse_jacobian_4 + du_0_dxi * inverse_jacobian_1 + du_0_dzeta * inverse_jacobian_7;

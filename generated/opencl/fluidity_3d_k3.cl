@@ -6,7 +6,11 @@
 
    def fluidity(space: Space) -> Form:
        """1 / nu"""
-       return Form(stores=((Stored("fluidity", "cell"), 1 / NU.value),), points=space.degree + 1, dim=space.dim) */
+       return Form(
+           stores=((Stored("fluidity", "cell", polynomial=True), 1 / NU.value),),
+           points=space.degree + 1,
+           dim=space.dim,
+       ) */
 
 #define LANES 8
 

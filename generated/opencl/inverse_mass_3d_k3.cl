@@ -5,8 +5,12 @@
    The weak form, on 4 Gauss points per direction:
 
    def inverse_mass(space: Space) -> Form:
-       weight = Stored("inverse_mass", "cell", is_geometry=True).value
-       return Form(stores=((Stored("result", "cell", space.components), SCALE * weight * space.field("u")),)) */
+       """On a curved simplex it is the weight-adjusted one of Chan, Hewett and Warburton, exact to the order."""
+       weight, u = (
+           Stored("inverse_mass", "cell", is_geometry=True).value,
+           replace(space, nodes="dual").field("u"),
+       )
+       return Form(stores=((Stored("result", "cell", space.components, polynomial=True), SCALE * weight * u),)) */
 
 #define LANES 8
 

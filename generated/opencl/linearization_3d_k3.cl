@@ -69,7 +69,7 @@
        return transported(space, u, w, dot(average(w), n), dot(velocity_average(w), n), skew)
 
    def transport_velocity(dim: int) -> sp.Matrix:
-       return Stored("transport", "cell", dim).value
+       return Stored("transport", "cell", dim, polynomial=True).value
 
    def transported(
        space: Space, u: sp.Matrix, w: sp.Matrix, face_speed: sp.Expr, boundary_speed: sp.Expr, skew: bool

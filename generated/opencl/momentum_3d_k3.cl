@@ -14,7 +14,7 @@
        return viscous(space) + transported(space, u, w, speed, given if mirrored else speed, skew)
 
    def transport_velocity(dim: int) -> sp.Matrix:
-       return Stored("transport", "cell", dim).value
+       return Stored("transport", "cell", dim, polynomial=True).value
 
    def transported(
        space: Space, u: sp.Matrix, w: sp.Matrix, face_speed: sp.Expr, boundary_speed: sp.Expr, skew: bool

@@ -6,18 +6,7 @@
 
    def momentum_block(space: Space, skew: bool) -> Form:
        """How one component acts on itself within a cell, averaged over the components."""
-       form = momentum(space, skew, False)
-
-       def part(component: int) -> Form:
-           scalars: dict[Terminal, sp.Expr] = {}
-           for terminal in form.terminals:
-               if isinstance(field := (access := terminal.access).source, Field):
-                   source = replace(field, space=replace(space, components=1))
-                   is_kept = access.component == component and not access.exterior
-                   scalars[terminal] = Terminal(replace(access, source=source, component=0)) * int(is_kept)
-           return form.map(lambda integrand: integrand.xreplace(scalars))
-
-       return sp.Rational(1, space.dim) * sum(map(part, range(1, space.dim)), part(0))
+       return momentum(space, skew, False).block()
 
    def momentum(space: Space, skew: bool, mirrored: bool) -> Form:
        """mass M + V + C, with the viscosity and the transport velocity w read from storage.
@@ -29,7 +18,7 @@
        return viscous(space) + transported(space, u, w, speed, given if mirrored else speed, skew)
 
    def transport_velocity(dim: int) -> sp.Matrix:
-       return Stored("transport", "cell", dim).value
+       return Stored("transport", "cell", dim, polynomial=True).value
 
    def transported(
        space: Space, u: sp.Matrix, w: sp.Matrix, face_speed: sp.Expr, boundary_speed: sp.Expr, skew: bool

@@ -15,7 +15,7 @@
        return Space(velocity.dim, velocity.degree - 1)
 
    def transport_velocity(dim: int) -> sp.Matrix:
-       return Stored("transport", "cell", dim).value */
+       return Stored("transport", "cell", dim, polynomial=True).value */
 
 #define LANES 8
 

@@ -35,7 +35,7 @@
        return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto")
 
    def _projected_viscosity(space: Space) -> sp.Expr:
-       return Space(space.dim, space.degree).field("nu_h") */
+       return Space(space.dim, space.degree, nodes="samples").field("nu_h") */
 
 #define LANES 8
 

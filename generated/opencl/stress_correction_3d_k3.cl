@@ -9,8 +9,8 @@
 
        Q is explicit. It fades where momentum diffuses, in one step, across the length over which nu changes.
        """
-       acceleration, nu = Stored("acceleration", "cell", space.dim), _projected_viscosity(space)
-       steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * nu
+       acceleration, nu = Stored("acceleration", "cell", space.dim, polynomial=True), _projected_viscosity(space)
+       steepness, allowed = dot(grad(nu), grad(nu)), STABLE_STIFFNESS * MASS * positive_part(nu)
        share = if_positive(steepness - allowed, allowed / steepness, 1)
        return Form(stores=((acceleration, acceleration.value + share * _correction(space)),))
 
@@ -19,7 +19,7 @@
        return 2 * grad(space.field("u")).T * grad(_projected_viscosity(space))
 
    def _projected_viscosity(space: Space) -> sp.Expr:
-       return Space(space.dim, space.degree).field("nu_h") */
+       return Space(space.dim, space.degree, nodes="samples").field("nu_h") */
 
 #define LANES 8
 
@@ -206,7 +206,7 @@ __kernel void stress_correction(
         const real du_2_dx = du_2_deta * inverse_jacobian_3 + du_2_dxi * inverse_jacobian_0 + du_2_dzeta * inverse_jacobian_6;
         const real nu_h_slope_term = dnu_h_dx * dnu_h_dx + dnu_h_dy * dnu_h_dy + dnu_h_dz * dnu_h_dz;
         const real nu_h_here = nu_h[batch][0][i][j][k][lane];
-        const real nu_h_term = mass_factor * nu_h_here;
+        const real nu_h_term = mass_factor * ((nu_h_here > 0.0) ? nu_h_here : 0.0);
         const real nu_h_slope_term_2 = 2.0 * ((nu_h_slope_term - nu_h_term > 0.0) ? nu_h_term / nu_h_slope_term : 1.0);
         const real acceleration_0 = acceleration[batch][0][i][j][k][lane];
         const real du_0_dy = du_0_deta * inverse_jacobian_4 + du_0_dxi * inverse_jacobian_1 + du_0_dzeta * inverse_jacobian_7;

@@ -30,7 +30,7 @@
        return Stored("inverse_jacobian", "cell", dim * dim, is_geometry=True).value.reshape(dim, dim) * u
 
    def transport_velocity(dim: int) -> sp.Matrix:
-       return Stored("transport", "cell", dim).value
+       return Stored("transport", "cell", dim, polynomial=True).value
 
    def transported(
        space: Space, u: sp.Matrix, w: sp.Matrix, face_speed: sp.Expr, boundary_speed: sp.Expr, skew: bool

@@ -6,11 +6,11 @@
 
    def viscous_vorticity(space: Space) -> Form:
        """nu curl u"""
-       target = Stored("vorticity", "cell", vorticity_space(space).components)
+       target = Stored("vorticity", "cell", vorticity_space(space).components, polynomial=True)
        return Form(stores=((target, _projected_viscosity(space) * curl(space.field("u"))),))
 
    def _projected_viscosity(space: Space) -> sp.Expr:
-       return Space(space.dim, space.degree).field("nu_h")
+       return Space(space.dim, space.degree, nodes="samples").field("nu_h")
 
    def curl(value: Tensor) -> Tensor:
        """In 2D a scalar stands for a vector normal to the plane."""

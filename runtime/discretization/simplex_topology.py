@@ -4,11 +4,13 @@ from math import prod
 
 import numpy as np
 
-from rheodg.codegen.convention import Precision
+from rheodg.codegen.convention import Precision, distant_per_face
 from rheodg.codegen.recipe import ProgramRecipe
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, aligned_zeros
 from rheodg.runtime.discretization.topology import Batches, to_batches
 from rheodg.runtime.mesh.local import LocalMesh
+
+RECENT, AHEAD = 24, 5  # batches whose neighbours are still in the cache, and that are on their way there
 
 
 class SimplexTopology(Batches):
@@ -30,9 +32,27 @@ class SimplexTopology(Batches):
             self.inbox_rows = self.received[rank].stop
         across = {"row": row, "lane": lane, "face": np.maximum(mesh.links.neighbour_face, 0)}
         self.tables |= {f"neighbour_{name}": to_batches(table, lanes) for name, table in across.items()}
+        self.tables["distant_rows"] = _distant(self.tables["neighbour_row"], distant_per_face(lanes))
 
     def inbox(self, shape: tuple[int, ...], backend: Backend, precision: Precision) -> "Ghosts":
         return Ghosts(self, shape, backend, precision)
+
+
+def _distant(neighbours: np.ndarray, per_face: int) -> np.ndarray:
+    """[batch, face, some] the rows that are worth fetching ahead. The batch's own fills the gaps."""
+    batches, faces = neighbours.shape[:2]
+    own = np.arange(batches)
+    row, batch = np.divmod(np.unique(neighbours.astype(np.int64) * batches + own[:, None, None]), batches)
+    was_read = np.append(False, (np.diff(row) == 0) & (np.diff(batch) <= RECENT))
+    is_near = (row >= batch - RECENT) & (row <= batch + AHEAD)
+    wanted = np.flatnonzero((row >= 0) & ~was_read & ~is_near)
+    wanted = wanted[np.argsort(batch[wanted], kind="stable")]
+    row, batch = row[wanted], batch[wanted]
+    place, face = np.divmod(np.arange(len(batch)) - np.searchsorted(batch, batch), faces)
+    fits = place < per_face
+    table = np.repeat(own.astype(np.int32), faces * per_face).reshape(batches, faces, per_face)
+    table[batch[fits], face[fits], place[fits]] = row[fits]
+    return table
 
 
 class Ghosts:

@@ -15,7 +15,7 @@ from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
 from rheodg.runtime.solvers.recall import Recalling
 
-STIFFEST = 10.0
+STIFFEST = 10.0  # times the mass term, on simplices: more would cost iterations and remove little more
 
 
 class Penalty:

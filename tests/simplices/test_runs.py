@@ -125,7 +125,7 @@ def test_every_stage_can_be_shown(geometry):
         cell=dot(grad(space.test()), grad(space.field("u"))), face=space.test() * jump(space.field("u"))
     )
     words = {"form": "rule of degree 4", "flux": "flux[dv_dxi]", "loopy": "neighbour_row", "cost": "6 DoFs"}
-    for stage, word in (words | {"c": "one_lane", "opencl": "__kernel"}).items():
+    for stage, word in (words | {"c": "gather_across(u_exterior", "opencl": "__kernel"}).items():
         assert word in show(form, stage, geometry)
 
 

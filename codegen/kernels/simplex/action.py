@@ -3,14 +3,10 @@
 Neighbours are scattered, so each lane first copies what it needs of its own. Both cells compute a face.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise, product
 from math import factorial
 
 import numpy as np
-import pymbolic.primitives as p
 import sympy as sp
 
 from rheodg.codegen.cells.simplex import Simplex
@@ -19,12 +15,13 @@ from rheodg.codegen.flux import Frame
 from rheodg.codegen.form import REGIONS, Form
 from rheodg.codegen.kernels.batch import Place, open_batch
 from rheodg.codegen.kernels.simplex.dense import multiply
+from rheodg.codegen.kernels.simplex.fetching import Fetching
 from rheodg.codegen.kernels.simplex.polynomials import Coefficient, Polynomials, tabulate
 from rheodg.codegen.options import Options
 from rheodg.codegen.pointwise import Pointwise
-from rheodg.codegen.program import ITEM, LANE, Array, Expression, Program
+from rheodg.codegen.program import LANE, Array, Expression, Program
 from rheodg.codegen.reduction import Basis, Integral, Lines, integrals
-from rheodg.codegen.terminals import Field, Stored, Terminal
+from rheodg.codegen.terminals import Access, Field, Stored, Terminal
 
 
 def action(name: str, form: Form, options: Options, add: bool) -> Program:
@@ -37,7 +34,7 @@ class _Action:
         for parameter in form.parameters:
             program.parameter(parameter)
         self.program, self.options, self.cell = program, options, Simplex(form.dimension)
-        self._chores: list[Callable[[], None]] = []  # one for each of the coming products with a table
+        self._fetching = Fetching(program) if options.target == "c" else None
         self.place = Place(program, form.dimension, form.quadrature, batch, is_simplex=True)
         frames = (Frame(form.dimension, options.geometry, region) for region in REGIONS)
         cell, faces, boundary = (
@@ -50,21 +47,23 @@ class _Action:
         test = form.test or next((t.access.source for t in tests), None)
 
         arrays = {(field, False): self._own(field) for field in _fields(inputs)}
-        exterior = self._gather([terminal for terminal in inputs if terminal.access.exterior])
+        exterior = [terminal for terminal in inputs if terminal.access.exterior]
         if isinstance(test, Field):
             arrays[test, False] = self._allocate_integrals(test, add)
         for part in cell:
             self._integrate(part, Polynomials(program, self.cell, arrays), self.place, "The cell")
+        on_faces = None
         if faces or boundary:
             with program.loop("face", range(self.cell.faces)) as face:
-                others = {(field, True): array.part(face) for field, array in exterior.items()}
+                on_faces = program.work
+                others = {(field, True): self._gather(field, exterior, face) for field in _fields(exterior)}
                 self._on_face(faces, boundary, Polynomials(program, self.cell, arrays | others, face))
         if isinstance(test, Field) and test.space.nodes == "dual":
             target = program.argument(test.name, "field", self._shape(test)).part(batch)
             with program.loops("ci", target.shape) as index:
                 program.store(target.at(*index), arrays[test, False].at(*index))
-        if options.target == "c":
-            self._look_ahead(boundary)
+        if self._fetching:
+            self._fetching.spread(on_faces, _fields(exterior))
 
     def _shape(self, field: Field) -> tuple[int, int]:
         return field.components, *self.cell.shape(field.space.degree)
@@ -91,52 +90,35 @@ class _Action:
                 program.store(result.at(*index), 0.0)
         return result
 
-    def _gather(self, needed: list[Terminal]) -> dict[Field, Array]:
+    def _gather(self, field: Field, needed: list[Terminal], face: Expression) -> Array:
         """Values need the coefficients on the face, and derivatives the next layer too."""
-        program, cell, copies = self.program, self.cell, {}
-        if not needed:
-            return {}
-        program.label("The cells across the faces, in each face's frame: [face][component][coefficient]")
-        for field in _fields(needed):
-            layers = 1 + any(t.access.derivative for t in needed if t.access.source == field)
-            count = sum(cell.face.shape(field.space.degree - layer)[0] for layer in range(layers))
-            copies[field] = program.scratch(f"{field.name}_exterior", (cell.faces, field.components, count))
-        with (
-            program.loop("face", range(cell.faces)) as face,
-            program.lane_by_lane(self.options.target == "c"),
-        ):
-            row, lane, their_face = (
-                program.let(
-                    f"their_{what}", self._across(what).at(self.place.batch, face, LANE), integer=True
-                )
-                for what in ("row", "lane", "face")
-            )
-            for relation, share in ((">=", 1), ("<", 0)):
-                with program.when(row, relation, 0, share):
-                    for field, copy in copies.items():
-                        if share:
-                            source = program.argument(field.name, "field", self._shape(field)).part(row)
-                        else:
-                            source = program.argument(inbox_name(field.name), "inbox", self._shape(field))
-                            source = source.part(-1 - row)
-                        self._copy(field, source, lane, their_face, copy.part(face))
-        return copies
-
-    def _copy(self, field: Field, source: Array, lane: Expression, face: Expression, target: Array) -> None:
-        program, degree = self.program, field.space.degree
-        turned = program.table(f"turned_{degree}", self.cell.turned(degree))
-        with program.loop("i", range(target.shape[1])) as i:
-            theirs = program.let("place", turned.at(face, i), integer=True)
-            for c in range(field.components):
-                program.store(target.at(c, i), source.at(c, theirs, lane=lane))
+        program, cell, degree, shape = self.program, self.cell, field.space.degree, self._shape(field)
+        layers = 1 + any(t.access.derivative for t in needed if t.access.source == field)
+        count = sum(cell.face.shape(degree - layer)[0] for layer in range(layers))
+        program.label(f"{field.name} across the face, in the face's frame: [component][coefficient]")
+        copy = program.scratch(f"{field.name}_exterior", (field.components, count))
+        turned = program.table(f"turned_{degree}", cell.turned(degree))
+        own = program.argument(field.name, "field", shape)
+        inbox = program.argument(inbox_name(field.name), "inbox", shape)
+        across = {
+            what: program.argument(f"neighbour_{what}", "topology", (cell.faces, program.lanes), "int", False)
+            .part(self.place.batch, face)
+            for what in ("row", "lane", "face")
+        }  # fmt: skip
+        if self.options.target == "c":
+            target, *sources = (array.whole for array in (copy, own, inbox, *across.values(), turned))
+            program.call("gather_across", target, *copy.shape, shape[1], *sources)
+            return copy
+        row, lane, their_face = (
+            program.let(f"their_{what}", table.at(LANE), integer=True) for what, table in across.items()
+        )
+        for relation, source in ((">=", own.part(row)), ("<", inbox.part(-1 - row))):
+            with program.when(row, relation, 0), program.loops("ci", copy.shape) as (c, i):
+                program.store(copy.at(c, i), source.at(c, turned.at(their_face, i), lane=lane))
+        return copy
 
     def _on_face(self, interior: list[Integral], boundary: list[Integral], polynomials: Polynomials) -> None:
         place = replace(self.place, face=polynomials.face)
-        gathered = [field for field, is_exterior in polynomials.arrays if is_exterior]
-        if gathered and interior and self.options.target == "c":  # fetching all at once would stall
-            products = sum(len(part.trial) + len(part.test) * bool(part.points) for part in interior)
-            ends = np.linspace(0, self.options.lanes, products + 1).astype(int).tolist()
-            self._chores = [partial(self._fetch, gathered, place, range(*span)) for span in pairwise(ends)]
         for part in interior:
             self._integrate(part, polynomials, place, "The face")
         if boundary:
@@ -144,19 +126,18 @@ class _Action:
             with self.program.when(place.boundary_row, ">=", 0, share=0):
                 for part in boundary:
                     self._integrate(part, polynomials, place, "Lanes on the boundary")
+            if self._fetching:
+                self._fetch_data(boundary, replace(place, batch=self._fetching.soon))
 
-    def _fetch(self, fields: list[Field], place: Place, lanes: range) -> None:
-        """The cells across this face of the next batch."""
-        program = self.program
-        with program.when(ITEM + 1, "<", p.Variable("count")):
-            rows = self._across("row").part(Array("batches", (None,)).at(ITEM + 1), place.face)
-            for lane, field in product(lanes, fields):
-                program.touch(Array(field.name, (None,)).at(rows.at(lane)))
-
-    def _across(self, what: str) -> Array:
-        """[batch][face][lane] of single numbers."""
-        shape = self.cell.faces, self.options.lanes
-        return self.program.argument(f"neighbour_{what}", "topology", shape, "int", laned=False)
+    def _fetch_data(self, boundary: list[Integral], place: Place) -> None:
+        sources = dict.fromkeys(
+            t.access.source for part in boundary for flux in part.fluxes for t in flux.inputs
+        )
+        if data := [s.name for s in sources if isinstance(s, Stored) and s.region == "boundary"]:
+            row = place.index("boundary_row")
+            with self.program.when(row, ">=", 0, share=0):
+                for name in data:
+                    self.program.touch(Array(name, (None,)).at(row))
 
     def _integrate(self, part: Integral, polynomials: Polynomials, place: Place, title: str) -> None:
         program, region = self.program, polynomials.region
@@ -204,14 +185,16 @@ class _Action:
             self._lift(lines, moments, polynomials, place, title)
 
     def _times(self, table_name: str, table: np.ndarray, source: Array, name: str) -> Array:
-        if self._chores:
-            self._chores.pop(0)()
         target = self.program.scratch(name, (source.shape[0], len(table)))
         multiply(self.program, table_name, table, source, target)
         return target
 
     def _reduce(self, lines: Lines, polynomials: Polynomials, place: Place, title: str) -> Array:
         program = self.program
+        wanted = [lines.flux.results[name] for name in lines.names]
+        for (field, _), array in polynomials.arrays.items() if polynomials.face is None else ():
+            if wanted == [Terminal(Access(field, c)) for c in range(field.components)]:
+                return array
         program.label(f"{title}: combine the coefficients of {lines.basis.kind}s: [line][coefficient]")
         array = program.scratch("combined", (len(lines.names), polynomials.count(lines.basis)))
         pointwise = Pointwise(program, lines.flux)
@@ -233,21 +216,6 @@ class _Action:
         for i, coefficient in polynomials.each(lines.basis):
             entries = {name: moments.at(row, i) for row, name in enumerate(lines.names)}
             coefficient.add(pointwise.evaluate(entries.__getitem__))
-
-    def _look_ahead(self, boundary: list[Integral]) -> None:
-        program = self.program
-        with program.looking_ahead(Array("batches", (None,))) as batch:
-            for argument in program.streamed_arguments:
-                program.expect(argument.name, batch)
-            sources = dict.fromkeys(
-                t.access.source for part in boundary for flux in part.fluxes for t in flux.inputs
-            )
-            if data := [s.name for s in sources if isinstance(s, Stored) and s.region == "boundary"]:
-                with program.loop("face", range(self.cell.faces)) as face:
-                    row = replace(self.place, batch=batch, face=face).index("boundary_row")
-                    with program.when(row, ">=", 0, share=0):
-                        for name in data:
-                            program.expect(name, row)
 
 
 def _fields(terminals: list[Terminal]) -> list[Field]:

@@ -15,6 +15,7 @@ def multiply(
     program: Program, name: str, table: np.ndarray, source: Array, target: Array, add: bool = False
 ) -> None:
     """target[line][row] = table[row][column] source[line][column]"""
+    table = _with_ties(table)
     is_sparse = (np.abs(table) > NEGLIGIBLE).mean() < 0.3
     if is_sparse or table.size <= MOST_LITERALS:
         with program.loop("line", range(source.shape[0])) as line:
@@ -32,6 +33,13 @@ def multiply(
             chosen = [first + width * group + line for line in range(width)]
             for run in _runs(len(table), rows):
                 _block(program, program.table(name, table.T), run, chosen, source, target, add)
+
+
+def _with_ties(table: np.ndarray) -> np.ndarray:
+    """Entries that differ by round-off alone become one number, which can stay in a register."""
+    values = np.sort(table, axis=None)
+    firsts = values[np.append(True, np.diff(values) > 2e-14 * np.abs(values[1:]))]
+    return firsts[np.searchsorted(firsts, table, side="right") - 1]
 
 
 def _runs(count: int, width: int) -> list[tuple[int, int, int]]:
