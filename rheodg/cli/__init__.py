@@ -10,6 +10,7 @@ import typer
 
 from rheodg.cli import bench, check, converge, devices, examples, generate, inspect, plot, run
 from rheodg.cli.failure import reporting_failures
+from rheodg.cli.launch import leaving_status_to_launcher
 from rheodg.startup import use_one_thread
 
 app = typer.Typer(
@@ -52,7 +53,7 @@ def _options(
 def main() -> None:
     use_one_thread()
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]  # it may stand anywhere
-    with reporting_failures(debug="--debug" in sys.argv[1:]):
+    with leaving_status_to_launcher(), reporting_failures(debug="--debug" in sys.argv[1:]):
         log = logging.getLogger("rheodg")
         log.addHandler(logging.StreamHandler())
         log.setLevel(logging.INFO)

@@ -2,13 +2,14 @@
 
 import ctypes
 import os
-import re
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from rheodg.runtime.errors import InputError
 from rheodg.stopping import StopRequest
@@ -21,11 +22,7 @@ OPEN_MPI_SETTINGS = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_orte_execute_quiet": "1",
 }
-# Open MPI 5 adds this to the ranks' own message, and has no setting against it that keeps their exit status.
-_EXIT_NOTICE = re.compile(
-    rb"-+\nprterun detected that one or more processes exited with non-zero.*?\n-+\n", re.S
-)
-_LAUNCHED = "RHEODG_LAUNCHED"
+_LAUNCHED = "RHEODG_LAUNCHED"  # names the file in which the ranks leave their status
 _PR_SET_PDEATHSIG = 1
 
 
@@ -40,7 +37,25 @@ def find_mpiexec() -> str:
 
 def launch(ranks: int) -> int:
     """Returns the ranks' exit status."""
-    environment = {**OPEN_MPI_SETTINGS, **os.environ, _LAUNCHED: "1"}
+    with tempfile.NamedTemporaryFile(prefix="rheodg-status-") as note:
+        return _run_mpiexec(ranks, note.name) or int(note.read(1) or 0)
+
+
+@contextmanager
+def leaving_status_to_launcher() -> Iterator[None]:
+    """If a rank exits with an error, Open MPI 5 buries its message under notices that no setting stops."""
+    note = os.environ.get(_LAUNCHED)
+    try:
+        yield
+    except SystemExit as ending:
+        if not (note and ending.code in (1, 2) and os.path.isfile(note)):  # perhaps on another node
+            raise
+        with open(note, "r+") as file:
+            file.write(str(ending.code))
+
+
+def _run_mpiexec(ranks: int, note: str) -> int:
+    environment = {**OPEN_MPI_SETTINGS, **os.environ, _LAUNCHED: note}
     if sys.stderr.isatty():  # the ranks write to a pipe, and would draw no progress bar
         environment |= {"TTY_COMPATIBLE": "1", "COLUMNS": str(os.get_terminal_size(2).columns or 80)}
     child = subprocess.Popen(
@@ -80,7 +95,7 @@ def _pass_on_log(child: subprocess.Popen[bytes]) -> None:
     assert child.stderr is not None
     while text := child.stderr.read(2**16):
         with suppress(OSError):
-            sys.stderr.buffer.write(_EXIT_NOTICE.sub(b"", text))
+            sys.stderr.buffer.write(text)
             sys.stderr.buffer.flush()
 
 

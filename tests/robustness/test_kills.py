@@ -1,5 +1,6 @@
 """A run can be killed at any moment."""
 
+import math
 import os
 import random
 import signal
@@ -25,8 +26,8 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, uninterrupted
         assert_same_results(results, uninterrupted)
 
 
-def run_until(case, results, last):
-    """Sends itself SIGKILL at the moment `last`, and returns the number of moments if it lives.
+def run_until(case, results, last, while_writing=False):
+    """Sends itself SIGKILL at the moment `last`, or at the next with a half-written file. Counts the moments.
 
     A moment is a line of the code that writes: a kill within a solve is as one before it. Unlike seconds,
     lines are the same on a busy machine.
@@ -34,7 +35,7 @@ def run_until(case, results, last):
     moments = count()
 
     def tick(*_):
-        if next(moments) == last:
+        if next(moments) >= last and (not while_writing or any(results.rglob("*.partial"))):
             os.kill(os.getpid(), signal.SIGKILL)
         return tick
 
@@ -46,11 +47,11 @@ def run_until(case, results, last):
 
 def kill_repeatedly(parent):
     case, rng, kills, completed = channel(), random.Random(0), 0, 1
-    moments = run_until(case, parent / "0", None)  # this also imports all that the children need
+    moments = run_until(case, parent / "0", math.inf)  # this also imports all that the children need
     while kills < KILLS:
         results, last = parent / str(completed), rng.randrange(moments // 5)
         if (child := os.fork()) == 0:
-            run_until(case, results, last)
+            run_until(case, results, last, while_writing=kills % 5 == 0)
             os._exit(0)
         if status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
             assert status == -signal.SIGKILL
