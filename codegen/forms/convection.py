@@ -6,7 +6,17 @@ import sympy as sp
 
 from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import BACKFLOW, velocity_average, velocity_jump
-from rheodg.codegen.language import IS_INTERIOR, average, dot, grad, if_positive, jump, normal, positive_part
+from rheodg.codegen.language import (
+    IS_INTERIOR,
+    average,
+    div,
+    dot,
+    grad,
+    if_positive,
+    jump,
+    normal,
+    positive_part,
+)
 from rheodg.codegen.terminals import Space, Stored
 
 FACE_SPEED = Stored("face_speed", "face", parity=-1)  # {w}.n
@@ -46,6 +56,22 @@ def convection(space: Space) -> Form:
     """The explicit term C(v, u; u), integrated by the 3/2 rule."""
     u = space.field("u")
     return replace(transported_by(space, u, u), points=explicit_points(space.degree))
+
+
+def convection_for_pressure(space: Space, skew: bool) -> Form:
+    """C(v, u; u) less (v, u div u), or less half of it where the skew-symmetric form adds the other half.
+
+    The divergence of C holds u . grad div u. Extrapolated in the pressure equation, that makes a divergence
+    grow if the flow crosses it in a step or so.
+    """
+    v, u, n = space.test(), space.field("u"), normal(space.dim)
+    expansion = Form(
+        cell=dot(v, u) * div(u),
+        face=-dot(v, average(u)) * dot(jump(u), n) / 2,
+        boundary=-dot(v, velocity_average(u)) * dot(velocity_jump(u), n) / 2,
+    )
+    form = transported_by(space, u, u) + sp.Rational(-1, 2 if skew else 1) * expansion
+    return replace(form, points=explicit_points(space.degree))
 
 
 def explicit_points(degree: int) -> int:

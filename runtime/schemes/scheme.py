@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from rheodg.codegen.forms.convection import convection, explicit_points
+from rheodg.codegen.forms.convection import convection, convection_for_pressure, explicit_points
 from rheodg.codegen.forms.mass import inverse_mass, mass
 from rheodg.codegen.recipe import recipe
 from rheodg.codegen.terminals import Space
@@ -55,7 +55,10 @@ class Scheme:
             self.convected = Levels(problem.time.order, self.split)
             data = boundaries.data("velocity", points=explicit_points(method.degree))
             data |= boundaries.without_backflow() if method.scheme == "splitting" else {}
-            self._convection = grid.operator(recipe(convection, space), data)
+            form = recipe(convection, space)
+            if self.momentum.transports:  # then only the pressure equation needs it
+                form = recipe(convection_for_pressure, space, method.skew_symmetric)
+            self._convection = grid.operator(form, data)
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
 
         force = exact.body_force(problem)

@@ -1,11 +1,13 @@
-"""Taylor's vortices drifting through a periodic square, by BDF3 with linearized convection."""
+"""Splitting with linearized convection, beyond the explicit limit."""
 
 import numpy as np
+import pytest
+from simplex_meshes import written
 
 import rheodg
 
 DECAY = "exp(-2*nu*t)"
-DRIFTING = {
+DRIFTING = {  # Taylor's vortices, through a periodic square
     "constants": {"nu": 1e-3},
     "mesh": {
         "box": {"lower": [0, 0], "upper": ["2*pi", "2*pi"], "cells": [12, 12]},
@@ -26,3 +28,21 @@ def test_splitting_is_stable_beyond_the_explicit_limit_and_of_third_order():
     assert coarse.history["courant"].min() > 2
     errors = [result.summary["errors"]["velocity"] for result in (coarse, fine)]
     assert errors[0] < 0.01 and np.log2(errors[0] / errors[1]) > 2.7
+
+
+@pytest.mark.parametrize("cells", ["quadrilaterals", "triangles"])
+def test_a_divergence_that_crosses_many_cells_in_a_step_dies_out(cells, tmp_path):
+    """The wave is a gradient, so the uniform flow is all that may remain."""
+    mesh = {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [2, 2]}}
+    mesh = {"file": written(tmp_path, 2, 2)} if cells == "triangles" else mesh
+    tables = {
+        "mesh": mesh | {"refine": 3, "periodic": [["xmin", "xmax"]]},
+        "fluid": {"law": "newtonian", "nu": 1e-4},
+        "flow": {"initial_velocity": ["1 + 1e-3*sin(2*pi*x)", 0]},
+        "boundary": {"default": {"type": "symmetry"}},
+        "method": {"degree": 2},
+        "time": {"end": 3, "step": 0.3},
+    }
+    history = rheodg.run(rheodg.Case.from_dict(tables)).history
+    assert history["courant"].min() > 10
+    assert history["divergence"][-1] < 1e-6  # from 4e-3

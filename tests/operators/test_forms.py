@@ -111,6 +111,18 @@ def test_explicit_convection(s):
     s.compare(recipe(convection.convection, s.space), expected, u=s.u)
 
 
+@pytest.mark.parametrize(("skew", "share"), [(False, 1), (True, 0.5)])
+def test_convection_for_the_pressure_equation(s, skew, share):
+    count, k = {2: 4, 3: 5}[s.space.degree], s.space.degree
+    cells, faces = s.method.rule(count)
+    (inside, gradient), u = cells(s.u), faces(s.u)[0]
+    u_plus = s.method.u_plus(faces, u)
+    expansion = cells.test(k, inside * reference.trace(gradient))
+    expansion -= faces.test(k, (u + u_plus) * reference.dot(u - u_plus, faces.n) / 4)
+    expected = s.method.convection(s.u, s.u, mirrored=True, count=count) - share * expansion
+    s.compare(recipe(convection.convection_for_pressure, s.space, skew), expected, u=s.u)
+
+
 def test_gradient(s):
     s.compare(recipe(gradient, s.space, kind="add"), -3 * s.method.gradient(s.p), p=s.p, scale=-3.0)
 
