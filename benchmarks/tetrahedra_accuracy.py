@@ -63,7 +63,7 @@ def cylinder(folder: Path) -> Iterator[str]:
     """Schaefer and Turek's 3D-1Z, against Braack and Richter (2006)."""
     yield "| Cells | k | DoFs | Drag | Error | Lift | Error | Seconds |\n|--:|--:|--:|--:|--:|--:|--:|--:|"
     inflow = ["16*0.45*y*z*(0.41 - y)*(0.41 - z)/0.41^4", 0, 0]
-    for size, at_cylinder, degree in ((0.12, 0.03, 2), (0.12, 0.03, 3)):
+    for size, at_cylinder, degree in ((0.12, 0.03, 2), (0.12, 0.03, 3), (0.1, 0.015, 3), (0.1, 0.02, 4)):
         meshes.cylinder_in_channel(path := folder / "cylinder.msh", size, at_cylinder, order=2)
         tables = {
             "mesh": {"file": path},
