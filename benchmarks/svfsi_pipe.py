@@ -1,6 +1,6 @@
 """Runs the eight cycles of SimVascular's pipe, and compares the last with exact solutions and with svFSI's.
 
-python benchmarks/svfsi_pipe.py FOLDER [--output DIR]
+python benchmarks/svfsi_pipe.py FOLDER [--degree K] [--output DIR]
 
 FOLDER is 04-fluid/01-pipe3D_RCR of SimVascular's svFSI-Tests, with svFSI's B_NS_*.txt somewhere below it.
 """
@@ -38,12 +38,12 @@ def developed(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "--output", type=Path, default=Path("results/svfsi-pipe"), help="is resumed if it exists"
-    )
+    parser.add_argument("--output", help="is resumed if it exists; by default results/svfsi-pipe-K")
+    parser.add_argument("--degree", type=int, default=2)
     options = parser.parse_args()
-    case = rheodg.Case.from_dict(pipe_case(options.folder.resolve() / "mesh-complete"), {"time.end": 8})
-    history = rheodg.run(case, options.output, resume=True).history
+    changes = {"time.end": 8, "method.degree": options.degree}
+    case = rheodg.Case.from_dict(pipe_case(options.folder.resolve() / "mesh-complete"), changes)
+    history = rheodg.run(case, options.output or f"results/svfsi-pipe-{options.degree}", resume=True).history
 
     def theirs(name: str) -> np.ndarray:
         """[inlet, outlet or wall; step of the last cycle]"""

@@ -63,7 +63,7 @@ def cylinder(folder: Path) -> Iterator[str]:
     """Schaefer and Turek's 3D-1Z, against Braack and Richter (2006)."""
     yield "| Cells | k | DoFs | Drag | Error | Lift | Error | Seconds |\n|--:|--:|--:|--:|--:|--:|--:|--:|"
     inflow = ["16*0.45*y*z*(0.41 - y)*(0.41 - z)/0.41^4", 0, 0]
-    for size, at_cylinder, degree in ((0.12, 0.03, 2), (0.12, 0.03, 3), (0.1, 0.015, 3), (0.1, 0.02, 4)):
+    for size, at_cylinder, degree in ((0.12, 0.03, 2), (0.1, 0.015, 3), (0.1, 0.02, 4)):
         meshes.cylinder_in_channel(path := folder / "cylinder.msh", size, at_cylinder, order=2)
         tables = {
             "mesh": {"file": path},
@@ -139,17 +139,21 @@ def wall_shear(folder: Path) -> Iterator[str]:
 
 
 def iterations(folder: Path) -> Iterator[str]:
-    """Six steps at a Courant number of 4 in a pipe with a Carreau fluid at Re = 20."""
+    """Six steps at a Courant number of 4 in a pipe with a Carreau fluid at Re = 20. Layers are 50 to 1."""
     yield "| Mesh | Cells | k | Pressure | Viscous | Penalty | Coupled |\n|---|--:|--:|--:|--:|--:|--:|"
     path = folder / "pipe.msh"
-    layered = partial(meshes.layered_pipe, path, 1, 2, 0.5, 0.01, 6, 1.5)
+
+    def layered(size: float = 0.5, order: int = 1) -> None:
+        meshes.layered_pipe(path, 1, 2, size, size / 50, 6, 1.5, order)
+
     studies = [
         *((f"size {size}", lambda s=size: meshes.pipe(path, 1, 2, s), 0, 2) for size in (0.4, 0.2, 0.1)),
-        *((f"refined {n} times", lambda: meshes.pipe(path, 1, 2, 0.4), n, 2) for n in (1, 2)),
+        *((f"size 0.4, refine = {n}", lambda: meshes.pipe(path, 1, 2, 0.4), n, 2) for n in (1, 2)),
         *(("curved", lambda: meshes.pipe(path, 1, 2, 0.4, order=2), 0, degree) for degree in (3, 4, 5)),
         ("slivers", lambda: meshes.pipe(path, 1, 2, 0.2, optimize=False), 0, 2),
-        *(("layers of aspect ratio 50", layered, n, 2) for n in (0, 1)),
-        ("the same, curved", lambda: layered(order=2), 0, 3),
+        *((f"layers, size {size}", partial(layered, size), 0, 2) for size in (0.5, 0.25, 0.17)),
+        ("layers, size 0.5, refine = 1", layered, 1, 2),
+        ("layers, size 0.5, curved", lambda: layered(order=2), 0, 3),
     ]  # fmt: skip
     for name, make, refine, degree in studies:
         make()

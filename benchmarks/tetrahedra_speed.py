@@ -12,6 +12,7 @@ import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from dataclasses import astuple
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -58,15 +59,16 @@ class Studies:
 
     def operator(self) -> Iterator[str]:
         turns, backend, mesh = [], Backend(), read_mesh(self.own("large")).mesh
-        grids = {}
+        grids, peaks = {}, []
         for degree in (2, 3, 4, 5):
             coarse = mesh if degree < 4 else read_mesh(self.own("small")).mesh
             local = LocalMesh(coarse, 0, degree, backend.lanes("float"), operators.COMM)
             grids[degree, str(coarse.cells)] = Grid(geometry_of(local), backend)
         for _ in range(operators.ROUNDS):  # in turns, as a shared machine's speed changes by the second
             turns.append([operators.ours(grid, "viscous", "tetrahedra", *key) for key, grid in grids.items()])
+            peaks.append(astuple(operators.measure_roofline(toolchain.host())))
         rows = [max(each, key=lambda row: row.rate) for each in zip(*turns)]
-        return operators.table(rows, operators.measure_roofline(toolchain.host()))
+        return operators.table(rows, operators.Roofline(*map(max, zip(*peaks))))
 
     def split(self) -> Iterator[str]:
         """The first six steps."""
