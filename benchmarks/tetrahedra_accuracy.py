@@ -77,7 +77,7 @@ def cylinder(folder: Path) -> Iterator[str]:
         drag, lift, _ = 2 * np.array(values["forces"]["cylinder"]) / (0.2**2 * 0.1 * 0.41)
         yield (
             f"| {simulation._flow.cells} | {degree} | {simulation._flow.dofs} | {drag:.5f} "
-            f"| {drag / 6.18533 - 1:+.3%} | {lift:.6f} | {lift / 0.009401 - 1:+.1%} "
+            f"| {drag / 6.18533 - 1:+.3%} | {lift:.6f} | {lift / 0.009401 - 1:+.2%} "
             f"| {perf_counter() - started:.0f} |"
         )
 

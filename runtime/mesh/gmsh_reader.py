@@ -31,6 +31,8 @@ def read_gmsh(path: Path) -> Contents:
     if not (header := HEADER.match(data)):
         raise InputError("it does not start with $MeshFormat. Save it from Gmsh as MSH 4.1 or 2.2.")
     data, legacy, binary = data[header.start(1) :], header[2] == b"2", header[3] == b"1"
+    if not binary and b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\n$EndElements" not in data:
         raise InputError("it has no complete $Elements section. Save or copy the whole mesh again.")
     found = _run_gmsh(data)

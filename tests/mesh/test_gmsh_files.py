@@ -142,10 +142,11 @@ def test_a_rotated_pair_is_refused_by_name(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_file_as_an_editor_saves_it(tmp_path, encoding):
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_file_as_an_editor_saves_it(tmp_path, encoding, newline):
     clean = write_msh(tmp_path / "a.msh", POINTS, [*SQUARES, (LINE, 1, (1, 4))], [(1, 1, "Einlaß  $1")])
     saved = tmp_path / "-it's Saved.MSH"
-    saved.write_text("\n" + clean.read_text("utf-8"), encoding=encoding, newline="\r\n")
+    saved.write_text("\n" + clean.read_text("utf-8"), encoding=encoding, newline=newline)
     mesh = read_mesh(saved).mesh
     assert mesh.boundary_names == ("Einlaß  $1", "unnamed")
     assert mesh_digest(mesh) == mesh_digest(read_mesh(clean).mesh)
