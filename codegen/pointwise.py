@@ -46,6 +46,10 @@ class Pointwise:
         self._results = values[len(flux.steps) :]
         self._known: dict[sp.Basic, Expression] = {}
 
+    def reads(self, terminal: Terminal) -> bool:
+        """Gathering the terms of a flux may cancel some of its inputs."""
+        return any(value.has(terminal) for value in (*self._definitions.values(), *self._results))
+
     def prepare(self, load: Load) -> None:
         """Writes what comes before the loop over points."""
         for value, symbol in self._hoisted.items():

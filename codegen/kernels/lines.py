@@ -152,7 +152,7 @@ class LineFluxes:
         on_line = {terminal: line(self.kept.part(r), axis, others) for terminal, r in self.rows[part].items()}
         slopes, is_late = tables.collocation_slopes(points), _commutes(flux, axis)
         for terminal in flux.inputs:
-            if terminal.is_field and terminal not in on_line:
+            if terminal.is_field and terminal not in on_line and self._pointwise.reads(terminal):
                 on_line[terminal] = line(self._values(terminal), axis, others)
                 if terminal.access.derivative and not is_late:
                     on_line[terminal] = contract(program, slopes, [on_line[terminal]])
