@@ -1,7 +1,6 @@
 BIN := .venv/bin
-KERNEL_SET := --dim 3 --degree 3 --law carreau --cpu x86-64-v4
 
-.PHONY: setup demo test lint generate test-install
+.PHONY: setup demo test quick lint generate test-install
 
 setup:
 	@./setup.sh
@@ -14,17 +13,21 @@ demo:
 test: setup
 	$(BIN)/pytest -n 2
 
-# mypy does not follow the package's mapping of folders, so it gets a tree of links.
+# What needs few kernels, so it is quick with an empty cache too.
+quick: setup
+	$(BIN)/pytest -n 2 @tests/quick.txt
+
+# mypy and import-linter do not follow the package's mapping of folders, so they get a tree of links.
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@rm -rf build/mypy/rheodg && mkdir -p build/mypy/rheodg
-	@cd build/mypy/rheodg && ln -s ../../../rheodg/* $(addprefix ../../../,codegen examples runtime templates) .
-	cd build/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p rheodg
+	@rm -rf build/linked/rheodg && mkdir -p build/linked/rheodg
+	@cd build/linked/rheodg && ln -s ../../../rheodg/* $(addprefix ../../../,codegen examples runtime templates) .
+	cd build/linked && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
+	cd build/linked && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p rheodg
 
 generate: setup
-	$(BIN)/rheodg generate $(KERNEL_SET) --target c --output generated/c
-	$(BIN)/rheodg generate $(KERNEL_SET) --target opencl --output generated/opencl
+	$(BIN)/python -m rheodg.codegen.inspection.reading_set generated
 
 test-install: setup
 	tests/install.sh

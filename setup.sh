@@ -233,7 +233,7 @@ ensure_compiler() {
     local compiler prefix=$venv/conda-forge/gcc source='#include <math.h>
 typedef int lanes __attribute__((vector_size(16)));
 lanes same(lanes a) { return __builtin_convertvector(a, lanes); }'
-    mapfile -t compiler < <("$venv/bin/python" -c 'from rheodg.codegen.toolchain import compiler
+    mapfile -t compiler < <("$venv/bin/python" -c 'from rheodg.codegen.build.toolchain import compiler
 print(*compiler(), sep="\n")')
     quietly "${compiler[@]}" -shared -fPIC -xc - -o "$scratch/probe.so" -lm <<<"$source" && return
     [[ -z ${CC:-} ]] || fail "CC=$CC cannot build kernels. Name gcc 9 or newer or clang, or unset it."

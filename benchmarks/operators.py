@@ -16,7 +16,7 @@ from itertools import product
 from pathlib import Path
 from time import perf_counter
 
-from rheodg.codegen import toolchain
+from rheodg.codegen.build import toolchain
 from rheodg.runtime.errors import InputError
 from rheodg.startup import world
 
@@ -25,8 +25,8 @@ COMM = world()
 from rheodg.bench import cube, measure  # noqa: E402
 from rheodg.runtime.discretization.backend import Backend, aligned_zeros  # noqa: E402
 from rheodg.runtime.discretization.grid import Grid  # noqa: E402
+from rheodg.runtime.mesh.assembly.files import read_mesh  # noqa: E402
 from rheodg.runtime.mesh.coarse import CoarseMesh  # noqa: E402
-from rheodg.runtime.mesh.files import read_mesh  # noqa: E402
 from rheodg.runtime.mesh.geometry import Geometry  # noqa: E402
 from rheodg.runtime.mesh.local import LocalMesh  # noqa: E402
 

@@ -10,19 +10,19 @@ from time import process_time
 import numpy as np
 import sympy as sp
 
-from rheodg.codegen import tables
+from rheodg.codegen.cells.tensor import tables
 from rheodg.codegen.forms.boundary import KINDS
 from rheodg.codegen.forms.laplace import laplace
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.codegen.language.terminals import Space
 from rheodg.startup import start, world
 
 start()
 
-from rheodg.codegen.cells.tensor import along_axes  # noqa: E402
+from rheodg.codegen.cells.tensor.reference import along_axes  # noqa: E402
 from rheodg.runtime.discretization.backend import Backend  # noqa: E402
-from rheodg.runtime.discretization.fields import Formulas  # noqa: E402
+from rheodg.runtime.discretization.formulas import Formulas  # noqa: E402
 from rheodg.runtime.discretization.grid import Data, Grid  # noqa: E402
 from rheodg.runtime.mesh.boxes import Box, box_mesh  # noqa: E402
 from rheodg.runtime.mesh.geometry import Geometry, cofactors  # noqa: E402

@@ -22,10 +22,10 @@ import tetrahedra_meshes as meshes
 import tomli_w
 from runs import command
 
-from rheodg.codegen import toolchain
+from rheodg.codegen.build import toolchain
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.assembly.files import read_mesh
 from rheodg.runtime.mesh.local import LocalMesh
 from rheodg.runtime.mesh.simplex_geometry import geometry_of
 

@@ -8,15 +8,15 @@ import numpy as np
 import sympy as sp
 from mpi4py import MPI
 
-from rheodg.codegen.convention import Precision
 from rheodg.codegen.forms.boundary import KINDS
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.codegen.language.terminals import Space
+from rheodg.codegen.lowering.convention import Precision
 from rheodg.runtime.discretization.backend import Backend
-from rheodg.runtime.discretization.fields import Formulas
+from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.discretization.grid import Grid, Operator
 from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
 from rheodg.runtime.mesh.geometry import Geometry

@@ -17,7 +17,8 @@ from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.output.distance import Solution, distances, gather
 from rheodg.runtime.output.files import replacing, together
 from rheodg.runtime.output.history import write_table
-from rheodg.runtime.output.integrals import Errors
+from rheodg.runtime.output.plan import OutputPlan
+from rheodg.runtime.output.quantities.errors import Errors
 from rheodg.runtime.schemes.flow import Flow
 from rheodg.runtime.schemes.problem import Problem
 
@@ -101,7 +102,7 @@ def _run(problems: list[Problem], progress: Progress) -> Iterator[_Level]:
                 show_progress()
         counts = flow.cells, flow.dofs, flow.steps
         if problem.exact:
-            errors = Errors(flow, problem.exact)()
+            errors = Errors(flow, OutputPlan()).measure()["errors"]
             yield _Level(counts, [errors[field] for field in FIELDS], None)
         else:
             yield _Level(counts, None, gather(flow))

@@ -10,14 +10,12 @@ import sympy as sp
 
 from rheodg import startup
 from rheodg.case.model import Case
-from rheodg.codegen import tables
-from rheodg.codegen.catalogue import user_recipe
-from rheodg.codegen.errors import FormError
-from rheodg.codegen.form import Form
-from rheodg.codegen.recipe import Kind
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.codegen.terminals import Field, Space, Tensor, terminals
-from rheodg.runtime.discretization.fields import Formulas
+from rheodg.codegen.kernels.recipe import Kind, user_recipe
+from rheodg.codegen.language.errors import FormError
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.codegen.language.terminals import Field, Space, Tensor, terminals
+from rheodg.runtime.discretization.formulas import Formulas
 
 if TYPE_CHECKING:
     from petsc4py import PETSc
@@ -57,9 +55,8 @@ class Domain:
             raise FormError(f"The formula has {len(parts)} components, and the space {space.components}.")
         for symbol in sp.Tuple(*parts).free_symbols - set(COORDINATES[: space.dim]):
             raise FormError(f"The formula holds {symbol}. Write it in rheodg.codegen.COORDINATES alone.")
-        return self._as_petsc(
-            self._grid.to_batches(self._from_nodes(space, Formulas(parts)(self._nodes(space))))
-        )
+        values = self._grid.cell.interpolate(Formulas(parts)(self._nodes(space)), space.degree)
+        return self._as_petsc(self._grid.to_batches(values))
 
     def nodal_values(self, space: Space, vector: PETSc.Vec) -> tuple[np.ndarray, np.ndarray]:
         """This rank's nodes [node, coordinate], and a function's values there [node, component]."""
@@ -140,15 +137,7 @@ class Domain:
         return self._grid.geometry.positions(slice(self._grid.mesh.slots), self._reference(space))
 
     def _reference(self, space: Space) -> np.ndarray:
-        if self._grid.is_simplicial:
-            return self._grid.cell.lattice(space.degree)
-        return tables.nodes(space.nodes, space.degree + 1)
-
-    def _from_nodes(self, space: Space, values: np.ndarray) -> np.ndarray:
-        if not self._grid.is_simplicial:
-            return values
-        basis = self._grid.cell.basis_at(space.degree, self._reference(space))[:, 0]
-        return values @ np.linalg.inv(basis).T
+        return self._grid.cell.nodes(space.degree, space.nodes)
 
     def _check_dimension(self, dim: int) -> None:
         if dim != self._grid.dim:

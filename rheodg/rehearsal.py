@@ -5,9 +5,9 @@ from dataclasses import replace
 from mpi4py import MPI
 
 from rheodg.case.model import Case
-from rheodg.codegen import toolchain
-from rheodg.codegen.library import Request
-from rheodg.codegen.toolchain import Processor
+from rheodg.codegen.build import toolchain
+from rheodg.codegen.build.library import Request
+from rheodg.codegen.build.toolchain import Processor
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.output.monitors import Monitors
@@ -18,10 +18,8 @@ def kernels_of(case: Case, processor: Processor | None) -> list[Request]:
     """For the processor or, without one, for OpenCL."""
     backend = Backend(processor if processor in toolchain.runnable() else None)
     flow = _coarsest_flow(case, backend)
-    flow.scheme.pressure.inverse_laplacian.refresh()
-    for inverse in (flow.scheme.momentum.inverse, flow.scheme.penalty.inverse):
-        inverse.refresh(cautious=True)  # before the first step, this sets up the whole V-cycle
-        inverse.declare()
+    for scheme in flow.schemes:
+        scheme.declare()
     for operator in (*flow.grid.operators, *flow.grid.single.operators):
         operator.inboxes  # noqa: B018 (declares the kernels that fill them)
     return [

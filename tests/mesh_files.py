@@ -6,7 +6,7 @@ import gmsh
 import meshes
 import numpy as np
 
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.assembly.files import read_mesh
 from rheodg.runtime.mesh.report import describe
 
 LINE, TRIANGLE, QUAD, TET, HEX, PRISM, PYRAMID, CURVED_TRIANGLE, POINT = 1, 2, 3, 4, 5, 6, 7, 9, 15

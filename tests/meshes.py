@@ -5,9 +5,17 @@ from itertools import permutations, product
 
 import numpy as np
 
+from rheodg.codegen.cells.tensor.reference import Cube
 from rheodg.runtime.mesh.coarse import CoarseMesh, orient
 from rheodg.runtime.mesh.connectivity import on_faces, orientations
-from rheodg.runtime.mesh.lagrange import interpolate
+
+
+def interpolate(nodes, points):
+    """The positions [cell, i, j(, k), coordinate] of a tensor grid of reference points."""
+    values = Cube(nodes.ndim - 2).evaluate(
+        np.moveaxis(nodes, -1, 0), nodes.shape[1] - 1, points, nodes="equispaced"
+    )
+    return np.moveaxis(values, 0, -1)
 
 
 def rotations(dim):

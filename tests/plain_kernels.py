@@ -9,10 +9,10 @@ from functools import cache, partial, reduce
 import numpy as np
 import sympy as sp
 
-from rheodg.codegen import library, toolchain
-from rheodg.codegen.options import Options
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.codegen.terminals import Field, Terminal, terminals
+from rheodg.codegen.build import library, toolchain
+from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.codegen.language.terminals import Field, Terminal, terminals
+from rheodg.codegen.lowering.options import Options
 
 TYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 BATCHES = 3
@@ -349,7 +349,7 @@ def _flux(integrand, measure, leaf, tests, fields):
 
 def errors(recipe, options, processor=None):
     """For each array that a form's kernel writes, its largest error relative to the largest entry."""
-    from rheodg.codegen.tables import modes
+    from rheodg.codegen.cells.tensor.tables import modes
 
     form, entry = recipe.form(), load(recipe, options, processor)
     batches = Batches(form, options)

@@ -10,11 +10,11 @@ import numpy as np
 import sympy as sp
 from scipy.spatial import KDTree
 
-from rheodg.codegen.cells.simplex import Simplex, exponents
-from rheodg.codegen.forms.laws import saturation
-from rheodg.codegen.language import Named
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.codegen.terminals import Terminal
+from rheodg.codegen.cells.simplex.reference import Simplex, exponents
+from rheodg.codegen.forms.laws.law import saturation
+from rheodg.codegen.language.operators import Named
+from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.codegen.language.terminals import Terminal
 
 
 def bernstein(dim, degree, points):

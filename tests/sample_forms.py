@@ -2,9 +2,10 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
-from rheodg.codegen.forms.laws import formula, saturation
-from rheodg.codegen.language import (
+from rheodg.codegen.forms.laws import formula
+from rheodg.codegen.forms.laws.law import saturation
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import (
     average,
     div,
     dot,
@@ -17,8 +18,8 @@ from rheodg.codegen.language import (
     plus,
     positive_part,
 )
-from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE
+from rheodg.codegen.language.terminals import Space, Stored
 
 x, y, z = COORDINATES
 a, b = sp.symbols("a b", real=True)

@@ -6,7 +6,7 @@ import numpy as np
 from mesh_files import write_msh
 from scipy.spatial import Delaunay
 
-from rheodg.codegen.cells.simplex import Simplex, barycentric
+from rheodg.codegen.cells.simplex.reference import Simplex, barycentric
 from rheodg.runtime.mesh.coarse import CoarseMesh
 
 

@@ -1,1 +1,1 @@
-"""Reference cells: their bases, quadrature rules and faces, behind one interface."""
+"""Reference cells behind one interface: `Cell` for their numbers, and `Writer` for their code."""

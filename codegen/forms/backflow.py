@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import BACKFLOW
 from rheodg.codegen.forms.incompressibility import pressure_space
 from rheodg.codegen.forms.viscous import MASS
-from rheodg.codegen.language import dot, normal, normal_derivative, penalty, positive_part
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import dot, normal, normal_derivative, penalty, positive_part
+from rheodg.codegen.language.terminals import Space
 
 LONG_STEP = 3  # in speed * penalty / mass. An extrapolated drag in the pressure is unstable from about 5.
 

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from rheodg.codegen.language import dot, normal
-from rheodg.codegen.terminals import Stored
+from rheodg.codegen.language.operators import dot, normal
+from rheodg.codegen.language.terminals import Stored
 
 # One on the faces of that kind, else zero. The last two refine an open face.
 KINDS = ("dirichlet", "open", "symmetry", "do_nothing", "backflow")

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import BACKFLOW, velocity_average, velocity_jump
-from rheodg.codegen.language import (
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import (
     IS_INTERIOR,
     average,
     div,
@@ -17,7 +17,7 @@ from rheodg.codegen.language import (
     normal,
     positive_part,
 )
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.terminals import Space, Stored
 
 FACE_SPEED = Stored("face_speed", "face", parity=-1)  # {w}.n
 

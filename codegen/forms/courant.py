@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
-from rheodg.codegen.language import dot
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import dot
+from rheodg.codegen.language.terminals import Space, Stored
 
 
 def reference_velocity(u: sp.Matrix, geometry: str) -> sp.Matrix:

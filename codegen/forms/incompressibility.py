@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import pressure_jump, velocity_average
-from rheodg.codegen.language import average, dot, grad, jump, normal
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import average, dot, grad, jump, normal
+from rheodg.codegen.language.terminals import Space
 
 SCALE = sp.Symbol("scale", real=True)
 

@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import OPEN, pressure_jump
 from rheodg.codegen.forms.courant import reference_velocity
-from rheodg.codegen.language import (
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import (
     EXTERIOR_INVERSE_SIZE,
     average,
     dot,
@@ -15,7 +15,7 @@ from rheodg.codegen.language import (
     normal_derivative,
     penalty,
 )
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.language.terminals import Space
 
 
 def laplace(space: Space) -> Form:

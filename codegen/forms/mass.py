@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
 from rheodg.codegen.forms.viscous import NU
-from rheodg.codegen.language import dot
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import dot
+from rheodg.codegen.language.terminals import Space, Stored
 
 
 def mass(space: Space) -> Form:

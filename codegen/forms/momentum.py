@@ -1,12 +1,12 @@
 """The implicit part of the momentum equation."""
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, GIVEN_SPEED, OPEN
 from rheodg.codegen.forms.convection import FACE_SPEED, transport_velocity, transported
 from rheodg.codegen.forms.incompressibility import pressure_space
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.language import dot, grad, jump, positive_part
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import dot, grad, jump, positive_part
+from rheodg.codegen.language.terminals import Space
 
 
 def momentum(space: Space, skew: bool, mirrored: bool) -> Form:

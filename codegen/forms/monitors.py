@@ -2,13 +2,13 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DO_NOTHING, pressure_jump, velocity_average, velocity_jump
 from rheodg.codegen.forms.incompressibility import pressure_space
 from rheodg.codegen.forms.viscosity import law_at
 from rheodg.codegen.forms.viscous import boundary_traction, penalty_traction
-from rheodg.codegen.language import div, dot, normal
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import div, dot, normal
+from rheodg.codegen.language.terminals import Space, Stored
 
 
 def _integrals(space: Space, integrands: list[sp.Expr], points: int = 0) -> Form:

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import given_traction, given_velocity
 from rheodg.codegen.forms.convection import transported_by
 from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.viscosity import AT_REST, harmonic_mean, law_at, with_exponentials
 from rheodg.codegen.forms.viscous import stress, twice_strain, viscous
-from rheodg.codegen.language import IS_INTERIOR, dot, if_positive, plus
-from rheodg.codegen.symbols import SHEAR_RATE
-from rheodg.codegen.terminals import Space, Stored, Terminal
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import IS_INTERIOR, dot, if_positive, plus
+from rheodg.codegen.language.symbols import SHEAR_RATE
+from rheodg.codegen.language.terminals import Space, Stored, Terminal
 
 # Of the stored viscosity over the squared shear rate. A face has one for each side, its own first.
 SLOPE, SLOPE_FACE = Stored("slope", "cell"), Stored("slope_face", "face", 2)

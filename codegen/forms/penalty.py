@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import velocity_jump
 from rheodg.codegen.forms.viscous import MASS
-from rheodg.codegen.language import (
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import (
     IS_INTERIOR,
     PENALTY_SCALE,
     average,
@@ -16,7 +16,7 @@ from rheodg.codegen.language import (
     normal,
     penalty,
 )
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.terminals import Space, Stored
 
 DIVERGENCE_PENALTY = Stored("divergence_penalty", "cell", constant=True)
 CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True, parity=1)

@@ -2,13 +2,13 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.convection import transport_velocity
 from rheodg.codegen.forms.courant import reference_velocity
 from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.viscous import NU
-from rheodg.codegen.language import dot, grad
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import dot, grad
+from rheodg.codegen.language.terminals import Space
 
 
 def momentum_block(space: Space, skew: bool) -> Form:

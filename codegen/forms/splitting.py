@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, OPEN, given_velocity
 from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
 from rheodg.codegen.forms.viscous import MASS
-from rheodg.codegen.language import dot, grad, if_positive, normal, positive_part
-from rheodg.codegen.terminals import Space, Stored, Tensor
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import dot, grad, if_positive, normal, positive_part
+from rheodg.codegen.language.terminals import Space, Stored, Tensor
 
 STABLE_STIFFNESS = sp.Rational(1, 2)
 

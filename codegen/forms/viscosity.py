@@ -2,13 +2,21 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
+from rheodg.codegen.forms.laws.law import PARAMETER_PREFIX
 from rheodg.codegen.forms.viscous import NU, NU_FACE, twice_strain
-from rheodg.codegen.language import IS_INTERIOR, Named, dot, if_positive, normal_derivative, penalty, plus
-from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import (
+    IS_INTERIOR,
+    Named,
+    dot,
+    if_positive,
+    normal_derivative,
+    penalty,
+    plus,
+)
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.language.terminals import Space, Stored
 
-PARAMETER_PREFIX = "law_"  # keeps a law's parameters apart from a kernel's other arguments
 AT_REST = sp.Float(1e-100)  # under the root, so that derivatives are finite at rest
 STIFFEST_FACE = 6  # times the viscosity beside it
 

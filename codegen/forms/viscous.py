@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from rheodg.codegen.form import Form
 from rheodg.codegen.forms.boundary import DIRICHLET, DO_NOTHING, OPEN, SYMMETRY, given_traction, velocity_jump
-from rheodg.codegen.language import average, div, dot, grad, jump, normal, penalty
-from rheodg.codegen.terminals import Space, Stored
+from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.operators import average, div, dot, grad, jump, normal, penalty
+from rheodg.codegen.language.terminals import Space, Stored
 
 NU = Stored("nu", "cell")
 NU_FACE = Stored("nu_face", "face", parity=1)

@@ -1,1 +1,1 @@
-"""Each kind of kernel, written as a loopy program."""
+"""The loop nests, which are the same for every cell, and the recipes that name them."""

@@ -2,9 +2,9 @@
 
 import pymbolic.primitives as p
 
-from rheodg.codegen.kernels.levels import _Update
-from rheodg.codegen.options import Options
-from rheodg.codegen.program import ITEM, Program
+from rheodg.codegen.kernels.updates import Update
+from rheodg.codegen.lowering.options import Options
+from rheodg.codegen.lowering.program import ITEM, Program
 
 
 def keep_column(options: Options, size: int) -> Program:
@@ -45,7 +45,7 @@ def invert_blocks(options: Options, size: int) -> Program:
 def block_update(options: Options, components: int, size: int, first: bool) -> Program:
     """Chebyshev's update with the inverse blocks in the place of the inverse diagonal."""
     program = Program("block_update", options.precision, options.lanes)
-    update = _Update(program, (components, size), first)
+    update = Update(program, (components, size), first)
     block = program.argument("inverse_diagonal", "array", (size, size)).part(ITEM)
     residual = program.scratch("residuals", (components, size))
     with program.loops(("c", "row"), (components, size)) as index:

@@ -10,8 +10,18 @@ import loopy as lp
 import pymbolic.primitives as p
 from loopy.target.c import CASTBuilder
 
-from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import EXPECT, FORGET, HELPER, ITEM, LANE, TOUCH, Expression, Program, Work
+from rheodg.codegen.lowering.convention import Argument
+from rheodg.codegen.lowering.program import (
+    EXPECT,
+    FORGET,
+    HELPER,
+    ITEM,
+    LANE,
+    TOUCH,
+    Expression,
+    Program,
+    Work,
+)
 from rheodg.codegen.targets.printer import ATOM, SUM, Printer, ReadableBuilder, axes, function_source, plain
 
 # How templates/lanes.h defines each function for a vector; the rest go lane by lane.

@@ -7,8 +7,8 @@ import cgen
 import loopy as lp
 from loopy.target.c import CASTBuilder
 
-from rheodg.codegen.convention import Argument
-from rheodg.codegen.program import ITEM, LANE, Program
+from rheodg.codegen.lowering.convention import Argument
+from rheodg.codegen.lowering.program import ITEM, LANE, Program
 from rheodg.codegen.targets.printer import Printer, ReadableBuilder, axes, function_source
 
 

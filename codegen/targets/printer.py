@@ -15,7 +15,7 @@ from loopy.codegen import generate_code_for_a_single_kernel
 from loopy.schedule import EnterLoop, LeaveLoop, RunInstruction
 from loopy.target.c import FunctionDeclarationWrapper
 
-from rheodg.codegen.program import DECLARE, LABEL, UNIQUE, Expression, Program
+from rheodg.codegen.lowering.program import DECLARE, LABEL, UNIQUE, Expression, Program
 
 SUM, PRODUCT, ATOM = 1, 2, 3  # how tightly an expression binds
 _NUMBERS = re.compile(rf"({UNIQUE}\d+)+$")

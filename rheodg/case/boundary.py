@@ -2,13 +2,22 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self, get_type_hints
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
+from rheodg.case.conditions import TYPES, keys_of
 from rheodg.case.expressions import parse
 from rheodg.case.messages import BadKey, at, shown
 from rheodg.case.values import (
@@ -32,45 +41,18 @@ from rheodg.case.values import (
     refuse_unknown,
 )
 from rheodg.case.waveform import SIMVASCULAR, SUFFIXES, Columns, is_simvascular, read_waveform
-from rheodg.codegen.symbols import TIME
+from rheodg.codegen.language.symbols import TIME
+from rheodg.runtime.boundaries.condition import Value
+from rheodg.runtime.boundaries.waveform import Waveform
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.schemes import problem
 
 NO_MEAN = 1e-3  # a mean below this share of a waveform's mean magnitude cannot be scaled
 DRAINING = 0.1  # and one that takes out less may be an oscillation about zero
-_REQUIRED = object()
-# type: its keys and their defaults. None is left to the exact solution, or to `Case.to_toml`.
-TYPES: dict[str, dict[str, Any]] = {
-    "velocity": {"velocity": None},
-    "wall": {},
-    "outflow": {"pressure": None, "backflow_stabilization": None},
-    "traction": {"traction": None, "pressure": None},
-    "symmetry": {},
-    "flow-rate": {
-        "flow_rate": _REQUIRED,
-        "mean_flow_rate": None,
-        "period": None,
-        "profile": problem.Inflow.profile,
-    },
-    "resistance": {
-        "resistance": _REQUIRED,
-        "distal_pressure": problem.Windkessel.distal_pressure,
-        "backflow_stabilization": None,
-    },
-    "windkessel": {
-        "proximal_resistance": _REQUIRED,
-        "capacitance": _REQUIRED,
-        "distal_resistance": _REQUIRED,
-        "distal_pressure": problem.Windkessel.distal_pressure,
-        "initial_pressure": problem.Windkessel.initial_pressure,
-        "backflow_stabilization": None,
-    },
-}
 
 
 def type_keys(kind: object) -> list[str]:
     """The keys of a boundary table of this type."""
-    return ["type", "where", *TYPES[as_keyword(kind, TYPES)]]
+    return ["type", "where", *keys_of(as_keyword(kind, TYPES))]
 
 
 @dataclass(frozen=True)
@@ -78,7 +60,7 @@ class WaveformFile:
     path: Path
     columns: Columns | None
     is_table: bool  # given as { file = ... }, not by its name alone
-    samples: problem.Waveform = field(compare=False)
+    samples: Waveform = field(compare=False)
 
     @property
     def source(self) -> str | dict[str, Any]:
@@ -88,10 +70,9 @@ class WaveformFile:
 
     def means(self, period: float | None) -> tuple[float, float]:
         """Of the flow rate and, roughly, of its magnitude."""
-        from rheodg.runtime.schemes.waveform import mean  # takes scipy with it
-
-        sizes = problem.Waveform(self.samples.times, np.abs(self.samples.values))
-        return mean(self.samples, period), mean(sizes, period)
+        return self.samples.mean(period), Waveform(self.samples.times, np.abs(self.samples.values)).mean(
+            period
+        )
 
 
 def _flow_rate(value: object, info: ValidationInfo) -> Formula | WaveformFile:
@@ -130,26 +111,36 @@ def _columns(value: object) -> Columns:
 
 
 FlowRate = Annotated[Formula | WaveformFile, PlainValidator(_flow_rate), PlainSerializer(lambda v: v.source)]
+_READERS: dict[Any, Any] = {
+    Value.NUMBER: Number,
+    Value.POSITIVE: Positive,
+    Value.NON_NEGATIVE: NonNegative,
+    Value.FLAG: Flag,
+    Value.SCALAR_FIELD: ScalarField,
+    Value.VECTOR_FIELD: VectorField,
+    Value.FLOW_RATE: FlowRate,
+}
 
 
-class Boundary(Table):
-    type: str
-    where: Condition | None = None
-    velocity: VectorField | None = None
-    traction: VectorField | None = None
-    pressure: ScalarField | None = None
-    flow_rate: FlowRate | None = None
-    mean_flow_rate: Number | None = None
-    period: Positive | None = Field(None, validate_default=True)
-    profile: Annotated[str, keyword(get_type_hints(problem.Inflow)["profile"])] | None = None
-    resistance: NonNegative | None = None
-    proximal_resistance: NonNegative | None = None
-    capacitance: NonNegative | None = None
-    distal_resistance: Positive | None = None
-    distal_pressure: Number | None = None
-    initial_pressure: Number | None = None
-    backflow_stabilization: Flag | None = None
+def _with_all_keys() -> Any:
+    """A table has the keys of every type. Those of other types than its own are None."""
+    values: dict[str, Any] = {}
+    for name, key in (pair for kind in TYPES for pair in keys_of(kind).items()):
+        if values.setdefault(name, key.value) != key.value:
+            raise TypeError(
+                f"Two types of boundary take different kinds of value for {name}: rename one key."
+            )
+    fields: dict[str, Any] = {"type": (str, ...), "where": (Condition | None, None)}
+    for name, value in values.items():
+        reader = _READERS.get(value) or Annotated[str, keyword(value)]
+        fields[name] = reader | None, Field(None, validate_default=True)
+    return create_model("Keys", __base__=Table, **fields)
 
+
+_Keys: Any = _with_all_keys()
+
+
+class Boundary(_Keys):
     @classmethod
     def prepare(cls, table: dict[str, Any], context: Context) -> dict[str, Any]:
         if "type" not in table:
@@ -158,13 +149,13 @@ class Boundary(Table):
         with at("type"):
             kind = as_keyword(table["type"], TYPES)
         for key in table:
-            owners = [other for other in TYPES if key in TYPES[other]]
+            owners = [other for other in TYPES if key in keys_of(other)]
             if owners and kind not in owners:
                 raise BadKey(key, f"belongs to type {' or '.join(owners)}, not {kind}; change one of the two")
         refuse_unknown(table, type_keys(kind))
-        table = {**TYPES[kind], **table, "type": kind}
+        table = {name: key.default for name, key in keys_of(kind).items()} | {**table, "type": kind}
         for key, value in table.items():
-            if value is _REQUIRED:
+            if value is MISSING:
                 raise BadKey(key, f"is missing; a {kind} boundary needs it")
         return table
 
@@ -202,7 +193,7 @@ class Boundary(Table):
     def stabilizes_backflow(self, has_exact: bool) -> bool:
         if self.backflow_stabilization is not None:
             return self.backflow_stabilization
-        return "backflow_stabilization" in TYPES[self.type] and not has_exact
+        return "backflow_stabilization" in keys_of(self.type) and not has_exact
 
 
 def draining(boundaries: Mapping[str, Boundary]) -> Iterator[tuple[WaveformFile, BadKey]]:

@@ -12,20 +12,26 @@ import sympy as sp
 
 from rheodg.case import memory
 from rheodg.case.boundary import Boundary, WaveformFile, draining
+from rheodg.case.conditions import TYPES, keys_of
+from rheodg.case.document import Document
 from rheodg.case.fluid import evaluate
 from rheodg.case.limits import MAX_SIMPLEX_DEGREE
 from rheodg.case.messages import BadKey, at, suggest
 from rheodg.case.values import Formula
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.runtime.errors import InputError
+from rheodg.codegen.cells.cell import Cell
+from rheodg.codegen.cells.simplex.reference import Simplex
+from rheodg.codegen.cells.tensor.reference import Cube
+from rheodg.codegen.forms.exact import Exact
+from rheodg.codegen.language.symbols import COORDINATES, Vector
+from rheodg.runtime.boundaries.condition import Condition, Density, Value
+from rheodg.runtime.errors import InputError, shown_point
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.schemes import problem
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-    from rheodg.case.model import Case
-    from rheodg.runtime.mesh.files import MeshFile
+    from rheodg.runtime.mesh.assembly.files import MeshFile
 
 SAMPLE_POINTS = 4000  # at which a law that varies in space is checked
 DEGREE_ON_STRAIGHT_TETRAHEDRA = 2  # by default: flat facets, not the degree, limit the accuracy there
@@ -33,7 +39,7 @@ DEGREE_ON_STRAIGHT_TETRAHEDRA = 2  # by default: flat facets, not the degree, li
 log = logging.getLogger("rheodg")
 
 
-def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "MeshFile"]:
+def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "MeshFile"]:
     source, halvings = _build_mesh(case, comm)
     case = settled(case, source.mesh)
     source = replace(source, notices=[*source.notices, *_doubts(case)])
@@ -51,20 +57,20 @@ def to_problem(case: "Case", comm: "Comm | None") -> tuple[problem.Problem, "Mes
     return problem.Problem(
         mesh=source.mesh,
         law=case.fluid.kinematic_law(),
-        boundaries=tuple(_boundary(name, table, case) for name, table in case.boundary.items()),
+        boundaries=tuple(_condition(name, table, case) for name, table in case.boundary.items()),
         time=problem.Time(**dict(case.time)),
         refine=case.mesh.refine + halvings,
         map=_vector(case.mesh.map) if case.mesh.map else None,
         density=density,
         initial_velocity=_data(case.flow.initial_velocity, case),
         body_force=_data(case.flow.body_force, case),
-        exact=problem.Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
+        exact=Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
         method=case.method.for_runtime(),
         solver=problem.Solver(**dict(case.solver)),
     ), source
 
 
-def settled(case: "Case", mesh: CoarseMesh) -> "Case":
+def settled(case: Document, mesh: CoarseMesh) -> Document:
     """The case with the degree and the splitting that it runs with on its mesh."""
     degree, is_straight = case.method.degree, mesh.degree == 1 and not case.mesh.map
     if "degree" not in case.method.model_fields_set and mesh.is_simplicial and mesh.dim == 3 and is_straight:
@@ -77,20 +83,20 @@ def settled(case: "Case", mesh: CoarseMesh) -> "Case":
     return case.model_copy(update={"method": method, "mesh": spec})
 
 
-def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
+def _build_mesh(case: Document, comm: "Comm | None") -> tuple["MeshFile", int]:
     """The coarsest mesh, and how often it must be refined to give the one that the case describes."""
     spec, room = case.mesh, memory.available(comm)
 
-    def check_size(case: "Case", dim: int, cells: int, is_simplicial: bool, at_least: bool = False) -> None:
-        size = memory.estimate(case, dim, cells, is_simplicial)
+    def check_size(case: Document, cell: Cell, cells: int, at_least: bool = False) -> None:
+        size = memory.estimate(case, cell, cells)
         memory.refuse_if_too_large(size, room, spec.refine, at_least)
 
     # A mesh file has one simplex at least.
     cells = sum(math.prod(box.cells) for box in spec.box) or 1
-    check_size(case, case.dimension or 2, cells, is_simplicial=not spec.box, at_least=not spec.box)
+    check_size(case, (Cube if spec.box else Simplex)(case.given_dimension or 2), cells, at_least=not spec.box)
     # These take scipy with them, which a case that is too large need not wait for.
+    from rheodg.runtime.mesh.assembly.files import MeshFile
     from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
-    from rheodg.runtime.mesh.files import MeshFile
 
     if spec.file is None:
         with at("mesh"):
@@ -107,12 +113,12 @@ def _build_mesh(case: "Case", comm: "Comm | None") -> tuple["MeshFile", int]:
         source = comm.bcast(source)
     if isinstance(source, str):
         raise BadKey("mesh", source)
-    check_size(settled(case, source.mesh), source.mesh.dim, source.mesh.cells, source.mesh.is_simplicial)
+    check_size(settled(case, source.mesh), source.mesh.cell, source.mesh.cells)
     return source, 0
 
 
-def _read(path: Path, case: "Case") -> "MeshFile":
-    from rheodg.runtime.mesh.files import read_mesh
+def _read(path: Path, case: Document) -> "MeshFile":
+    from rheodg.runtime.mesh.assembly.files import read_mesh
 
     spec, degree = case.mesh, case.method.degree
     source = read_mesh(path, spec.periodic, spec.scale, spec.split)
@@ -125,7 +131,7 @@ def _read(path: Path, case: "Case") -> "MeshFile":
     return source
 
 
-def _doubts(case: "Case") -> Iterator[str]:
+def _doubts(case: Document) -> Iterator[str]:
     """Keys that do no harm, but not what their writer may expect either."""
     start, end = case.output.average_from, case.time.end
     if start and end and start >= end:
@@ -138,7 +144,7 @@ def _doubts(case: "Case") -> Iterator[str]:
     yield from (str(fault) for _, fault in draining(case.boundary))
 
 
-def _check_names(case: "Case", in_mesh: tuple[str, ...]) -> None:
+def _check_names(case: Document, in_mesh: tuple[str, ...]) -> None:
     periodic = {name for pair in case.mesh.periodic for name in pair}
     for name, table in case.boundary.items():
         if table.where or name == "default" or name in in_mesh:
@@ -181,14 +187,12 @@ def move(points: np.ndarray, moved_by: tuple[Formula, ...]) -> np.ndarray:
             formula.expression, COORDINATES[: len(moved_by)], list(np.moveaxis(points, -1, 0))
         )
     for point in points[~np.isfinite(moved).all(axis=-1)][:1]:
-        place = ", ".join(f"{x:.4g}" for x in point)
-        raise BadKey(
-            "mesh.map", f"is not finite at the point ({place}); it must move every point of the mesh"
-        )
+        cause = f"is not finite at the point {shown_point(point)}"
+        raise BadKey("mesh.map", f"{cause}; it must move every point of the mesh")
     return moved
 
 
-def _vector(formulas: tuple[Formula, ...], divisor: float = 1) -> problem.Vector:
+def _vector(formulas: tuple[Formula, ...], divisor: float = 1) -> Vector:
     return tuple(_over(formula, divisor) for formula in formulas)
 
 
@@ -196,43 +200,26 @@ def _over(formula: Formula, divisor: float) -> sp.Expr:
     return formula.expression if divisor == 1 else formula.expression / divisor
 
 
-def _data(formulas: tuple[Formula, ...] | None, case: "Case", divisor: float = 1) -> problem.Vector | None:
+def _data(formulas: tuple[Formula, ...] | None, case: Document, divisor: float = 1) -> Vector | None:
     """Without an exact solution, zero and no data are the same, and the runtime has less to do for none."""
     if not formulas or (not case.exact and all(formula.expression.is_zero for formula in formulas)):
         return None
     return _vector(formulas, divisor)
 
 
-def _scaled(rate: WaveformFile, table: Boundary) -> problem.Waveform:
-    factor = 1 if table.mean_flow_rate is None else table.mean_flow_rate / rate.means(table.period)[0]
-    return replace(rate.samples, values=factor * rate.samples.values)
-
-
-def _boundary(name: str, table: Boundary, case: "Case") -> problem.Boundary:
-    density = case.fluid.density
-    given: dict[str, Any] = dict(table)
-    inflow = windkessel = None
-    if rate := table.flow_rate:
-        flow_rate = _scaled(rate, table) if isinstance(rate, WaveformFile) else rate.expression
-        inflow = problem.Inflow(flow_rate, table.period, given["profile"])
-    if table.type == "resistance":
-        windkessel = problem.Windkessel(
-            given["resistance"] / density, 0, 0, given["distal_pressure"] / density
-        )
-    if table.type == "windkessel":
-        divided = ("proximal_resistance", "distal_resistance", "distal_pressure", "initial_pressure")
-        windkessel = problem.Windkessel(
-            capacitance=given["capacitance"] * density, **{key: given[key] / density for key in divided}
-        )
-    (pressure,) = _data((table.pressure,) if table.pressure else None, case, density) or [None]
-    return problem.Boundary(
-        name=name,
-        type=given["type"],
-        where=table.where.expression if table.where else None,
-        velocity=_data(table.velocity, case),
-        traction=_data(table.traction, case, density),
-        pressure=pressure,
-        backflow_stabilization=table.stabilizes_backflow(bool(case.exact)),
-        inflow=inflow,
-        windkessel=windkessel,
-    )
+def _condition(name: str, table: Boundary, case: Document) -> Condition:
+    values: dict[str, Any] = {}
+    for key, declared in keys_of(table.type).items():
+        value, divisor = getattr(table, key), case.fluid.density if declared.density is Density.DIVIDES else 1
+        if key == "backflow_stabilization":
+            value = table.stabilizes_backflow(bool(case.exact))
+        elif declared.value is Value.VECTOR_FIELD:
+            value = _data(value, case, divisor)
+        elif declared.value is Value.SCALAR_FIELD:
+            (value,) = _data(value and (value,), case, divisor) or [None]
+        elif declared.value is Value.FLOW_RATE:
+            value = value.samples if isinstance(value, WaveformFile) else value.expression
+        elif declared.density and value is not None:
+            value = value / divisor if declared.density is Density.DIVIDES else value * case.fluid.density
+        values[key] = value
+    return TYPES[table.type](name=name, where=table.where.expression if table.where else None, **values)

@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable, Mapping
 import sympy as sp
 
 from rheodg.case.messages import shown, suggest
-from rheodg.codegen.forms.laws import saturation
-from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.forms.laws.law import saturation
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
 from rheodg.runtime.errors import InputError
 
 MAX_LENGTH = 10_000

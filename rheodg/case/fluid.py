@@ -19,17 +19,18 @@ from rheodg.case.values import (
     refuse_unknown,
     within_range,
 )
-from rheodg.codegen.forms.laws import LAWS, Law, parameter_names
-from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.forms.laws import LAWS, formula, parameters
+from rheodg.codegen.forms.laws.law import Law, Parameter
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.runtime.discretization.formulas import as_numpy
+from rheodg.runtime.errors import shown_point
 
-DEFAULTS = {"min_shear_rate": 1e-3}
-_MAY_BE_ZERO = {"nu_inf", "lambda", "n", "kappa", "min_shear_rate", "yield_stress"}
 _SHEAR_RATES = np.concatenate([[0], np.logspace(-6, 6, 49)])
 _positive, _not_negative = within_range(0, strictly=True), within_range(0)
 
 
-def _parameters(law: str) -> list[str]:
-    return ["nu"] if law == "expression" else parameter_names(law)
+def _parameters(law: str) -> dict[str, Parameter]:
+    return {"nu": Parameter()} if law == "expression" else parameters(law)
 
 
 def _spellings(parameter: str) -> list[str]:
@@ -39,8 +40,8 @@ def _spellings(parameter: str) -> list[str]:
 
 def law_keys(law: object) -> list[str]:
     """The keys of a [fluid] table with this law."""
-    parameters = _parameters(as_keyword(law, [*LAWS, "expression"]))
-    return ["law", "density", *(key for parameter in parameters for key in _spellings(parameter))]
+    names = _parameters(as_keyword(law, [*LAWS, "expression"]))
+    return ["law", "density", *(key for parameter in names for key in _spellings(parameter))]
 
 
 class Fluid(Table):
@@ -59,21 +60,21 @@ class Fluid(Table):
         refuse_unknown(table, law_keys(law), f"the {law} law has no such key")
         with at("density"):
             density = _positive(as_number(table.get("density", 1), context.constants))
-        parameters = {}
-        for parameter in _parameters(law):
+        given = {}
+        for parameter, kind in _parameters(law).items():
             key = _given_key(parameter, table, law)
-            value = table.get(key, DEFAULTS.get(key))
+            value = table.get(key, kind.default)
             with at(key):
                 if law == "expression":
                     source = as_source(value)
                     nu = parse_law(str(source), context.constants)
                     if key != parameter:
                         nu = sp.Mul(sp.Float(1 / density), nu, evaluate=False)
-                    parameters[key] = Formula(source, nu)
+                    given[key] = Formula(source, nu)
                 else:
-                    check = _not_negative if parameter in _MAY_BE_ZERO else _positive
-                    parameters[key] = check(as_number(value, context.constants))
-        return {"law": law, "density": density, "parameters": parameters}
+                    check = _not_negative if kind.may_be_zero else _positive
+                    given[key] = check(as_number(value, context.constants))
+        return {"law": law, "density": density, "parameters": given}
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:
@@ -82,13 +83,13 @@ class Fluid(Table):
 
     def kinematic_law(self) -> Law:
         if self.law == "expression":
-            (formula,) = self.parameters.values()
-            return Law.from_expression(formula.expression)
+            (nu,) = self.parameters.values()
+            return Law.from_expression(nu.expression)
         values = {}
-        for parameter, (key, value) in zip(parameter_names(self.law), self.parameters.items()):
-            is_dynamic = key != parameter or key == "yield_stress"
+        for (parameter, kind), (key, value) in zip(parameters(self.law).items(), self.parameters.items()):
+            is_dynamic = key != parameter or kind.is_stress
             values[parameter] = value / self.density if is_dynamic else value
-        return Law.named(self.law, values)
+        return Law(formula(self.law), values)
 
     @property
     def varies_in_space(self) -> bool:
@@ -108,7 +109,7 @@ class Fluid(Table):
         value = nu[rate, time, point]
         place = f"a shear rate of {_SHEAR_RATES[rate]:.3g}" if rate else "rest"
         if self.varies_in_space:
-            place += f", at the point ({', '.join(f'{x:.4g}' for x in points[point])})"
+            place += f", at the point {shown_point(points[point])}"
         if law.formula.has(TIME):
             place += f", at t = {times[time]:.4g}"
         state = f"{value:.3g}" if np.isfinite(value) else "not finite"
@@ -133,7 +134,7 @@ def _given_key(parameter: str, table: dict[str, Any], law: str) -> str:
     given = [key for key in _spellings(parameter) if key in table]
     if len(given) > 1:
         raise BadKey(given[1], f"is given beside {given[0]}; keep either the kinematic or the dynamic one")
-    if not given and parameter not in DEFAULTS:
+    if not given and _parameters(law)[parameter].default is None:
         raise BadKey(parameter, f"is missing; the {law} law needs {', '.join(_parameters(law))}")
     if given and given[0] != parameter and "density" not in table:
         raise BadKey(given[0], f"is a dynamic viscosity; give density too, or the kinematic {parameter}")
@@ -144,9 +145,5 @@ def evaluate(expression: sp.Expr, symbols: Sequence[sp.Symbol], values: Sequence
     """Real values of a parsed expression, with NaN where it has none."""
     if expression.has(sp.zoo, sp.nan):
         return np.array(np.nan)
-    if expression.has(sp.And, sp.Or, sp.ITE):  # numpy stacks their operands, which must be of one shape
-        values = np.broadcast_arrays(*values)
-    modules = ["scipy", "numpy"] if expression.has(sp.erf) else ["numpy"]
-    with np.errstate(all="ignore"):
-        result = np.asarray(sp.lambdify(symbols, expression, modules)(*values))
+    result = np.asarray(as_numpy(symbols, [expression])(*values)[0])
     return np.where(result.imag == 0, result.real, np.nan)

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from math import prod
 from typing import TYPE_CHECKING
 
+from rheodg.case.document import Document
 from rheodg.case.messages import BadKey
-from rheodg.codegen.cells.simplex import Simplex
-from rheodg.codegen.cells.tensor import Cube
+from rheodg.codegen.cells.cell import Cell
+from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.node import memory_limit
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
-
-    from rheodg.case.model import Case
 
 # In bytes per DoF: Stokes flow on boxes with the splitting scheme, and what else adds to that.
 PLAIN, CURVED, CONVECTION, COUPLED, STEADY = 300, 300, 300, 450, 1500
@@ -26,13 +25,12 @@ class Size:
     bytes: int
 
 
-def estimate(case: "Case", dim: int, unrefined_cells: int, is_simplicial: bool = False) -> Size:
-    mesh, method = case.mesh, case.method
+def estimate(case: Document, cell: Cell, unrefined_cells: int) -> Size:
+    mesh, method, dim = case.mesh, case.method, cell.dim
     cells = unrefined_cells * 2 ** (dim * mesh.refine)
-    cell = Simplex(dim) if is_simplicial else Cube(dim)
     dofs = cells * (dim * prod(cell.shape(method.degree)) + prod(cell.shape(method.degree - 1)))
     per_dof = PLAIN + CONVECTION * (method.convection != "none")
-    per_dof += CURVED * bool(mesh.file or mesh.map) // (3 if is_simplicial else 1)
+    per_dof += CURVED * bool(mesh.file or mesh.map) // (3 if isinstance(cell, Simplex) else 1)
     per_dof += STEADY if case.time.steady else COUPLED * (method.scheme == "coupled")
     return Size(cells, dofs, dofs * per_dof)
 

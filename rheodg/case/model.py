@@ -1,24 +1,22 @@
-"""A whole case."""
+"""A case as users hold it: loaded, changed, turned into a problem, and saved."""
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import tomli_w
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr
 
 from rheodg.case import convert, tables
-from rheodg.case.boundary import TYPES, Boundary, WaveformFile, draining
-from rheodg.case.fluid import Fluid
-from rheodg.case.messages import BadKey, within
+from rheodg.case.boundary import WaveformFile
+from rheodg.case.conditions import keys_of
+from rheodg.case.document import Document
+from rheodg.case.messages import within
 from rheodg.case.overrides import overridden
 from rheodg.case.text import read_toml
-from rheodg.case.values import BY_NAME, Context, Formula, Table, as_table, resolve_constants
-from rheodg.case.waveform import is_simvascular
-from rheodg.codegen.symbols import TIME
+from rheodg.case.values import Context, as_table, resolve_constants
 from rheodg.runtime.output.plan import Line, OutputPlan
 from rheodg.runtime.schemes.problem import Problem
 
@@ -26,22 +24,11 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 
-class Case(Table):
+class Case(Document):
     """A flow problem and its output, checked as far as can be without the mesh.
 
     Make one with `load` or `from_dict`. Its attributes are the tables of the case file, and are read-only.
     """
-
-    constants: dict[str, float] = {}
-    mesh: tables.Mesh
-    fluid: Fluid
-    flow: tables.Flow = Field(default_factory=tables.Flow)
-    exact: tables.Exact | None = None
-    boundary: Annotated[dict[str, Boundary], BY_NAME] = {}
-    method: tables.Method = Field(default_factory=tables.Method)
-    time: tables.Time
-    solver: tables.Solver = Field(default_factory=tables.Solver)
-    output: tables.Output = Field(default_factory=tables.Output)
 
     _path: Path | None = PrivateAttr(None)
     _folder: Path = PrivateAttr()
@@ -88,13 +75,18 @@ class Case(Table):
     @property
     def dimension(self) -> int | None:
         """None if only the mesh file, which has not been read, can tell."""
-        return next((len(vector) for _, vector in self._vectors()), self._mesh_dimension)
+        return self.given_dimension or self._mesh_dimension
 
     def files(self) -> list[Path]:
         """The files of the mesh and the waveforms that the case reads."""
         rates = [boundary.flow_rate for boundary in self.boundary.values()]
         waveforms = [rate.path for rate in rates if isinstance(rate, WaveformFile)]
-        return [*_mesh_files(self.mesh.file), *waveforms] if self.mesh.file else waveforms
+        if not self.mesh.file:
+            return waveforms
+        from rheodg.runtime.formats.table import format_of  # takes scipy with it
+
+        found = format_of(self.mesh.file)
+        return [*(found.files(self.mesh.file) if found else [self.mesh.file]), *waveforms]
 
     def problem(self, comm: "Comm | None" = None) -> Problem:
         """Builds the mesh, checks the case against it and divides by the density. Collective on `comm`."""
@@ -126,99 +118,10 @@ class Case(Table):
             data["flow"] = {"initial_velocity": zero_vector, "body_force": zero_vector, **data["flow"]}
         for name, boundary in self.boundary.items():
             defaults = {**zeros, "backflow_stabilization": boundary.stabilizes_backflow(bool(self.exact))}
-            for key in TYPES[boundary.type]:
-                if key in defaults:
-                    data["boundary"][name].setdefault(key, defaults[key])
+            given, keys = data["boundary"][name], keys_of(boundary.type)
+            table = {key: given[key] for key in ("type", "where", *keys) if key in given}
+            data["boundary"][name] = table | {
+                k: defaults[k] for k in keys if k in defaults and k not in table
+            }
         # tomli_w gives each item of a list a line. No string ends a line with [ or a comma.
         return re.sub(r",\n +", ", ", re.sub(r"(?<=\[)\n +|,\n *(?=])", "", tomli_w.dumps(data)))
-
-    def check_dimension(self, dim: int, known_from: str = "the mesh") -> None:
-        for key, vector in self._vectors():
-            if len(vector) != dim:
-                raise BadKey(key, f"has {len(vector)} components, but {known_from} is {dim}D; give {dim}")
-        for key, formula in self._formulas() if dim == 2 else ():
-            if "z" in map(str, formula.free_symbols):
-                raise BadKey(key, f"depends on z, but {known_from} is 2D; use x and y only")
-
-    def _vectors(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        """Every key that has one component for each dimension."""
-        for index, box in enumerate(self.mesh.box):
-            yield f"mesh.box.{index}.lower", box.lower
-        yield from ((key, value) for key, value in self._fields() if isinstance(value, tuple))
-        for name, point in self.output.probes.items():
-            yield f"output.probes.{name}", point
-        for name, line in self.output.lines.items():
-            yield f"output.lines.{name}.from", line.start
-            yield f"output.lines.{name}.to", line.end
-
-    def _fields(self) -> Iterator[tuple[str, Any]]:
-        """Every key that holds an expression in the coordinates, or a vector of them."""
-        owners = {"mesh": self.mesh, "flow": self.flow, "exact": self.exact}
-        for prefix, table in (owners | {f"boundary.{name}": b for name, b in self.boundary.items()}).items():
-            for key in ("map", "initial_velocity", "body_force", "velocity", "traction", "pressure", "where"):
-                if (value := getattr(table, key, None)) is not None:
-                    yield f"{prefix}.{key}", value
-
-    def _formulas(self) -> Iterator[tuple[str, Any]]:
-        yield "fluid", self.fluid.kinematic_law().formula
-        for key, value in self._fields():
-            yield from ((key, part.expression) for part in (value if isinstance(value, tuple) else [value]))
-
-    @model_validator(mode="after")
-    def _tables_agree(self) -> Self:
-        for key, vector in self._vectors():
-            self.check_dimension(len(vector), "the mesh" if self.mesh.box else key)
-            break
-        for name, boundary in self.boundary.items():
-            self._check_boundary(f"boundary.{name}", boundary)
-        if self.time.steady:
-            self._check_steady()
-        for waveform, fault in draining(self.boundary):
-            # The first release ran the other forms as they were, so those only get a notice.
-            if waveform.is_table or is_simvascular(waveform.path):
-                raise fault
-        if not self.fluid.varies_in_space:
-            self.fluid.check_positive(np.zeros((1, 0)), self.time.samples())
-        return self
-
-    def _check_steady(self) -> None:
-        mend = "or give end and step in place of time.steady"
-        if self.method.convection == "explicit":
-            raise BadKey("method.convection", f'"explicit" needs time steps; remove it, {mend}')
-        varying = [key for key, formula in self._formulas() if formula.has(TIME)]
-        for name, boundary in self.boundary.items():
-            rate = boundary.flow_rate
-            if rate and (
-                rate.expression.has(TIME) if isinstance(rate, Formula) else not rate.samples.is_constant
-            ):
-                varying.append(f"boundary.{name}.flow_rate")
-            if boundary.profile == "womersley":
-                raise BadKey(
-                    f"boundary.{name}.profile", f'"womersley" is for pulsatile flow; take "developed", {mend}'
-                )
-        for key in varying:
-            if key != "flow.initial_velocity":
-                raise BadKey(key, f"varies in time, but the flow is steady; make it constant, {mend}")
-
-    def _check_boundary(self, key: str, boundary: Boundary) -> None:
-        if key == "boundary.default" and boundary.where:
-            raise BadKey(f"{key}.where", "default takes the faces that are left; give the table another name")
-        if boundary.type == "velocity" and not boundary.velocity and not self.exact:
-            raise BadKey(f"{key}.velocity", 'is missing; give it, or type = "wall" for no slip')
-        if isinstance(boundary.flow_rate, WaveformFile) and not boundary.period and not self.time.steady:
-            first, last = boundary.flow_rate.samples.times[[0, -1]]
-            end = self.time.samples()[-1]
-            if first > 1e-9 * end or last < (1 - 1e-9) * end:
-                cause = f"the waveform covers t = {first:g} to {last:g}, and the run 0 to {end:g}"
-                raise BadKey(f"{key}.flow_rate", f"{cause}; give period to repeat it, or extend the file")
-
-
-def _mesh_files(path: Path) -> list[Path]:
-    """SimVascular keeps the faces of a mesh beside it. A folder may also be the one above the mesh's."""
-    if path.is_dir():
-        homes = [found.parent for depth in ("", "*/") for found in path.glob(f"{depth}mesh-surfaces")]
-        files = [file for home in homes for file in sorted(home.glob("*.vtu"))]
-    else:
-        homes, files = [path.parent] if path.suffix.lower() == ".vtu" else [], [path]
-    faces = ("mesh-surfaces/*.vt[pu]", "walls_combined.vtp")
-    return files + sorted(file for home in homes for pattern in faces for file in home.glob(pattern))

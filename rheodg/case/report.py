@@ -7,12 +7,12 @@ import numpy as np
 
 from rheodg.case import memory
 from rheodg.case.convert import move, settled, to_problem
-from rheodg.case.fluid import evaluate
+from rheodg.case.document import Document
 from rheodg.case.messages import BadKey, within
 from rheodg.case.model import Case
-from rheodg.codegen.symbols import COORDINATES
+from rheodg.runtime.boundaries.assignment import assign
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.lagrange import determinant
+from rheodg.runtime.mesh.patches import Patches, determinant
 from rheodg.runtime.mesh.refined import refined
 
 MAX_MOVED_POINTS = 200_000  # a larger mesh with a map is measured at a lower refinement
@@ -25,13 +25,15 @@ def describe_case(case: Case) -> dict[str, Any]:
 
         from rheodg.runtime.mesh.report import describe  # slow to import, so after the checks
 
-        mesh, case = problem.mesh, settled(case, problem.mesh)
-        report = describe(_moved(mesh, problem.refine, case))
+        mesh, tables = problem.mesh, settled(case, problem.mesh)
+        report = describe(_moved(mesh, problem.refine, tables))
         if any(table.where for table in case.boundary.values()):
-            _check_where(mesh, problem.refine, case)
+            centres, names = _boundary_faces(mesh, problem.refine)
+            centres = move(centres, case.mesh.map) if case.mesh.map else centres
+            assign(problem.boundaries, mesh.boundary_names, names, lambda: centres)
 
     cells = mesh.cells * 2 ** (mesh.dim * (problem.refine - case.mesh.refine))
-    size = memory.estimate(case, mesh.dim, cells, mesh.is_simplicial)
+    size = memory.estimate(tables, mesh.cell, cells)
     return {
         **report,
         "cells": size.cells,
@@ -42,7 +44,7 @@ def describe_case(case: Case) -> dict[str, Any]:
     }
 
 
-def _moved(mesh: CoarseMesh, refine: int, case: Case) -> CoarseMesh:
+def _moved(mesh: CoarseMesh, refine: int, case: Document) -> CoarseMesh:
     """The cells and boundaries after mesh.map, for measuring only: the neighbours are not refined."""
     if not case.mesh.map:
         return mesh
@@ -60,10 +62,8 @@ def _moved(mesh: CoarseMesh, refine: int, case: Case) -> CoarseMesh:
 
 
 def _determinants(mesh: CoarseMesh) -> np.ndarray:
-    cell, nodes = mesh.cell, np.moveaxis(mesh.nodes, -1, 0)
-    points = cell.lattice(2 * mesh.degree - 1)
-    slopes = [cell.evaluate(nodes, mesh.degree, points, axis, "equispaced") for axis in range(mesh.dim)]
-    return determinant([np.moveaxis(slope, 0, -1) for slope in slopes])
+    tangents = Patches.of_cells(mesh.nodes).tangents(mesh.cell.lattice(2 * mesh.degree - 1))
+    return np.concatenate(list(map(determinant, tangents)))
 
 
 def _boundary_faces(mesh: CoarseMesh, refine: int) -> tuple[np.ndarray, np.ndarray]:
@@ -81,25 +81,3 @@ def _boundary_faces(mesh: CoarseMesh, refine: int) -> tuple[np.ndarray, np.ndarr
             centres.append(np.einsum("fxn,fn->fx", nodes, basis[face]))
             names.append(boundary[outer, face])
     return np.concatenate(centres), np.concatenate(names)
-
-
-def _check_where(mesh: CoarseMesh, refine: int, case: Case) -> None:
-    """Each `where` must pick a face of the refined mesh, and no face may be left without a condition."""
-    centres, names = _boundary_faces(mesh, refine)
-    if case.mesh.map:
-        centres = move(centres, case.mesh.map)
-    left = np.ones(len(centres), bool)
-    for name, table in case.boundary.items():
-        if table.where:
-            picked = left & (evaluate(table.where.expression, COORDINATES[: mesh.dim], list(centres.T)) == 1)
-            if not picked.any():
-                cause = "holds at the centre of no boundary face that is still free"
-                raise BadKey(f"boundary.{name}.where", f"{cause}; allow for round-off, as in x < 1e-9")
-            left &= ~picked
-    named = [name in case.boundary and not case.boundary[name].where for name in mesh.boundary_names]
-    left &= ~np.array(named)[names]
-    if left.any() and "default" not in case.boundary:
-        face = left.argmax()
-        place = ", ".join(f"{x:.4g}" for x in centres[face])
-        cause = f"no condition for the face of {mesh.boundary_names[names[face]]!r} at ({place})"
-        raise BadKey("boundary", f"{cause}; give it a table, or add [boundary.default]")

@@ -29,7 +29,7 @@ from pydantic import (
 from rheodg.case import expressions
 from rheodg.case.messages import BadKey, at, shown, suggest
 from rheodg.case.printing import to_text
-from rheodg.codegen.symbols import COORDINATES, TIME
+from rheodg.codegen.language.symbols import COORDINATES, TIME
 from rheodg.runtime.errors import InputError
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from rheodg.case.messages import shown, suggest, within
 from rheodg.case.text import read_text
+from rheodg.runtime.boundaries.waveform import Waveform
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.schemes.problem import Waveform
 
 MAX_BYTES = 2**24
 MAX_HEADER_LINES = 1000

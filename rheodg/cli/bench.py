@@ -6,7 +6,7 @@ import typer
 from rheodg.case.limits import MAX_DEGREE
 from rheodg.cli.arguments import AsJson
 from rheodg.cli.inspect import check_degree
-from rheodg.codegen.options import Geometry
+from rheodg.codegen.lowering.options import Geometry
 
 
 def bench(

@@ -29,7 +29,7 @@ def check(
 
 
 def _mesh_report(path: Path) -> dict[str, Any]:
-    from rheodg.runtime.mesh.files import read_mesh
+    from rheodg.runtime.mesh.assembly.files import read_mesh
     from rheodg.runtime.mesh.report import describe
 
     source = read_mesh(path, split=False)

@@ -61,7 +61,7 @@ def _drop_unwritable_log() -> None:
 
 
 def _explain(error: Exception) -> str:
-    from rheodg.codegen.errors import CompilerError
+    from rheodg.codegen.build.errors import CompilerError
 
     if isinstance(error, InputError | RunError | CompilerError | OSError):
         return str(error)

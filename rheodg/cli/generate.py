@@ -7,13 +7,13 @@ import typer
 from rheodg.case.limits import MAX_DEGREE, MIN_DEGREE
 from rheodg.cli.arguments import Settings, load_case
 from rheodg.cli.inspect import DEFAULT_LAW, LawName, check_degree, law_formula
-from rheodg.codegen.options import Geometry
+from rheodg.codegen.lowering.options import Geometry
 from rheodg.runtime.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from rheodg.case.model import Case
-    from rheodg.codegen.library import Request
-    from rheodg.codegen.toolchain import Processor
+    from rheodg.codegen.build.library import Request
+    from rheodg.codegen.build.toolchain import Processor
 
 
 def generate(
@@ -46,7 +46,8 @@ def generate(
         raise InputError("Give --output DIR for the sources, or a CASE whose kernels are to be cached.")
     case = load_case(name, settings) if name else None
 
-    from rheodg.codegen import catalogue, kernel_set, toolchain
+    from rheodg.codegen.build import toolchain
+    from rheodg.codegen.inspection import catalogue, kernel_set
 
     if output and (output.is_file() or kernel_set.earlier_files(output) is None):
         cause = "is a file" if output.is_file() else f"holds another program's {kernel_set.MANIFEST}"
@@ -70,7 +71,7 @@ def generate(
 
 
 def _processor(name: str | None) -> "Processor":
-    from rheodg.codegen import toolchain
+    from rheodg.codegen.build import toolchain
 
     processor = toolchain.family_of(name) if name else toolchain.host()
     if processor is None:
@@ -85,7 +86,7 @@ def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None")
     from rheodg.startup import start
 
     start()
-    from rheodg.codegen import cache, library
+    from rheodg.codegen.build import cache, library
     from rheodg.rehearsal import kernels_of
 
     cases = [case.changed({"method.degree": degree}) for degree in degrees] or [case]

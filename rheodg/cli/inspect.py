@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from rheodg.case.limits import MAX_DEGREE, MAX_SIMPLEX_DEGREE
-from rheodg.codegen.options import Geometry
+from rheodg.codegen.lowering.options import Geometry
 from rheodg.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,10 +31,10 @@ def inspect(
 ) -> None:
     """Show one form at one stage of the compiler, or list the forms."""
     from rheodg.case.messages import suggest
-    from rheodg.codegen import catalogue
-    from rheodg.codegen.stages import show_recipe
+    from rheodg.codegen.inspection import catalogue
+    from rheodg.codegen.inspection.stages import show_recipe
 
-    forms = catalogue.bundled()
+    forms = catalogue.FORMS
     if name is None:
         print("\n".join(f"{form:<{max(map(len, forms))}}  {catalogue.summary(form)}" for form in forms))
         return
@@ -60,8 +60,9 @@ def check_degree(degree: int, geometry: Geometry) -> None:
 def law_formula(law: str, dim: int) -> "sp.Expr":
     from rheodg.case.expressions import parse_law
     from rheodg.case.messages import suggest
-    from rheodg.codegen.forms.laws import LAWS, Law, formula
-    from rheodg.codegen.symbols import COORDINATES
+    from rheodg.codegen.forms.laws import LAWS, formula
+    from rheodg.codegen.forms.laws.law import Law
+    from rheodg.codegen.language.symbols import COORDINATES
 
     if law.lower() in LAWS:
         return formula(law.lower())

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rheodg.codegen import library, toolchain
-from rheodg.codegen.cache import Entry
-from rheodg.codegen.convention import Precision, Signature
-from rheodg.codegen.errors import CompilerError
-from rheodg.codegen.options import Options
-from rheodg.codegen.recipe import Recipe
+from rheodg.codegen.build import library, toolchain
+from rheodg.codegen.build.cache import Entry
+from rheodg.codegen.build.errors import CompilerError
+from rheodg.codegen.kernels.recipe import Recipe
+from rheodg.codegen.lowering.convention import Precision, Signature
+from rheodg.codegen.lowering.options import Options
 
 Array = Any  # in a back end's memory. Kernels take numpy arrays as well.
 Launch = Callable[[int, Mapping[str, Any]], None]  # takes the count, and the arguments that are not bound

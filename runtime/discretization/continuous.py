@@ -6,7 +6,8 @@ from math import prod
 import numpy as np
 
 from rheodg.codegen.cells.cell import Cell
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import Routine
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.discretization.topology import to_batches
@@ -46,8 +47,8 @@ class Continuous:
         self._index, self._entries, self._starts, self._first = (
             backend.put(table, np.int32) for table in (index, entries, starts, entries[starts[:-1]])
         )
-        self._gather = grid.program("movement.gather")
-        self._sum = grid.program("movement.sparse_product", False, False)
+        self._gather = grid.program(Routine.GATHER)
+        self._sum = grid.program(Routine.SPARSE_PRODUCT, False, False)
 
         slots, faces = mesh.boundary_faces
         marks = np.zeros((self.nodes.count, components))

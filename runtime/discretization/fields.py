@@ -1,30 +1,44 @@
-"""Fields that users give as formulas, evaluated with numpy."""
+"""Named fields. Schemes advance them, and checkpoints, monitors and frames take them by their names."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-import sympy as sp
 
-from rheodg.codegen.symbols import COORDINATES, TIME
+from rheodg.codegen.language.symbols import Vector
+from rheodg.codegen.language.terminals import Space
+from rheodg.runtime.discretization.backend import aligned_zeros
+from rheodg.runtime.discretization.bdf import Levels
+from rheodg.runtime.discretization.grid import Grid
 
 
-class Formulas:
-    def __init__(self, expressions: Sequence[sp.Basic]) -> None:
-        self._count = len(expressions)
-        self.is_steady = not any(sp.S(expression).has(TIME) for expression in expressions)
-        # numpy stacks the operands of these, which must then be of one shape.
-        self._stacks = any(sp.S(e).has(sp.And, sp.Or, sp.ITE) for e in expressions)
-        modules = ["scipy", "numpy"] if any(sp.S(e).has(sp.erf) for e in expressions) else ["numpy"]
-        self._function = sp.lambdify(
-            [*COORDINATES, TIME], list(expressions), modules, cse=True, docstring_limit=0
-        )
+@dataclass(eq=False)
+class Field:
+    """It gets its values from the `Unknowns` that it joins."""
 
-    def __call__(self, points: np.ndarray, time: float = 0.0) -> np.ndarray:
-        """[cell, component, ...] at points [cell, coordinate, ...]"""
-        x = [*np.moveaxis(points, 1, 0), np.float64(0)][:3]
-        arguments = np.broadcast_arrays(*x, time) if self._stacks else [*x, np.float64(time)]
-        result = np.empty((len(points), self._count, *points.shape[2:]))
-        with np.errstate(all="ignore"):  # both branches of a condition are evaluated
-            for component, values in enumerate(self._function(*arguments)):
-                result[:, component] = values
-        return result
+    name: str
+    space: Space
+    initial: Vector | None = None  # formulas; None is zero
+    unit: float = 1.0  # the factor to the user's units
+    new: np.ndarray = field(init=False, repr=False)  # at the end of the step that is being taken
+    levels: Levels = field(init=False, repr=False)
+    span: slice = field(init=False, repr=False)
+
+    def level(self, age: int = 0) -> np.ndarray:
+        """After a step that was accepted: the last, or one before."""
+        return self.of(self.levels[age])
+
+    def of(self, vector: np.ndarray) -> np.ndarray:
+        """Its part of a vector of all the unknowns."""
+        return vector[self.span]
+
+
+class Unknowns:
+    """Fields that lie end to end in one vector, so that one solve can take them all."""
+
+    def __init__(self, grid: Grid, fields: Sequence[Field], order: int) -> None:
+        ends = np.cumsum([0, *(grid.size(each.space) for each in fields)]).tolist()
+        self.fields, self.size = fields, ends[-1]
+        self.new, self.levels = aligned_zeros(self.size), Levels(order, self.size)
+        for each, start, stop in zip(fields, ends, ends[1:]):
+            each.span, each.levels, each.new = slice(start, stop), self.levels, self.new[start:stop]

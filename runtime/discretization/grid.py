@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from rheodg.codegen.convention import Precision, inbox_name
-from rheodg.codegen.recipe import ProgramRecipe, Recipe
-from rheodg.codegen.reduction import POSITIONS
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import ProgramRecipe, Recipe, Routine
+from rheodg.codegen.language.terminals import Space
+from rheodg.codegen.lowering.convention import Precision, inbox_name
+from rheodg.codegen.lowering.reduction import POSITIONS
 from rheodg.runtime.discretization import metrics
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Kernel, Launch, aligned_zeros
-from rheodg.runtime.discretization.simplex_topology import Ghosts, SimplexTopology
-from rheodg.runtime.discretization.topology import Inbox, Topology, to_batches
+from rheodg.runtime.discretization.scratch import Scratch
+from rheodg.runtime.discretization.topologies import TOPOLOGIES
+from rheodg.runtime.discretization.topology import Inbox, to_batches
 from rheodg.runtime.mesh.geometry import Geometry
-from rheodg.runtime.mesh.numbering import NodeKeys, SimplexNodeKeys, node_keys
+from rheodg.runtime.mesh.numbering import NodeKeys, node_keys
 
 Data = Mapping[str, Any]  # arrays and parameters, by the names that forms give them
-FLAT = 5.0  # a regular tetrahedron has 1.8, and the worst of a good mesh about 4
 
 
 class Grid:
@@ -28,14 +28,14 @@ class Grid:
         self.mesh, self.comm, self.dim = geometry.mesh, geometry.mesh.comm, geometry.dim
         self.dtype, self.lanes = DTYPES[precision], backend.lanes(precision)
         self.batches = self.mesh.slots // self.lanes
-        self.cell, self.is_simplicial = geometry.cell, self.mesh.refined.coarse.is_simplicial
+        self.cell, self.scratch = geometry.cell, Scratch()
         self.kind = next(iter(self.mesh.kinds))  # the most general
-        self.topology = (SimplexTopology if self.is_simplicial else Topology)(self.mesh, self.lanes)
+        self.topology = TOPOLOGIES[type(self.cell)](self.mesh, self.lanes)
         self.tables = {name: backend.put(table, np.int32) for name, table in self.topology.tables.items()}
         self.lists = {kind: self._lists(slots) for kind, slots in self.mesh.kinds.items()}
         self.operators: list[Operator] = []
         self._factors: dict[tuple[str, int], Array] = {}
-        self._inboxes: dict[tuple[tuple[int, ...], int], Inbox | Ghosts] = {}
+        self._inboxes: dict[tuple[tuple[int, ...], int], Inbox] = {}
         self._handovers: dict[tuple[int, ...], Array] = {}
 
     @cached_property
@@ -43,15 +43,8 @@ class Grid:
         return Grid(self.geometry, self.backend, "float")
 
     @cached_property
-    def node_keys(self) -> NodeKeys | SimplexNodeKeys:
+    def node_keys(self) -> NodeKeys:
         return node_keys(self.mesh.refined.coarse)
-
-    @cached_property
-    def has_flat_cells(self) -> bool:
-        """Simplices of a boundary layer, or slivers, on any rank."""
-        geometry = self.geometry
-        flatness = geometry.cell_penalty_scale * geometry.measures.volumes ** (1 / self.dim)
-        return self.is_simplicial and self.largest(flatness) > FLAT
 
     def boundary_keys(self, chosen: np.ndarray, degree: int) -> np.ndarray:
         """[face, node] of continuous elements on some of `mesh.boundary_faces`."""
@@ -114,10 +107,15 @@ class Grid:
         return self.topology.tables["boundary_row"][slots // self.lanes, faces], slots % self.lanes
 
     def dot(self, left: np.ndarray, right: np.ndarray) -> float:
-        total = np.array(left @ right, float)
-        if self.comm.size > 1:
-            self.comm.Allreduce(total.copy(), total)
-        return float(total)
+        return float(self.total(np.array(left @ right, float)))
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """The sum over the ranks."""
+        if self.comm.size == 1:
+            return values
+        result = np.empty(values.shape)
+        self.comm.Allreduce(np.ascontiguousarray(values, float), result)
+        return result
 
     def norm(self, vector: np.ndarray) -> float:
         return self.dot(vector, vector) ** 0.5
@@ -126,10 +124,8 @@ class Grid:
         """Over all ranks. NaN if any entry is."""
         return float(np.max(self.comm.allgather(float(values.max(initial=0)))))
 
-    def program(self, path: str, *arguments: Any) -> Kernel:
-        return self.backend.kernel(
-            ProgramRecipe(path, arguments), self.precision, "simplex" if self.is_simplicial else "curved"
-        )
+    def program(self, routine: Routine, *arguments: Any) -> Kernel:
+        return self.backend.kernel(ProgramRecipe(routine, arguments), self.precision, self.cell.geometry)
 
     def operator(self, recipe: Recipe, data: Data | None = None, batches: str = "all") -> "Operator":
         self.operators.append(Operator(self, recipe, {} if data is None else data, batches))
@@ -157,7 +153,7 @@ class Grid:
                 if slots.start == 0:
                     shape = count // self.lanes, *found[name].shape[1:], self.lanes
                     self._factors[name, points] = self.backend.zeros(shape, self.dtype)
-                by_face = name in metrics.BY_FACE and not self.is_simplicial
+                by_face = name in metrics.BY_FACE and "face_row" in self.tables
                 self._write_rows(self._factors[name, points], found[name], slots, by_face)
 
     def _lists(self, slots: slice) -> dict[str, Array]:
@@ -175,14 +171,13 @@ class Grid:
         for run in np.split(order, 1 + np.flatnonzero(np.diff(rows[order]) > 1)):
             self.backend.write(array, values[run], rows[run[0]] * values[0].size)
 
-    def inbox(self, shape: tuple[int, ...], copy: int) -> Inbox | Ghosts:
+    def inbox(self, shape: tuple[int, ...], copy: int) -> Inbox:
         if (shape, copy) not in self._inboxes:
             self._inboxes[shape, copy] = self.topology.inbox(shape, self.backend, self.precision)
         return self._inboxes[shape, copy]
 
     def handover(self, shape: tuple[int, ...]) -> Array:
         """Holds nothing but its row of zeros between an operator's calls, so operators share it."""
-        assert isinstance(self.topology, Topology)
         if shape not in self._handovers:
             rows = self.topology.handover_rows
             self._handovers[shape] = self.backend.zeros((rows, *shape, self.lanes), self.dtype)
@@ -222,7 +217,7 @@ class Operator:
         self._run(batches, arguments)
 
     @cached_property
-    def inboxes(self) -> dict[str, Inbox | Ghosts]:
+    def inboxes(self) -> dict[str, Inbox]:
         rows = [a for a in self.kernel.signature.arguments if a.role == "inbox"]
         copies = [[row.shape for row in rows[:i]].count(row.shape) for i, row in enumerate(rows)]
         suffix = inbox_name("")

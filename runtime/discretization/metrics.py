@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rheodg.codegen.cells.simplex import Simplex
-from rheodg.codegen.reduction import STRAIGHT
+from rheodg.codegen.lowering.reduction import STRAIGHT
 from rheodg.runtime.mesh.geometry import Geometry
 
 # Factors that come from one computation.
@@ -54,7 +53,7 @@ def at_points(geometry: Geometry, names: set[str], slots: slice, count: int) -> 
         )
         element = determinant * weights
         found |= {"volume_element": filled * element, "inverse_jacobian": inverse}
-        found["inverse_mass"] = filled / (determinant if isinstance(cell, Simplex) else element)
+        found["inverse_mass"] = filled / (element if cell.is_collocated else determinant)
         if "weighted_metric" in names:  # the upper triangle of J^-1 J^-T, row by row
             products = [(inverse[:, a] * inverse[:, b]).sum(axis=1) for a, b in zip(*np.triu_indices(dim))]
             found["weighted_metric"] = np.stack(products, axis=1) * (filled * element)[:, None]

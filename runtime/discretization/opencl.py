@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from rheodg.codegen.cache import Entry
-from rheodg.codegen.convention import Precision
-from rheodg.codegen.errors import CompilerError
-from rheodg.codegen.toolchain import OPENCL_LANES
+from rheodg.codegen.build.cache import Entry
+from rheodg.codegen.build.errors import CompilerError
+from rheodg.codegen.build.toolchain import OPENCL_LANES
+from rheodg.codegen.lowering.convention import Precision
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Launch
 from rheodg.runtime.discretization.devices import choose_device, import_pyopencl, list_devices
 from rheodg.runtime.errors import RunError

@@ -4,16 +4,16 @@ from math import prod
 
 import numpy as np
 
-from rheodg.codegen.convention import Precision, distant_per_face
-from rheodg.codegen.recipe import ProgramRecipe
+from rheodg.codegen.kernels.recipe import ProgramRecipe, Routine
+from rheodg.codegen.lowering.convention import Precision, distant_per_face
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, aligned_zeros
-from rheodg.runtime.discretization.topology import Batches, to_batches
+from rheodg.runtime.discretization.topology import Topology, to_batches
 from rheodg.runtime.mesh.local import LocalMesh
 
 RECENT, AHEAD = 24, 5  # batches whose neighbours are still in the cache, and that are on their way there
 
 
-class SimplexTopology(Batches):
+class SimplexTopology(Topology):
     def __init__(self, mesh: LocalMesh, lanes: int) -> None:
         super().__init__(mesh, lanes)
         # By rank: the slots that it needs, and the rows that its cells fill. Both go by cell number.
@@ -62,7 +62,7 @@ class Ghosts:
         self, topology: SimplexTopology, shape: tuple[int, ...], backend: Backend, precision: Precision
     ):
         self.backend, self.comm, lanes, dtype = backend, topology.mesh.comm, topology.lanes, DTYPES[precision]
-        self._gather = backend.kernel(ProgramRecipe("movement.gather"), precision)
+        self._gather = backend.kernel(ProgramRecipe(Routine.GATHER), precision)
         size = prod(shape) * lanes
         self.array = backend.zeros(topology.inbox_rows * size, dtype)
         self._arrivals = aligned_zeros(topology.inbox_rows * size, dtype)

@@ -1,1 +1,1 @@
-"""Meshes of quadrilaterals and hexahedra."""
+"""From elements to a checked, partitioned and batched mesh."""

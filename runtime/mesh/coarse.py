@@ -9,12 +9,12 @@ pairs too. So every orientation is 0, and det J has either sign.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
-from rheodg.codegen.cells.simplex import Simplex
-from rheodg.codegen.cells.tensor import Cube
+from rheodg.codegen.cells.cell import lattice_degree
+from rheodg.codegen.cells.simplex.reference import Simplex
+from rheodg.codegen.cells.tensor.reference import Cube
 
 STRAIGHT = 1e-9  # of a cell's thickness: nodes that stray less from its straight shape do so by round-off
 WORTH_OWN_KERNELS = 0.3  # the least share of straight cells among curved ones
@@ -42,7 +42,7 @@ class CoarseMesh:
 
     @property
     def degree(self) -> int:
-        return next(p for p in count(1) if self.cell.shape(p)[0] >= self.nodes.shape[1])
+        return lattice_degree(self.cell, self.nodes.shape[1])
 
     @property
     def is_simplicial(self) -> bool:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rheodg.codegen.cells.simplex import Simplex, exponents, place_of
-from rheodg.codegen.cells.tensor import Cube
-from rheodg.runtime.errors import InputError
+from rheodg.codegen.cells.simplex.reference import Simplex, exponents, place_of
+from rheodg.codegen.cells.tensor.reference import Cube
+from rheodg.runtime.errors import InputError, position
+from rheodg.runtime.formats.elements import digits, number_rows
 from rheodg.runtime.mesh.coarse import CoarseMesh, orient
-from rheodg.runtime.mesh.elements import digits, number_rows
 from rheodg.runtime.mesh.patches import Patches
 
 # The orientations of a simplex's face. As on cubes, those with an odd count of bits are mirror images.
@@ -18,11 +18,6 @@ VERTEX_ORDERS = {1: "01 10", 2: "012 021 102 120 210 201"}
 def on_faces(values: np.ndarray, dim: int) -> np.ndarray:
     """Turns [cell, i, j(, k), ...] into [cell, face, a(, b), ...]."""
     return np.stack([values.take(-side, axis=1 + axis) for axis in range(dim) for side in (0, 1)], axis=1)
-
-
-def face_nodes(nodes: np.ndarray, cell: np.ndarray, face: np.ndarray) -> np.ndarray:
-    """The points [chosen face, point..., coordinate] of some faces."""
-    return Patches.of_cells(nodes).faces(cell, face).nodes
 
 
 def orientations(dim: int) -> range:
@@ -35,12 +30,6 @@ def face_turns(face: Cube | Simplex, degree: int) -> np.ndarray:
         return place_of(exponents(face.dim, degree)[:, digits(VERTEX_ORDERS[face.dim])]).T
     places, dim = np.arange((degree + 1) ** face.dim).reshape(face.shape(degree)), face.dim + 1
     return np.array([orient(places, code, dim).ravel() for code in orientations(dim)])
-
-
-def position(points: np.ndarray) -> str:
-    """The centre of some points, for a message."""
-    centre = points.reshape(-1, points.shape[-1]).mean(axis=0)
-    return "(" + ", ".join(f"{x:.6g}" for x in centre) + ")"
 
 
 def connect(nodes: np.ndarray, vertices: np.ndarray, numbers: np.ndarray) -> CoarseMesh:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rheodg.codegen import tables
 from rheodg.codegen.cells.cell import Cell, Points
-from rheodg.codegen.cells.tensor import along_axes
-from rheodg.runtime.errors import InputError
+from rheodg.codegen.cells.tensor import tables
+from rheodg.codegen.cells.tensor.reference import along_axes
+from rheodg.runtime.errors import InputError, shown_point
 from rheodg.runtime.mesh.coarse import orient
 from rheodg.runtime.mesh.local import LocalMesh
 
@@ -139,6 +139,11 @@ class Geometry:
         mesh, own = self.mesh, self.cell_penalty_scale
         return np.maximum(own[: mesh.slots, None], np.where(mesh.is_interior, own[mesh.neighbour_slot], 0))
 
+    @cached_property
+    def has_flat_cells(self) -> bool:
+        """On any rank, such that the solvers must work harder."""
+        return False
+
     def total_volume(self) -> float:
         """Over all ranks."""
         return self.mesh.comm.allreduce(self.measures.volumes[self.mesh.filled].sum())
@@ -159,7 +164,7 @@ class Geometry:
             found += [nodes.reshape(self.dim, -1).mean(axis=1) for nodes in mesh.nodes[cells][folded][:1]]
         for centre in sum(mesh.comm.allgather(found[:1]), []):
             raise InputError(
-                f"The cell at ({', '.join(f'{x:.4g}' for x in centre)}) is inside out or tangled. "
+                f"The cell at {shown_point(centre)} is inside out or tangled. "
                 "Choose a mesh.map that neither mirrors nor folds the mesh, or refine where it is curved."
             )
 

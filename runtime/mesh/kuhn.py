@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from rheodg.codegen.cells.simplex import Simplex, barycentric
+from rheodg.codegen.cells.simplex.reference import Simplex, barycentric
 from rheodg.runtime.mesh.coarse import CoarseMesh
 
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rheodg.codegen import tables
-from rheodg.codegen.options import Geometry
+from rheodg.codegen.lowering.options import Geometry
 from rheodg.runtime.mesh.batching import EMPTY, arrange
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.partition import partition
@@ -72,7 +71,6 @@ class LocalMesh:
     @cached_property
     def nodes(self) -> np.ndarray:
         """[slot or ghost, coordinate, point...] at Gauss-Lobatto points, or on a simplex's lattice."""
-        cells, is_simplicial = np.concatenate([self.cells, self.ghosts]), self.refined.coarse.is_simplicial
-        points = self.cell.lattice(self.degree) if is_simplicial else tables.nodes("lobatto", self.degree + 1)
-        nodes = self.refined.points(cells, points)
+        cells = np.concatenate([self.cells, self.ghosts])
+        nodes = self.refined.points(cells, self.cell.nodes(self.degree, "lobatto"))
         return self._move(nodes) if self._move else nodes

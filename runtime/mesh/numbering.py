@@ -5,6 +5,7 @@ Positions would not do: periodic faces lie apart, and a cell may be its own neig
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rheodg.codegen.cells.simplex import Simplex, exponents
+from rheodg.codegen.cells.simplex.reference import Simplex, exponents
 from rheodg.runtime.mesh.coarse import CoarseMesh, orient
 from rheodg.runtime.mesh.connectivity import on_faces
 from rheodg.runtime.mesh.refined import Refined
@@ -21,11 +22,15 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 
-class NodeKeys:
-    """Gives a node the same integer from each cell, on each rank, that holds it.
+# Gives the nodes of some cells, at a degree, the same integers from each cell and rank that holds them.
+NodeKeys = Callable[[Refined, np.ndarray, int], np.ndarray]
 
-    The points of a cubic element are joined across the coarse faces. Those inside a vertex, edge, face or
-    cell then name it, and the order of their labels gives it a frame that all its cells agree on.
+
+class CubeNodeKeys:
+    """The points of a cubic element are joined across the coarse faces.
+
+    Those inside a vertex, edge, face or cell then name it, and the order of their labels gives it a frame
+    that all its cells agree on.
     """
 
     def __init__(self, coarse: CoarseMesh) -> None:
@@ -104,8 +109,8 @@ class SimplexNodeKeys:
         return keys + within
 
 
-def node_keys(coarse: CoarseMesh) -> NodeKeys | SimplexNodeKeys:
-    return SimplexNodeKeys(coarse) if coarse.is_simplicial else NodeKeys(coarse)
+def node_keys(coarse: CoarseMesh) -> NodeKeys:
+    return SimplexNodeKeys(coarse) if coarse.is_simplicial else CubeNodeKeys(coarse)
 
 
 class Nodes:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations, count
+from itertools import combinations
 
 import numpy as np
 
-from rheodg.codegen.cells.cell import Points
-from rheodg.codegen.cells.simplex import Simplex
-from rheodg.codegen.cells.tensor import Cube
+from rheodg.codegen.cells.cell import Points, lattice_degree
+from rheodg.codegen.cells.simplex.reference import Simplex
+from rheodg.codegen.cells.tensor.reference import Cube
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Patches:
 
     @property
     def degree(self) -> int:
-        return next(p for p in count(1) if self.cell.shape(p)[0] >= self.nodes.shape[1])
+        return lattice_degree(self.cell, self.nodes.shape[1])
 
     @property
     def points(self) -> np.ndarray:
@@ -80,3 +80,10 @@ def corner_places(cell: Cube | Simplex, degree: int) -> np.ndarray:
     """Where the corners stand among the points of the lattice."""
     points = cell.scattered(cell.lattice(degree))
     return np.flatnonzero((abs(points - np.rint(points)) < 1e-9).all(axis=1))
+
+
+def determinant(columns: list[np.ndarray]) -> np.ndarray:
+    if len(columns) == 2:
+        return columns[0][..., 0] * columns[1][..., 1] - columns[0][..., 1] * columns[1][..., 0]
+    a, b, c = (np.moveaxis(column, -1, 0) for column in columns)
+    return np.sum([a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3)], axis=0)

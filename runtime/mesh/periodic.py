@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from rheodg.runtime.errors import InputError
+from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.connectivity import best_orientation, link, normals, position
+from rheodg.runtime.mesh.connectivity import best_orientation, link, normals
 from rheodg.runtime.mesh.patches import Patches
 
 TOLERANCE = 1e-3  # of the face's shortest edge

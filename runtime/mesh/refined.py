@@ -9,8 +9,8 @@ from functools import reduce
 
 import numpy as np
 
-from rheodg.codegen import tables
-from rheodg.codegen.cells.simplex import barycentric
+from rheodg.codegen.cells.simplex.reference import barycentric
+from rheodg.codegen.cells.tensor import tables
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.subdivision import subdivision
 

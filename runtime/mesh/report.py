@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from rheodg.runtime.mesh.coarse import CoarseMesh
-from rheodg.runtime.mesh.lagrange import determinant
-from rheodg.runtime.mesh.patches import Patches
+from rheodg.runtime.mesh.patches import Patches, determinant
 
 TINY = np.finfo(float).tiny
 

@@ -1,11 +1,15 @@
 """The shapes of a rank's triangles or tetrahedra."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rheodg.codegen.cells.cell import Points
-from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.runtime.mesh.geometry import Cells, Geometry, Measures, cofactors
 from rheodg.runtime.mesh.local import LocalMesh
+
+FLAT = 5.0  # a regular tetrahedron has 1.8, and the worst of a good mesh about 4
 
 
 def geometry_of(mesh: LocalMesh) -> Geometry:
@@ -35,6 +39,12 @@ class SimplexGeometry(Geometry):
             chosen = (across >= 0) & (faces == face)
             result[chosen] = self._face_tangents(across[chosen], face, points)[:, -1]
         return result
+
+    @cached_property
+    def has_flat_cells(self) -> bool:
+        """Those of a boundary layer, or slivers."""
+        flatness = self.cell_penalty_scale * self.measures.volumes ** (1 / self.dim)
+        return any(self.mesh.comm.allgather((flatness > FLAT).any()))
 
     def scaled_jacobians(self, cells: np.ndarray) -> np.ndarray:
         """At the best vertex, so that the flat cells of a boundary layer do not count as slivers."""

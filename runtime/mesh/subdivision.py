@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.simplex.reference import Simplex
 
 Child = list[tuple[int, int]]  # each vertex is the mean of two of the parent's
 

@@ -20,11 +20,11 @@ class Solution:
 
 def gather(flow: Flow) -> Solution | None:
     """On the first rank. Collective."""
-    grid, filled, degree = flow.grid, flow.grid.mesh.filled, flow.spaces["velocity"].degree
+    grid, filled, degree = flow.grid, flow.grid.mesh.filled, flow.velocity.space.degree
     points, weights = grid.cell.rule(degree + 1)
     u, p = (
-        grid.cell.evaluate(grid.to_slots(vector, grid.shape(space))[filled], space.degree, points)
-        for vector, space in zip((flow.velocity, flow.pressure), flow.spaces.values())
+        grid.cell.evaluate(grid.to_slots(f.level(), grid.shape(f.space))[filled], f.space.degree, points)
+        for f in (flow.velocity, flow.pressure)
     )
     volumes = grid.geometry.jacobians(filled, points)[1][:, None]
     mine = flow.cell_ids, volumes * weights, np.concatenate([u, p], axis=1)

@@ -26,7 +26,8 @@ from rheodg.runtime.output.files import PARTIAL, as_file_name, replacing, togeth
 from rheodg.runtime.output.history import History, write_table
 from rheodg.runtime.output.plan import Line
 from rheodg.runtime.output.record import Record
-from rheodg.runtime.schemes.state import Snapshot, State
+from rheodg.runtime.output.snapshot import Snapshot
+from rheodg.runtime.schemes.state import State
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -188,17 +189,13 @@ class ResultFolder:
     def write_lines(self, sample: Callable[[np.ndarray], dict[str, np.ndarray]]) -> None:
         for name, line in self.lines.items():
             points = np.linspace(line.start, line.end, line.points)
-            values, axes = sample(points), range(points.shape[1])
-            columns = [
-                "distance",
-                *("xyz"[i] for i in axes),
-                *(f"velocity.{i}" for i in axes),
-                "pressure",
-                "nu",
-            ]
-            distance = np.linalg.norm(points - points[0], axis=1)
-            table = np.column_stack([distance, points, values["velocity"], values["pressure"], values["nu"]])
-            self._write(line_file(name), functools.partial(write_table, columns=columns, table=table))
+            columns = {"distance": np.linalg.norm(points - points[0], axis=1), **dict(zip("xyz", points.T))}
+            for key, values in sample(points).items():
+                columns |= (
+                    {key: values} if values.ndim == 1 else {f"{key}.{i}": v for i, v in enumerate(values.T)}
+                )
+            table = np.column_stack(list(columns.values()))
+            self._write(line_file(name), functools.partial(write_table, columns=list(columns), table=table))
 
     def write_checkpoint(
         self, facts: dict[str, Any], record: Record, states: dict[str, State], cells: int
@@ -234,7 +231,7 @@ class ResultFolder:
 
     def write_report(self) -> None:
         def draw(path: Path) -> None:
-            from rheodg.runtime.output import report  # matplotlib is slow to import
+            from rheodg.runtime.output.picture import report  # matplotlib is slow to import
 
             report.draw(path.parent)
 

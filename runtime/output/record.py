@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from rheodg.runtime.schemes.flow import Flow
 
-SOLVES = ("pressure", "viscous", "penalty", "coupled", "nonlinear")
+SOLVES = ("pressure", "viscous", "penalty", "coupled", "nonlinear")  # reported by every run
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Record:
         self.values = values
         leading = {"time": flow.time, "dt": flow.dt, "courant": flow.courant}
         leading |= {name: values[name] for name in ("divergence", "kinetic_energy")}
-        iterations = {solve: flow.iterations.get(solve, 0) for solve in SOLVES}
+        iterations = dict.fromkeys(SOLVES, 0) | flow.iterations
         self.history.append(flatten({**leading, "iterations": iterations, **values}))
 
     def add_seconds(self, seconds: float, ranks: int) -> None:
@@ -52,6 +52,7 @@ class Record:
     def summary(self, flow: Flow, status: str, facts: dict[str, Any], comm: Comm) -> dict[str, Any]:
         """Fit for strict JSON, and the same on all ranks. `facts` has the other seconds. Collective."""
         columns = self.history.as_dict()
+        solves = [name.removeprefix("iterations.") for name in columns if name.startswith("iterations.")]
         summary = {
             "format": 1,
             "status": status,
@@ -64,7 +65,9 @@ class Record:
             "seconds": {**facts["seconds"], "stepping": self.stepping_seconds},
             "throughput": flow.dofs * flow.steps / self.rank_seconds if self.rank_seconds else 0.0,
             "peak_memory_mb": comm.allreduce(_peak_memory()) / 2**20,
-            "iterations": {solve: np.mean(columns.get(f"iterations.{solve}", 0)) for solve in SOLVES},
+            "iterations": {
+                solve: np.mean(columns.get(f"iterations.{solve}", 0)) for solve in solves or SOLVES
+            },
             **self.values,
         }
         return comm.bcast(_plain(summary))

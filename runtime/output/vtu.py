@@ -11,10 +11,11 @@ from xml.etree import ElementTree as xml
 
 import numpy as np
 
-from rheodg.codegen.cells.simplex import Simplex, place_of
+from rheodg.codegen.cells.cell import lattice_degree
+from rheodg.codegen.cells.simplex.reference import Simplex, place_of
+from rheodg.runtime.formats.vtk_cells import lagrange_lattice, simplex_lattice
 from rheodg.runtime.output.files import replacing, together, write_text
-from rheodg.runtime.output.shapes import cell_dim, lattice_degree, signed_volumes
-from rheodg.runtime.schemes.state import Snapshot
+from rheodg.runtime.output.snapshot import Snapshot, cell_dim, signed_volumes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -24,35 +25,13 @@ _LAGRANGE_SIMPLEX = {2: 69, 3: 71}
 _TYPES: dict[str, np.dtype] = {"Float64": np.dtype("<f8"), "Int64": np.dtype("<i8"), "UInt8": np.dtype("u1")}
 _DATA_MARK = b'<AppendedData encoding="raw">_'
 
-# Corners, edges, faces and interior in VTK's order; "*" runs over the inner points, the first axis fastest.
-# From file version 2.1 the hexahedron's edges 01* and 11* change places. We write version 1.0, which old
-# readers take as it is and new ones convert.
-_ENTITIES = {
-    1: "0 1 *",
-    2: "00 10 11 01 *0 1* *1 0* **",
-    3: "000 100 110 010 001 101 111 011 *00 1*0 *10 0*0 *01 1*1 *11 0*1 00* 10* 01* 11* "
-    "0** 1** *0* *1* **0 **1 ***",
-}
-# The same for simplices, by their vertices. The inner points of each are a simplex in this order again.
-_SIMPLEX_ENTITIES = {2: "0 1 2 01 12 20 012", 3: "0 1 2 3 01 12 20 03 13 23 013 231 032 021 0123"}
-
 
 def _node_order(dim: int, size: int) -> np.ndarray:
-    """For each of VTK's nodes, its place in a flattened [i, j, k] array."""
-    part = {"0": slice(0, 1), "1": slice(size - 1, size), "*": slice(1, size - 1)}
-    places = np.arange(size**dim).reshape((size,) * dim)
-    entities = (places[tuple(part[c] for c in entity)] for entity in _ENTITIES[dim].split())
-    return np.concatenate([entity.ravel(order="F") for entity in entities])
+    """For each of VTK's nodes, its place in a flattened [i, j, k] array.
 
-
-def _simplex_nodes(dim: int, degree: int) -> np.ndarray:
-    """[node, vertex]: VTK's nodes, as `degree` times their barycentric coordinates."""
-    if dim < 2 or degree == 0:
-        return np.array([(degree - i, i, 0, 0)[: dim + 1] for i in range(degree + 1 if dim else 1)])
-    entities = (np.eye(dim + 1, dtype=int)[list(map(int, e))] for e in _SIMPLEX_ENTITIES[dim].split())
-    return np.concatenate(
-        [(1 + _simplex_nodes(len(e) - 1, degree - len(e))) @ e for e in entities if len(e) <= degree]
-    )
+    We write file version 1.0, which old readers take as it is and new ones convert.
+    """
+    return np.ravel_multi_index(tuple(lagrange_lattice(dim, size - 1, before_vtk_9=True).T), (size,) * dim)
 
 
 def _cells(snapshot: Snapshot) -> tuple[int, np.ndarray]:
@@ -60,7 +39,7 @@ def _cells(snapshot: Snapshot) -> tuple[int, np.ndarray]:
     dim, (_, space, size, *_) = cell_dim(snapshot), snapshot.points.shape
     if not snapshot.simplex or dim == 1:
         return _LAGRANGE_CELL[dim], _node_order(dim, size)
-    nodes = _simplex_nodes(dim, lattice_degree(snapshot.simplex, size))
+    nodes = simplex_lattice(dim, lattice_degree(snapshot.simplex, size))
     order, mirrored = place_of(nodes), place_of(nodes[:, [1, 0, *range(2, dim + 1)]])
     if dim == space:
         order = np.where(signed_volumes(snapshot)[:, None] < 0, mirrored, order)

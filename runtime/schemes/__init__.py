@@ -1,1 +1,1 @@
-"""Time stepping."""
+"""Time steps and steady solves, over named fields."""

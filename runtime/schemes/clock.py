@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from rheodg.codegen.forms.courant import crossing_rate
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.terminals import Space
+from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.problem import Time
 
 GROWTH = 1.2

@@ -8,23 +8,23 @@ import numpy as np
 from mpi4py.MPI import Comm
 from petsc4py import PETSc
 
-from rheodg.codegen import toolchain
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.build import toolchain
+from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.backend import Backend
-from rheodg.runtime.discretization.fields import Formulas
+from rheodg.runtime.discretization.bdf import Step
+from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.discretization.opencl import OpenCLBackend
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.mesh.local import LocalMesh
 from rheodg.runtime.mesh.simplex_geometry import geometry_of
-from rheodg.runtime.schemes.bdf import Step
-from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.clock import Clock
-from rheodg.runtime.schemes.coupled import Coupled
+from rheodg.runtime.schemes.diagnosis import advice, worst_place
 from rheodg.runtime.schemes.problem import Problem, Solver
-from rheodg.runtime.schemes.splitting import Splitting
+from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.state import State
-from rheodg.runtime.schemes.steady import Steady, for_newton
+from rheodg.runtime.schemes.steady import for_newton
+from rheodg.runtime.schemes.table import EQUATIONS
 from rheodg.runtime.solvers.linear import SolveFailed
 
 COLLAPSED = 1e-6  # of the longest step so far
@@ -48,6 +48,11 @@ def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
     return Grid(geometry, backend)
 
 
+def make_boundaries(problem: Problem, grid: Grid) -> Boundaries:
+    degree, end = problem.method.degree, problem.time.end or 0.0
+    return Boundaries(grid, problem.boundaries, degree, problem.law, problem.exact, end)
+
+
 def _free_earlier_flows(comm: Comm) -> None:
     """A flow's parts refer to each other, and Python's collector cannot see how large they are."""
     if sum(_dofs_held.values()) > WORTH_COLLECTING:
@@ -61,17 +66,17 @@ class Flow:
         problem = for_newton(problem) if problem.time.steady else problem
         self.problem, self.comm = problem, comm
         grid = self.grid = make_grid(problem, comm, backend or make_backend(problem.solver, comm))
-        self.boundaries = Boundaries(grid, problem)
-        scheme = {"splitting": Splitting, "coupled": Coupled}[problem.method.scheme]
-        self.scheme = (Steady if problem.time.steady else scheme)(grid, problem, self.boundaries)
-        self.spaces = {"velocity": self.scheme.space, "pressure": self.scheme.pressure.space}
-        self.clock = Clock(grid, self.scheme.space, problem.time, self.boundaries)
+        self.boundaries = make_boundaries(problem, grid)
+        setting = Setting(grid, problem, self.boundaries)
+        self.schemes = [scheme for equation in EQUATIONS for scheme in equation(setting)]
+        self.fields, self.seconds, self._timing = setting.fields, setting.seconds, setting.timing
+        self.velocity, self.pressure = self.fields["velocity"], self.fields["pressure"]
+        self.clock = Clock(grid, self.velocity.space, problem.time, self.boundaries)
 
         self.dim, self.lanes, self.cells = grid.dim, grid.lanes, grid.mesh.refined.cells
-        self.dofs = self.cells * sum(math.prod(grid.shape(space)) for space in self.spaces.values())
+        self.dofs = self.cells * sum(math.prod(grid.shape(field.space)) for field in self.fields.values())
         _dofs_held[grid] = self.dofs
         self.cell_ids = grid.mesh.cells[grid.mesh.filled]
-        self.seconds = self.scheme.seconds
         self.iterations: dict[str, int] = {}
         self.steps, self.dt, self.courant, self._rate = 0, 0.0, 0.0, 0.0
         self._times, self._longest_step = [0.0], 0.0  # of the levels, the newest first
@@ -83,150 +88,119 @@ class Flow:
 
     @property
     def progress(self) -> float:
-        if isinstance(self.scheme, Steady):
+        if self.problem.time.steady:
             goal = self.problem.solver.nonlinear_rtol
-            return math.log(min(1, max(self.scheme.error, goal)), goal)
+            return math.log(min(1, max(*(scheme.error for scheme in self.schemes), goal)), goal)
         return self.time / (self.problem.time.end or 1)
 
     @property
     def finished(self) -> bool:
         return self.progress >= 1 - 1e-12
 
-    @property
-    def velocity(self) -> np.ndarray:
-        return self.scheme.levels[0][: self.scheme.split]
-
-    @property
-    def pressure(self) -> np.ndarray:
-        return self.scheme.levels[0][self.scheme.split :]
-
     def advance(self) -> None:
         """Takes one step, or one iteration toward a steady flow. If that fails, the flow stays as it was."""
-        scheme, settings = self.scheme, self.problem.time
+        settings = self.problem.time
         time, dt = (self.time, 0.0) if settings.steady else self._next_time()
         try:
             with np.errstate(all="ignore"):
-                if isinstance(scheme, Steady):
-                    scheme.iterate()
-                else:
-                    scheme.take(Step(time, time - np.array(self._times[: settings.order])))
+                self._take(Step.steady() if settings.steady else Step(time, time - np.array(self._times)))
         except SolveFailed as error:
             self.boundaries.set_time(self.time)
             raise self._failure(f"The {error.name} solve {error.cause}", "residual", error.residual) from None
-        with scheme.timing("step size"):
-            rate = self.clock.courant_rate(scheme.u)
+        with self._timing("step size"):
+            rate = self.clock.courant_rate(self.velocity.new)
         if not math.isfinite(rate):
             self.boundaries.set_time(self.time)
-            raise self._failure("The velocity is no longer finite", "velocity", scheme.u)
-        scheme.accept()
+            raise self._failure("The velocity is no longer finite", "velocity", self.velocity.new)
+        for scheme in self.schemes:
+            scheme.accept()
         self.steps, self.dt, self.courant, self._rate = self.steps + 1, dt, dt * self._rate, rate
         self._times, self._longest_step = [time, *self._times][: settings.order], max(dt, self._longest_step)
-        self.iterations = {solver.name: solver.iterations for solver in scheme.solvers}
-        self.iterations["nonlinear"] = scheme.iteration.iterations
+        self.iterations = {name: n for scheme in self.schemes for name, n in scheme.iterations.items()}
 
     def state(self) -> State:
-        grid, filled = self.grid, self.grid.mesh.filled
+        grid = self.grid
         fields = {
-            name: grid.to_slots(v, grid.shape(space))[filled]
-            for name, v, space in self._parts(len(self._times))
+            f"{name}_{age}": grid.to_slots(field.level(age), grid.shape(field.space))[grid.mesh.filled]
+            for age in range(len(self._times))
+            for name, field in self.fields.items()
         }
         scalars = {"times": self._times, "steps": self.steps, "dt": self.dt, "courant": self.courant}
         scalars["longest_step"] = self._longest_step
-        scalars |= self.scheme.windkessels.state()
+        for scheme in self.schemes:
+            scalars |= scheme.state()
         return State(self.cell_ids, fields, {name: np.array(value) for name, value in scalars.items()})
 
     def restore(self, state: State) -> None:
-        """The method and the order may differ from the state's, so all else is computed from the solution."""
-        grid, scalars, scheme = self.grid, state.scalars, self.scheme
-        self._times = scalars["times"].tolist()[: self.problem.time.order]
-        self.steps, self.dt, self.courant = (
-            int(scalars["steps"]),
-            float(scalars["dt"]),
-            float(scalars["courant"]),
+        """The method and the order may differ from the state's, so all else is computed from the fields.
+
+        One that is new to the case keeps its initial values.
+        """
+        grid, scalars = self.grid, state.scalars
+        self._times, self.steps = scalars["times"].tolist()[: self.problem.time.order], int(scalars["steps"])
+        self.dt, self.courant, self._longest_step = (
+            float(scalars[k]) for k in ("dt", "courant", "longest_step")
         )
-        self._longest_step = float(scalars["longest_step"])
-        scheme.windkessels.restore(scalars)
+        for scheme in self.schemes:
+            scheme.restore(scalars)
         for age in reversed(range(len(self._times))):
-            for (name, space), vector in zip(self.spaces.items(), (scheme.u, scheme.p)):
-                values = np.zeros((grid.mesh.slots, *grid.shape(space)))
-                values[grid.mesh.filled] = state.fields[f"{name}_{age}"]
-                vector[:] = grid.to_batches(values)
+            for name, field in self.fields.items():
+                if (saved := state.fields.get(f"{name}_{age}")) is not None:
+                    values = np.zeros((grid.mesh.slots, *grid.shape(field.space)))
+                    values[grid.mesh.filled] = saved
+                    field.new[:] = grid.to_batches(values)
             self._accept(self._times[age])
+
+    def _take(self, step: Step) -> None:
+        with self._timing("explicit terms"):
+            self.boundaries.set_time(step.time)
+        for scheme in self.schemes:
+            scheme.begin(step)
+        for scheme in self.schemes:
+            scheme.solve(step)
 
     def _next_time(self) -> tuple[float, float]:
         """The end of the next step, and its length."""
         settings = self.problem.time
-        with self.scheme.timing("step size"):
+        with self._timing("step size"):
             dt = self.clock.next_step(self.time, self.dt or None, self._rate)
         if dt < COLLAPSED * self._longest_step and settings.courant:
-            raise self._failure(f"The time step has collapsed to {dt:.3g}", "velocity", self.velocity)
+            raise self._failure(f"The time step has collapsed to {dt:.3g}", "velocity", self.velocity.level())
         assert settings.end is not None
         return settings.end if self.time + dt >= settings.end * (1 - 1e-12) else self.time + dt, dt
 
-    def _parts(self, levels: int) -> list[tuple[str, np.ndarray, Space]]:
-        return [
-            (f"{name}_{age}", vector, space)
-            for age in range(levels)
-            for (name, space), vector in zip(
-                self.spaces.items(), np.split(self.scheme.levels[age], [self.scheme.split])
-            )
-        ]
-
     def _start(self) -> None:
-        """From the initial velocity, or with the whole history of an exact solution."""
-        problem, scheme, exact = self.problem, self.scheme, self.problem.exact
-        velocity, pressure = (exact.velocity, (exact.pressure,)) if exact else ((), ())
-        given = [(problem.initial_velocity or velocity, scheme.u), (pressure, scheme.p)]
-        fields = [
-            (Formulas(f), vector, space) for (f, vector), space in zip(given, self.spaces.values()) if f
-        ]
-
-        def set_level(time: float) -> None:
-            for formulas, vector, space in fields:
-                vector[:] = self.grid.project(formulas(self.grid.positions(space), time), space)
-            scheme.pressure.level(scheme.p)
-            self._accept(time)
-            if not math.isfinite(self._rate):
-                raise InputError(
-                    f"The velocity at t = {time:.3g} is not finite near {self._worst_place(scheme.u)}. "
-                    f"Check {'flow.initial_velocity' if problem.initial_velocity else 'exact.velocity'}."
-                )
-
-        set_level(0.0)
-        if exact and not problem.initial_velocity and not problem.time.steady:
+        """From the initial values, or with the whole history of an exact solution."""
+        problem = self.problem
+        self._start_at(0.0)
+        if problem.exact and not problem.initial_velocity and not problem.time.steady:
             dt = self.clock.next_step(0.0, None, self._rate)
-            self._times = [-age * dt for age in range(problem.time.order)]
+            self._times = [-age * dt + 0.0 for age in range(problem.time.order)]
             for time in reversed(self._times):
-                set_level(time + 0.0)
-            self._times[0] = 0.0
+                self._start_at(time)
         self.seconds.clear()
+
+    def _start_at(self, time: float) -> None:
+        for scheme in self.schemes:
+            scheme.start(time)
+        self._accept(time)
+        if not math.isfinite(self._rate):
+            place = worst_place(self.grid, self.velocity.new)
+            raise InputError(
+                f"The velocity at t = {time:.3g} is not finite near {place}. "
+                f"Check {'flow.initial_velocity' if self.problem.initial_velocity else 'exact.velocity'}."
+            )
 
     def _accept(self, time: float) -> None:
         self.boundaries.set_time(time)
-        self.scheme.accept()
-        self._rate = self.clock.courant_rate(self.scheme.u)
+        for scheme in self.schemes:
+            scheme.accept()
+        self._rate = self.clock.courant_rate(self.velocity.new)
 
-    def _worst_place(self, vector: np.ndarray) -> str:
-        grid, split = self.grid, self.scheme.split
-        sizes = np.nan_to_num(np.abs(vector[:split]), nan=np.inf).reshape(grid.batches, -1, grid.lanes)
-        sizes = np.where(grid.mesh.is_filled, sizes.max(axis=1).ravel(), -1)
-        centre = grid.mesh.nodes[sizes.argmax()].reshape(grid.dim, -1).mean(axis=1)
-        _, centre = max(self.comm.allgather((sizes.max(), centre.tolist())))
-        return f"({', '.join(f'{x:.4g}' for x in centre)})"
-
-    def _failure(self, what: str, field: str, vector: np.ndarray) -> Diverged:
-        method, settings = self.problem.method, self.problem.time
-        place = f"The {field} is worst in the cell at {self._worst_place(vector)}."
-        if settings.steady:
-            return Diverged(
-                f"{what}.\n{place}\nCheck the boundary data and the law there, or try a finer mesh. "
-                "If the flow is not steady, give time.end and time.courant in place of time.steady."
-            )
-        advice = [f"a smaller time.{'courant' if settings.courant else 'step'}", "a finer mesh there"]
-        advice += ['method.convection = "linearized"'] * (method.convection == "explicit")
-        advice += ['method.viscosity = "newton"'] * (method.viscosity == "implicit")
-        return Diverged(
-            f"{what}, in step {self.steps + 1} from t = {self.time:.6g} "
-            f"(the last Courant number was {self.courant:.3g}).\n"
-            f"{place}\nCheck the boundary data and the law there, or try {' or '.join(advice)}."
-        )
+    def _failure(self, what: str, name: str, vector: np.ndarray) -> Diverged:
+        """A vector of the coupled system is judged by its velocity."""
+        if not self.problem.time.steady:
+            what += f", in step {self.steps + 1} from t = {self.time:.6g}"
+            what += f" (the last Courant number was {self.courant:.3g})"
+        place = worst_place(self.grid, self.velocity.of(vector))
+        return Diverged(f"{what}.\nThe {name} is worst in the cell at {place}.\n{advice(self.problem)}")

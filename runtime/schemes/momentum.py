@@ -8,18 +8,18 @@ import numpy as np
 from rheodg.codegen.forms import momentum as forms
 from rheodg.codegen.forms import newton, preconditioning
 from rheodg.codegen.forms.convection import face_speed
-from rheodg.codegen.forms.viscosity import PARAMETER_PREFIX, bounded_face_viscosity, fluidity, viscosity
+from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.symbols import SHEAR_RATE, TIME
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
+from rheodg.codegen.language.terminals import Space
+from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.discretization.grid import Grid, Operator
-from rheodg.runtime.schemes.bdf import Step
-from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.multigrid import Elliptic
-from rheodg.runtime.solvers.preconditioners import velocity_preconditioner
+from rheodg.runtime.solvers.tuning import tuning
 
 
 class Momentum:
@@ -32,8 +32,7 @@ class Momentum:
 
         self.coefficients: dict[str, Any] = {"nu": grid.zeros(*grid.in_cells(points)), "nu_face": on_faces()}
         self.coefficients["mass"] = 0.0
-        self.law = {PARAMETER_PREFIX + name: value for name, value in problem.law.parameters.items()}
-        self.law[TIME.name] = 0.0
+        self.law = problem.law.arguments(0.0)
         self.viscosity = grid.operator(recipe(viscosity, space, formula), self.law)
         self._viscosity_changes, self._has_viscosity = formula.has(SHEAR_RATE, TIME), False
 
@@ -83,7 +82,7 @@ class Momentum:
             block = recipe(preconditioning.momentum_block, space, method.skew_symmetric)
             upwinded = recipe(preconditioning.upwinded_momentum, space, method.skew_symmetric, grid.kind)
             elliptic = replace(elliptic, block=block, on_continuous=upwinded)
-        self.inverse = velocity_preconditioner(grid, elliptic, problem.solver.preconditioner)
+        self.inverse = tuning(grid).stiffness(grid, elliptic, problem.solver.preconditioner)
 
     def begin(self, step: Step, u: np.ndarray) -> None:
         """Takes the coefficients from the extrapolated velocity."""
@@ -112,11 +111,12 @@ class Momentum:
         point = {"state": self._state, "caution": self._caution}
         self._linearization(u=du, result=result, **point, **self.coefficients)
 
-    def size_of_forces(self, u: np.ndarray, work: np.ndarray) -> float:
+    def size_of_forces(self, u: np.ndarray) -> float:
         """Without the viscous fluxes through its faces, the stresses on a cell do not cancel."""
         nu_face = self.grid.backend.zeros(self.coefficients["nu_face"].shape, float)
-        self._homogeneous(u=u, result=work, **self.coefficients | {"nu_face": nu_face})
-        return self.grid.norm(work)
+        with self.grid.scratch(len(u)) as forces:
+            self._homogeneous(u=u, result=forces, **self.coefficients | {"nu_face": nu_face})
+            return self.grid.norm(forces)
 
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])

@@ -4,9 +4,9 @@ import numpy as np
 
 from rheodg.codegen.forms.mass import fluidity_mass, inverse_mass
 from rheodg.codegen.forms.momentum import pressure_convection
-from rheodg.codegen.recipe import recipe
-from rheodg.runtime.schemes.scheme import Scheme
-from rheodg.runtime.solvers.jacobi import BlockJacobi, PointJacobi
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.runtime.schemes.incompressible import Incompressible
+from rheodg.runtime.solvers.tuning import tuning
 
 
 class Oseen:
@@ -17,13 +17,11 @@ class Oseen:
 
     refresh_cost = 3.0
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Incompressible) -> None:
         grid, self._momentum, self._pressure = scheme.grid, scheme.momentum, scheme.pressure
         coefficients, space = scheme.momentum.coefficients, scheme.pressure.space
-        self._split, self._rhs = scheme.split, scheme.known  # which the solve does not need
-        self._fluidity = (BlockJacobi if grid.is_simplicial else PointJacobi)(
-            grid, recipe(fluidity_mass, scheme.space), coefficients, space
-        )
+        self._u, self._p, self._scratch = scheme.u, scheme.p, grid.scratch
+        self._fluidity = tuning(grid).mass(grid, recipe(fluidity_mass, scheme.space), coefficients, space)
         self._source, self._viscous = grid.vector(space), grid.vector(space)
         self._convects = scheme.momentum.transports and scheme.problem.time.steady
         if self._convects:
@@ -42,8 +40,7 @@ class Oseen:
         self._fluidity.refresh()
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
-        split, source = self._split, self._source
-        continuity, p = residual[split:], result[split:]
+        continuity, p, source = self._p.of(residual), self._p.of(result), self._source
         np.multiply(continuity, self._momentum.coefficients["mass"], out=source)
         if self._convects:
             self._inverse_mass(u=continuity, result=p, scale=1.0)
@@ -53,6 +50,7 @@ class Oseen:
         self._fluidity(continuity, self._viscous)
         p += self._viscous
         p *= -1
-        self._rhs[:] = residual[:split]
-        self._pressure.add_homogeneous_gradient(p=p, result=self._rhs, scale=-1.0)
-        self._momentum.inverse(self._rhs, result[:split])
+        with self._scratch(len(self._u.new)) as momentum:
+            momentum[:] = self._u.of(residual)
+            self._pressure.add_homogeneous_gradient(p=p, result=momentum, scale=-1.0)
+            self._momentum.inverse(momentum, self._u.of(result))

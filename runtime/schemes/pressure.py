@@ -7,13 +7,13 @@ import numpy as np
 
 from rheodg.codegen.forms.incompressibility import divergence, gradient, pressure_space
 from rheodg.codegen.forms.laplace import laplace, schur_laplace
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.terminals import Space
+from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization import metrics
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.schemes.boundaries import Boundaries
 from rheodg.runtime.solvers.multigrid import Elliptic
-from rheodg.runtime.solvers.preconditioners import VCycle
+from rheodg.runtime.solvers.tuning import tuning
 
 
 class Pressure:
@@ -28,7 +28,7 @@ class Pressure:
         fixed = boundaries.is_kind["open"][:, None]
         laplacian = recipe(schur_laplace, self.space, grid.kind) if coupled else recipe(laplace, self.space)
         self.poisson = Elliptic("pressure", laplacian, {}, homogeneous, fixed, floats=True)
-        self.inverse_laplacian = VCycle(grid, self.poisson)
+        self.inverse_laplacian = tuning(grid).laplacian(grid, self.poisson)
 
         if self.is_closed:
             self._ones = grid.to_batches(np.ones((grid.mesh.slots, *grid.shape(self.space))))

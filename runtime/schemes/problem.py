@@ -1,73 +1,17 @@
 """A validated flow problem, as the schemes take it.
 
-Fields are sympy expressions in `COORDINATES` and `TIME`. Everything is kinematic: pressures, tractions
-and resistances are divided by the density, and capacitances multiplied by it.
+Fields are sympy expressions in `COORDINATES` and `TIME`. Everything is kinematic: what holds a force
+is divided by the density.
 """
 
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-import sympy as sp
-
-from rheodg.codegen.forms.laws import Law
+from rheodg.codegen.forms.exact import Exact
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.language.symbols import Vector
+from rheodg.runtime.boundaries.condition import Condition
 from rheodg.runtime.mesh.coarse import CoarseMesh
-
-Vector = tuple[sp.Expr, ...]
-
-
-@dataclass(frozen=True)
-class Waveform:
-    """Samples of one period, or of the whole run, at rising times."""
-
-    times: np.ndarray
-    values: np.ndarray
-    is_smooth: bool = False  # cubics join the samples, in place of lines
-
-    @property
-    def is_constant(self) -> bool:
-        return not np.ptp(self.values)
-
-
-@dataclass(frozen=True)
-class Inflow:
-    flow_rate: sp.Expr | Waveform  # into the domain
-    period: float | None = None
-    profile: Literal["developed", "plug", "womersley"] = "developed"
-
-
-@dataclass(frozen=True)
-class Windkessel:
-    """A plain resistance is one that has only the proximal part."""
-
-    proximal_resistance: float
-    capacitance: float
-    distal_resistance: float
-    distal_pressure: float = 0.0
-    initial_pressure: float = 0.0
-
-
-@dataclass(frozen=True)
-class Boundary:
-    """Data left as None comes from the exact solution if there is one, and is zero otherwise."""
-
-    name: str  # a mesh boundary, "default", or a free name if `where` is given
-    type: Literal[
-        "velocity", "wall", "outflow", "traction", "symmetry", "flow-rate", "windkessel", "resistance"
-    ]
-    where: sp.Basic | None = None  # a condition on the centres of the refined mesh's faces
-    velocity: Vector | None = None
-    traction: Vector | None = None
-    pressure: sp.Expr | None = None
-    backflow_stabilization: bool = False
-    inflow: Inflow | None = None
-    windkessel: Windkessel | None = None
-
-
-@dataclass(frozen=True)
-class Exact:
-    velocity: Vector
-    pressure: sp.Expr
 
 
 @dataclass(frozen=True)
@@ -104,7 +48,7 @@ class Solver:
 class Problem:
     mesh: CoarseMesh
     law: Law
-    boundaries: tuple[Boundary, ...]
+    boundaries: tuple[Condition, ...]
     time: Time
     refine: int = 0
     map: Vector | None = None

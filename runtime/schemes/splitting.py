@@ -3,30 +3,28 @@
 import numpy as np
 
 from rheodg.codegen.forms import splitting as forms
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE
-from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.schemes.backflow import Backflow
-from rheodg.runtime.schemes.bdf import Step, extrapolation
-from rheodg.runtime.schemes.boundaries import Boundaries
-from rheodg.runtime.schemes.problem import Problem
-from rheodg.runtime.schemes.scheme import Scheme
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE
+from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.bdf import Step, extrapolation
+from rheodg.runtime.schemes.incompressible import Incompressible
+from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.vorticity import BoundaryVorticity
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver
 
 PRESSURE_ORDER = 2  # of the extrapolation in the pressure equation; a higher one is only conditionally stable
 
 
-class Splitting(Scheme):
-    def __init__(self, grid: Grid, problem: Problem, boundaries: Boundaries) -> None:
-        super().__init__(grid, problem, boundaries)
+class Splitting(Incompressible):
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
         space, pressure, momentum = self.space, self.pressure, self.momentum
         corrected = problem.method.stress_correction and problem.law.formula.has(SHEAR_RATE, *COORDINATES)
         self._correction = grid.operator(recipe(forms.stress_correction, space)) if corrected else None
         self._vorticity = BoundaryVorticity(grid, space)
         flux = recipe(forms.pressure_flux, space, corrected, kind="add")
         self._flux = grid.operator(flux, boundaries.data("velocity"))
-        self._backflow = Backflow(boundaries, space)
         if problem.time.order > PRESSURE_ORDER:
             self._nu = {
                 name: grid.backend.zeros(momentum.coefficients[name].shape, float)
@@ -38,67 +36,67 @@ class Splitting(Scheme):
         poisson, points = pressure.poisson, pressure.space.degree + 1
         self._laplace = grid.operator(poisson.recipe, boundaries.data("pressure", points=points))
         homogeneous = grid.operator(poisson.recipe, poisson.boundary(grid))
-        self._source, self._increment = grid.vector(pressure.space), grid.vector(pressure.space)
+        self._source = grid.vector(pressure.space)
         self.poisson = LinearSolver(
             "pressure",
             grid,
-            len(self.p),
+            len(self._source),
             lambda p, result: homogeneous(u=p, result=result),
             pressure.inverse_laplacian,
             symmetric=True,
         )
         self.solvers.append(self.poisson)
-        viscous = LinearSolver(
-            "viscous", grid, self.split, self._apply, momentum.inverse, momentum.is_symmetric
-        )
-        self.make_iteration(viscous, self.split)
+        size = len(self.rhs)
+        viscous = LinearSolver("viscous", grid, size, self._apply, momentum.inverse, momentum.is_symmetric)
+        self._solve_with(viscous, size)
 
-    def solve(self, step: Step) -> float:
-        with self.timing("explicit terms"):
-            scale = self.set_rhs(step)
-            self._backflow.add_force(self.u, self.rhs)
-            self._set_source(step)
+    def solve(self, step: Step) -> None:
+        with self.timing("explicit terms"), self.grid.scratch(len(self.rhs)) as acceleration:
+            self._set_rhs(step, acceleration)
+            self._set_source(step, acceleration)
         with self.timing("pressure"):
             self._solve_pressure()
         with self.timing("viscous"):
-            self.pressure.add_gradient(p=self.p, result=self.rhs, scale=-1.0)
-            self.iteration.solve(self.u, scale)
-        return scale
-
-    def residual(self, x: np.ndarray, result: np.ndarray) -> None:
-        self.momentum.evaluate(x, result)
-        np.subtract(self.rhs, result, out=result)
-        self.windkessels.correct_residual(x, result)
+            self.pressure.add_gradient(p=self.p.new, result=self.rhs, scale=-1.0)
+            self.iteration.solve(self.u.new, self.scale)
+        self._finish_pressure()
 
     def _apply(self, du: np.ndarray, result: np.ndarray) -> None:
         self.momentum.apply(du, result)
-        self.windkessels.add_linearization(du, result)
+        for term in self.terms:
+            term.add_linearization(du, result)
 
-    def _set_source(self, step: Step) -> None:
-        """The right-hand side of the Poisson equation. Uses up `known`."""
-        source, work, momentum = self._source, self.iteration.work, self.momentum
-        u, nu, weights = self.u, momentum.coefficients["nu"], extrapolation(step.ages[:PRESSURE_ORDER])
-        if momentum.transports:
-            self.subtract_convection(weights, work)
-        is_lower = len(step.ages) > PRESSURE_ORDER
-        if is_lower:
-            u, nu = work, self._nu["nu"]
-            self.levels.combine(weights, u)
-            momentum.viscosity(u=u, **self._nu)
-        if self._correction:
-            self._correction(u=u, nu_h=nu, mass=step.mass, acceleration=self.known)
-        self.pressure.homogeneous_divergence(u=self.known, result=source, scale=-1.0)
-        self._flux(u=u, nu_h=nu, vorticity=self._vorticity(u, nu), mass=step.mass, result=source)
-        self._backflow.add_pressure(u, self.levels[0][: self.split], step.mass, source)
-        if is_lower and self.problem.method.convection == "explicit":
+    def _set_source(self, step: Step, acceleration: np.ndarray) -> None:
+        """The right-hand side of the Poisson equation. Adds to the acceleration what only this needs."""
+        weights = extrapolation(step.ages[:PRESSURE_ORDER])
+        if self.momentum.transports:
+            self._subtract_convection(weights, acceleration)
+        if len(step.ages) <= PRESSURE_ORDER:
+            self._set_source_at(self.u.new, self.momentum.coefficients["nu"], step, acceleration)
+            return
+        with self.grid.scratch(len(acceleration)) as u:
+            self.unknowns.levels.combine(weights, u)
+            self.momentum.viscosity(u=u, **self._nu)
+            self._set_source_at(u, self._nu["nu"], step, acceleration)
+        if self.problem.method.convection == "explicit":
             for age, weight in enumerate(step.beta - np.append(weights, 0)):
-                self._convective_flux(u=self.levels[age][: self.split], scale=weight, result=source)
+                self._convective_flux(u=self.u.level(age), scale=weight, result=self._source)
+
+    def _set_source_at(self, u: np.ndarray, nu: Array, step: Step, acceleration: np.ndarray) -> None:
+        if self._correction:
+            self._correction(u=u, nu_h=nu, mass=step.mass, acceleration=acceleration)
+        self.pressure.homogeneous_divergence(u=acceleration, result=self._source, scale=-1.0)
+        self._flux(u=u, nu_h=nu, vorticity=self._vorticity(u, nu), mass=step.mass, result=self._source)
+        for term in self.terms:
+            term.add_source(u, self.u.level(), step.mass, self._source)
 
     def _solve_pressure(self) -> None:
-        source, increment, settings = self._source, self._increment, self.problem.solver
+        source, p, settings = self._source, self.p.new, self.problem.solver
         floor = max(settings.atol, ROUND_OFF * self.grid.norm(source))
-        self._laplace(u=self.p, result=increment)
-        source -= increment
+        with self.grid.scratch(len(p)) as laplacian:
+            self._laplace(u=p, result=laplacian)
+            source -= laplacian
         self.pressure.make_compatible(source)
-        self.poisson.solve(source, increment, settings.rtol, floor)
-        self.p += increment
+        with self.grid.scratch(len(p)) as increment:
+            self.poisson.solve(source, increment, settings.rtol, floor)
+            p += increment

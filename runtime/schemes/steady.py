@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from rheodg.codegen.forms.newton import convection_jacobian
-from rheodg.codegen.recipe import recipe
+from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.discretization.backend import aligned_zeros
-from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.schemes.bdf import Step
-from rheodg.runtime.schemes.boundaries import Boundaries
+from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.coupled import Coupled
 from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.solvers.direct import Direct
 from rheodg.runtime.solvers.krylov import Krylov
 from rheodg.runtime.solvers.linear import ROUND_OFF, SolveFailed
@@ -36,10 +35,11 @@ def for_newton(problem: Problem) -> Problem:
 class Steady(Coupled):
     """An iteration is the first of Newton's for an implicit Euler step, of length 1 / `_inertia`."""
 
-    def __init__(self, grid: Grid, problem: Problem, boundaries: Boundaries) -> None:
-        super().__init__(grid, problem, boundaries)
-        spaces = self.space, self.pressure.space
-        self._krylov = Krylov("coupled", grid.comm, len(self.x), self._weighted, self._precondition, False)
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
+        spaces, size = [each.space for each in self.unknowns.fields], self.unknowns.size
+        self._krylov = Krylov("coupled", grid.comm, size, self._weighted, self._precondition, False)
         self._krylov.ksp.setGMRESRestart(RESTART)
         self._krylov.ksp.setFromOptions()
         self._direct = Direct(grid, spaces, self.apply_local, boundaries.is_closed)
@@ -49,7 +49,7 @@ class Steady(Coupled):
             form = recipe(convection_jacobian, self.space, problem.method.skew_symmetric, kind="add")
             self._convect = grid.operator(form, boundaries.data())
 
-        self._residual, self._step, self._work = (aligned_zeros(len(self.x)) for _ in range(3))
+        self._residual, self._step = aligned_zeros(size), aligned_zeros(size)
         signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
         self._length = grid.geometry.total_volume() ** (1 / grid.dim)
@@ -57,20 +57,18 @@ class Steady(Coupled):
         self._is_stale, self._is_cautious, self._first = True, False, math.inf
         self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
 
-    def iterate(self) -> None:
-        """Leaves the next iterate in x."""
+    def begin(self, step: Step) -> None:
         if self._count == MAX_ITERATIONS:
             raise SolveFailed("steady", f"did not converge in {MAX_ITERATIONS} iterations", self._residual)
         self._count += 1
-        pseudo = Step(0.0, np.array([1 / (self._inertia + self._least_inertia())]))
-        self.begin(pseudo)
-        with self.timing("coupled"):
-            self.set_rhs(pseudo)
-            self._improve()
-        self.finish_pressure()
+        self._pseudo = Step(0.0, np.array([1 / (self._inertia + self._least_inertia())]))
+        super().begin(self._pseudo)
 
-    def _improve(self) -> None:
-        grid, x, step, split = self.grid, self.x, self._step, self.split
+    def solve(self, step: Step) -> None:
+        super().solve(self._pseudo)
+
+    def _solve_system(self) -> None:
+        grid, x, step, u = self.grid, self.unknowns.new, self._step, self.u
         self.residual(x, self._residual)
         self.linearize(x, step, self._is_cautious)
         floor = self._measure_terms()
@@ -92,8 +90,8 @@ class Steady(Coupled):
         self._rtol = min(FIRST_RTOL, forcing(after / before))
         self._is_cautious |= after > before
 
-        change = grid.norm(step[:split]) / (grid.norm(self.u) or 1)
-        imbalance = after / (self.momentum.size_of_forces(self.u, self._work[:split]) or before)
+        change = grid.norm(u.of(step)) / (grid.norm(u.new) or 1)
+        imbalance = after / (self.momentum.size_of_forces(u.new) or before)
         self.error = 1.0 if self._inertia else max(change, imbalance)
         if self.momentum.transports:
             self._adapt_inertia(remainder if is_solved else 4.0)
@@ -102,19 +100,20 @@ class Steady(Coupled):
         """The size of C(step; step), which the linearization leaves out."""
         if not self.momentum.transports:
             return 0.0
-        step, result = self._step[: self.split], self._work[: self.split]
-        result[:] = 0
-        self._convect(u=step, state=step, result=result)
-        return self.grid.norm(result)
+        step = self.u.of(self._step)
+        with self.grid.scratch(len(step)) as remainder:
+            remainder[:] = 0
+            self._convect(u=step, state=step, result=remainder)
+            return self.grid.norm(remainder)
 
     def _adapt_inertia(self, remainder: float) -> None:
         """Aims at a remainder as large as the residual."""
-        turnover = self.grid.largest(np.abs(self.u)) / self._length
+        turnover = self.grid.largest(np.abs(self.u.new)) / self._length
         inertia = max(self._inertia * min(max(remainder, 0.01), 4), 0.1 * turnover * (remainder > 1))
         self._inertia = inertia if inertia > 1e-3 * turnover else 0.0
 
     def _least_inertia(self) -> float:
-        self.momentum.begin(Step(0.0, np.ones(1)), self.levels[0][: self.split])
+        self.momentum.begin(Step(0.0, np.ones(1)), self.u.level())
         nu = self.grid.backend.read(self.momentum.coefficients["nu"])
         return LEAST_INERTIA / (self.grid.largest(1 / nu[nu > 0]) or 1) / self._length**2
 
@@ -123,12 +122,13 @@ class Steady(Coupled):
 
         With random signs the operator's terms do not cancel, and show their size.
         """
-        probe, response, split, norm = self._step, self._work, self.split, self.grid.norm
-        probe[:split], probe[split:] = self._signs[:split], 0
-        self.apply_local(probe, response)
-        self._weight = norm(response[:split]) / norm(response[split:])
-        self.apply_local(np.multiply(self._signs, self.x, out=probe), response)
-        return max(self.problem.solver.atol, ROUND_OFF * (norm(response[:split]) + norm(self.rhs)))
+        u, p, x, norm = self.u, self.p, self.unknowns.new, self.grid.norm
+        with self.grid.scratch(len(x)) as probe, self.grid.scratch(len(x)) as response:
+            u.of(probe)[:], p.of(probe)[:] = u.of(self._signs), 0
+            self.apply_local(probe, response)
+            self._weight = norm(u.of(response)) / norm(p.of(response))
+            self.apply_local(np.multiply(self._signs, x, out=probe), response)
+            return max(self.problem.solver.atol, ROUND_OFF * (norm(u.of(response)) + norm(self.rhs)))
 
     def _solve(self, norm: float, rtol: float) -> bool:
         """For the step. Says whether that is of use, as it can be without meeting the tolerance."""
@@ -151,14 +151,15 @@ class Steady(Coupled):
         return self._weigh(self._residual)
 
     def _weigh(self, residual: np.ndarray) -> float:
-        residual[self.split :] *= self._weight
+        residual[self.p.span] *= self._weight
         return self.grid.norm(residual)
 
     def _weighted(self, x: np.ndarray, result: np.ndarray) -> None:
         self.linear.apply(x, result)
-        result[self.split :] *= self._weight
+        result[self.p.span] *= self._weight
 
     def _precondition(self, residual: np.ndarray, result: np.ndarray) -> None:
-        self._work[:] = residual
-        self._work[self.split :] /= self._weight
-        (self._direct if self._is_direct else self.linear.inverse)(self._work, result)
+        with self.grid.scratch(len(residual)) as unweighted:
+            unweighted[:] = residual
+            unweighted[self.p.span] /= self._weight
+            (self._direct if self._is_direct else self.linear.inverse)(unweighted, result)

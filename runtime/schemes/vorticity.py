@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from rheodg.codegen.forms.splitting import viscous_vorticity, vorticity_space
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import Routine, recipe
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.continuous import mark_faces
 from rheodg.runtime.discretization.grid import Grid
@@ -25,7 +25,7 @@ class BoundaryVorticity:
         space, mesh = vorticity_space(velocity), grid.mesh
         self.grid, shape = grid, grid.shape(space)
         self._kernel = grid.operator(recipe(viscous_vorticity, velocity), batches="boundary")
-        self._to_nodes = grid.program("levels.prolong", Space(grid.dim, space.degree, shape[0]), space, False)
+        self._to_nodes = grid.program(Routine.PROLONG, Space(grid.dim, space.degree, shape[0]), space, False)
         self._at_points, self._at_nodes = grid.zeros(*shape), grid.zeros(*shape)
 
         slots, faces = mesh.boundary_faces

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from rheodg.codegen.recipe import FormRecipe
+from rheodg.codegen.kernels.recipe import FormRecipe
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.discretization.grid import Grid
@@ -22,16 +22,14 @@ from rheodg.runtime.mesh.numbering import Nodes
 from rheodg.runtime.mesh.refined import Refined
 from rheodg.runtime.solvers.jacobi import space_of
 
+PetscOptions = dict[str, object]
 DIRECT_BELOW = 2000  # unknowns
-# For algebraic multigrid on simplices. Its default, Chebyshev's smoother, grows with convection.
-BY_SWEEPS = {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1, "mg_levels_pc_type": "sor"}
-PLAIN_AGGREGATES = {"pc_gamg_agg_nsmooths": 0}
 # A cycle is weak on flat cells. Its eigenvalues are at most 1.
 ACCELERATED = {"ksp_type": "chebyshev", "ksp_max_it": 5, "ksp_chebyshev_eigenvalues": "0.04,1.05"}
 
 
 @contextmanager
-def _unless_given(defaults: dict[str, object]) -> Iterator[None]:
+def _unless_given(defaults: PetscOptions) -> Iterator[None]:
     """PETSC_OPTIONS win. Options are global, so ours must not stay for the next solver."""
     options = PETSc.Options()
     ours = [key for key in defaults if not options.hasName(key)]
@@ -66,7 +64,10 @@ class _Mesh:
 
 
 class AssembledLevel:
-    """`floats`: the operator maps constants to zero wherever no node is fixed, as the Laplacian does."""
+    """`floats`: the operator maps constants to zero wherever no node is fixed, as the Laplacian does.
+
+    `algebraic` are the defaults of algebraic multigrid.
+    """
 
     def __init__(
         self,
@@ -75,10 +76,10 @@ class AssembledLevel:
         fixed: np.ndarray,
         floats: bool,
         prefix: str,
-        convects: bool = False,
+        algebraic: PetscOptions | None = None,
     ) -> None:
         self.grid, self.space, self._floats = grid, space_of(recipe), floats
-        self._algebraic = BY_SWEEPS | (PLAIN_AGGREGATES if convects else {}) if grid.is_simplicial else {}
+        self._algebraic = algebraic or {}
         self.data: dict[str, Any] = {}
         self.operator = grid.operator(recipe, self.data)
         self.rhs, self._cells = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
@@ -134,7 +135,7 @@ class AssembledLevel:
     def _configure(self) -> None:
         ksp, count = self._ksp, len(self._matrices)
         ksp.setOperators(self._matrices[0])
-        defaults: dict[str, object] = {}
+        defaults: PetscOptions = {}
         bottom = ksp
         if count > 1:
             ksp.setType("preonly")
@@ -159,7 +160,7 @@ class AssembledLevel:
             bottom.setTolerances(max_it=2)
             bottom.getPC().setType("gamg")
             defaults |= {bottom.getOptionsPrefix() + key: value for key, value in self._algebraic.items()}
-        if self._floats and self.grid.has_flat_cells and self._meshes[0].sizes[1] >= DIRECT_BELOW:
+        if self._floats and self.grid.geometry.has_flat_cells and self._meshes[0].sizes[1] >= DIRECT_BELOW:
             ksp.setNormType(PETSc.KSP.NormType.NONE)
             defaults |= {ksp.getOptionsPrefix() + key: value for key, value in ACCELERATED.items()}
         with _unless_given(defaults):

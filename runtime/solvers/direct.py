@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.solvers.krylov import Apply

@@ -5,8 +5,8 @@ from math import prod
 
 import numpy as np
 
-from rheodg.codegen.recipe import FormRecipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import FormRecipe, Routine
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data, Grid
 
@@ -21,9 +21,9 @@ def space_of(recipe: FormRecipe) -> Space:
 class Jacobi:
     """`start` and `update` are the kernels of Chebyshev's iteration, for `count` items."""
 
-    def __init__(self, grid: Grid, size: int, count: int, path: str, *arguments: object) -> None:
+    def __init__(self, grid: Grid, size: int, count: int, update: Routine, *arguments: object) -> None:
         self.grid, self.count, self.inverse = grid, count, grid.backend.zeros(size, grid.dtype)
-        self.start, self.update = (grid.program(path, *arguments, first) for first in (True, False))
+        self.start, self.update = (grid.program(update, *arguments, first) for first in (True, False))
         self.factors = {"inverse_diagonal": self.inverse}
         self.uses, self.largest_eigenvalue = 0, 0.0
 
@@ -44,7 +44,7 @@ class Jacobi:
 class PointJacobi(Jacobi):
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, space: Space | None = None) -> None:
         size = grid.size(space or space_of(recipe))
-        super().__init__(grid, size, size // grid.lanes, "levels.point_update")
+        super().__init__(grid, size, size // grid.lanes, Routine.POINT_UPDATE)
         self._diagonal = grid.operator(replace(recipe, kind="diagonal"), data)
 
     def refresh(self) -> None:
@@ -57,11 +57,11 @@ class ModalJacobi(Jacobi):
 
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
         space = space_of(recipe)
-        super().__init__(grid, grid.size(space), grid.batches, "levels.modal_update", space)
+        super().__init__(grid, grid.size(space), grid.batches, Routine.MODAL_UPDATE, space)
         self._modal, self._nodal = (
             grid.operator(replace(recipe, kind=kind), data) for kind in ("modal_diagonal", "diagonal")
         )
-        self._invert = grid.program("levels.modal_scaling", space)
+        self._invert = grid.program(Routine.MODAL_SCALING, space)
         self.factors["scaling"] = grid.backend.zeros(grid.size(space), grid.dtype)
 
     def refresh(self) -> None:
@@ -75,13 +75,13 @@ class BlockJacobi(Jacobi):
 
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, space: Space | None = None) -> None:
         space = space or space_of(recipe)
-        size = self._size = prod(grid.cell.shape(space.degree))
+        size = prod(grid.cell.shape(space.degree))
         super().__init__(
-            grid, grid.mesh.slots * size**2, grid.batches, "blocks.block_update", space.components, size
+            grid, grid.mesh.slots * size**2, grid.batches, Routine.BLOCK_UPDATE, space.components, size
         )
         self._operator = grid.operator(recipe, data)
         self._keep, self._invert = (
-            grid.program(f"blocks.{name}", size) for name in ("keep_column", "invert_blocks")
+            grid.program(routine, size) for routine in (Routine.KEEP_COLUMN, Routine.INVERT_BLOCKS)
         )
         self._numbers = [grid.backend.put(np.array([column]), np.int32) for column in range(size)]
         self._probe, self._response = grid.zeros(size), grid.zeros(size)

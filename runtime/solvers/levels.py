@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rheodg.codegen.recipe import FormRecipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import FormRecipe, Routine
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.discretization.grid import Grid
@@ -41,14 +41,14 @@ class _Level:
         self.grid, self.space = grid, space_of(recipe)
         self.data: dict[str, Any] = {}
         self.operator = grid.operator(recipe, self.data)
-        self._combine = grid.program("levels.combine")
+        self._combine = grid.program(Routine.COMBINE)
         self.rhs = grid.zeros(*grid.shape(self.space))
         self.coarser: Coarser | None = None
 
     def connect(self, coarser: Coarser) -> None:
         spaces, self.coarser = (coarser.space, self.space), coarser
-        self._restrict = self.grid.program("levels.restrict", *spaces)
-        self._prolong = self.grid.program("levels.prolong", *spaces, self.space.nodes == "gauss")
+        self._restrict = self.grid.program(Routine.RESTRICT, *spaces)
+        self._prolong = self.grid.program(Routine.PROLONG, *spaces, self.space.nodes == "gauss")
 
     def _sum(self, first: Array, weight: float, second: Array, result: Array) -> None:
         count = first.size // self.grid.lanes
@@ -87,7 +87,7 @@ class ContinuousLevel(_Level):
         self._diagonal = grid.operator(replace(recipe, kind="diagonal"), self.data)
         self._nodes = Continuous(grid, self.space, fixed)
         self.smoother = Chebyshev(grid, self._nodes.size, self._apply)
-        self._jacobi = Jacobi(grid, self._nodes.size, self._nodes.size // grid.lanes, "levels.point_update")
+        self._jacobi = Jacobi(grid, self._nodes.size, self._nodes.size // grid.lanes, Routine.POINT_UPDATE)
         self._assembled = self._nodes.vector()
         self._cells, self._applied = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
 

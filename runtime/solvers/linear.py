@@ -44,6 +44,9 @@ class SolveFailed(Exception):
     cause: str
     residual: np.ndarray
 
+    def __post_init__(self) -> None:
+        self.residual = self.residual.copy()  # it may be a lent vector
+
 
 class LinearSolver:
     def __init__(

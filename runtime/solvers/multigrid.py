@@ -6,17 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rheodg.codegen.recipe import FormRecipe
+from rheodg.codegen.kernels.recipe import FormRecipe, Routine
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data, Grid
-from rheodg.runtime.solvers.assembled import AssembledLevel
+from rheodg.runtime.solvers.assembled import AssembledLevel, PetscOptions
 from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi
-from rheodg.runtime.solvers.levels import (
-    ContinuousLevel,
-    DiscontinuousLevel,
-    Smoothing,
-    continuous_recipe,
-)
+from rheodg.runtime.solvers.levels import ContinuousLevel, DiscontinuousLevel, Smoothing, continuous_recipe
 
 
 @dataclass(frozen=True)
@@ -43,8 +38,8 @@ class Elliptic:
 class Multigrid:
     """Keeps its own copy of the coefficients, so it stays one linear operator between refreshes."""
 
-    def __init__(self, grid: Grid, problem: Elliptic) -> None:
-        self.grid, self.problem = grid, problem
+    def __init__(self, grid: Grid, problem: Elliptic, algebraic: PetscOptions | None = None) -> None:
+        self.grid, self.problem, self._algebraic = grid, problem, algebraic
         self.top = DiscontinuousLevel(grid.single, problem.recipe)
         self._levels: list[Any] = []
         self._alone = False
@@ -94,8 +89,8 @@ class Multigrid:
     def _add_levels(self) -> None:
         grid, problem, degree = self.grid.single, self.problem, self.top.space.degree
         recipe = problem.on_continuous or problem.recipe
-        # A simplex's rules have no means that keep signs, so its levels all read the finest coefficients.
-        points = degree + 1 if grid.is_simplicial and problem.coefficients else 0
+        # Only Gauss points have means that keep signs. Other cells' levels all read the finest coefficients.
+        points = degree + 1 if problem.coefficients and not grid.cell.is_collocated else 0
         while degree > 1:
             self._levels.append(
                 ContinuousLevel(grid, continuous_recipe(recipe, degree, points), problem.fixed)
@@ -103,14 +98,14 @@ class Multigrid:
             degree //= 2
         linear = continuous_recipe(recipe, 1, points)
         self._levels.append(
-            AssembledLevel(grid, linear, problem.fixed, problem.floats, problem.name, bool(problem.block))
+            AssembledLevel(grid, linear, problem.fixed, problem.floats, problem.name, self._algebraic)
         )
         for finer, coarser in zip([self.top, *self._levels], self._levels):
             finer.connect(coarser)
 
     def _convert(self, shape: tuple[int, ...], to: str) -> Any:
         parts = self.grid.single.lanes // self.grid.lanes
-        return self.grid.program("movement.convert", int(np.prod(shape)), parts, to)
+        return self.grid.program(Routine.CONVERT, int(np.prod(shape)), parts, to)
 
     def take_coefficients(self) -> None:
         single, data, source = self.grid.single, self.top.data, self.problem.coefficients
@@ -128,13 +123,13 @@ class Multigrid:
     def _coarsen_coefficients(self, level: Any) -> None:
         single, fine = self.grid.single, self.top
         for argument in level.operator.kernel.signature.arguments:
-            name, varies = argument.name, len(argument.shape) > 1 and not single.is_simplicial
+            name, varies = argument.name, len(argument.shape) > 1 and single.cell.is_collocated
             if argument.role == "stored" and varies and level.space.degree < fine.space.degree:
                 spaces = (
                     replace(s.space, components=argument.shape[0], nodes="gauss") for s in (level, fine)
                 )
                 target: Array = level.data[name] if name in level.data else single.zeros(*argument.shape)
-                single.program("levels.coarsen_coefficient", *spaces)(
+                single.program(Routine.COARSEN_COEFFICIENT, *spaces)(
                     single.batches, source=fine.data[name], result=target
                 )
                 level.data[name] = target

@@ -1,11 +1,11 @@
 """The one nonlinear loop: Newton's method with a line search, and Picard's with Aitken's relaxation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver, SolveFailed
 from rheodg.runtime.solvers.recall import Recalling
 
@@ -51,31 +51,24 @@ class Iteration:
     """`kind` is linear, or a key of RISE."""
 
     def __init__(self, system: System, size: int, kind: str, rtol: float, nonlinear_rtol: float, atol: float):
-        self.system, self.kind, self.rtol, self.nonlinear_rtol, self.atol = (
-            system,
-            kind,
-            rtol,
-            nonlinear_rtol,
-            atol,
-        )
+        self.system, self.kind, self.grid = system, kind, system.linear.grid
+        self.rtol, self.nonlinear_rtol, self.atol = rtol, nonlinear_rtol, atol
         self.iterations = 0
-        self._residual, self._step = aligned_zeros(size), aligned_zeros(size)
-        self._earlier = aligned_zeros(size * (kind != "linear"))
         self._recalling = Recalling(system.linear, size * (kind == "linear"))
-        self.work = self._step  # free between solves
 
     def solve(self, x: np.ndarray, scale: float) -> None:
         """Improves x in place. `scale` is the size of the terms in the residual."""
-        system, linear, grid = self.system, self.system.linear, self.system.linear.grid
-        residual, step, earlier = self._residual, self._step, self._earlier
-        floor = max(self.atol, ROUND_OFF * scale)
-        self.iterations = 0
-        system.residual(x, residual)
-        if self.kind == "linear":
-            self._recalling.solve(residual, step, self.rtol, floor)
-            x += step
-            return
+        floor, self.iterations = max(self.atol, ROUND_OFF * scale), 0
+        with self.grid.scratch(len(x)) as residual, self.grid.scratch(len(x)) as step:
+            self.system.residual(x, residual)
+            if self.kind == "linear":
+                self._recalling.solve(residual, step, self.rtol, floor)
+                x += step
+            else:
+                self._iterate(x, residual, step, floor)
 
+    def _iterate(self, x: np.ndarray, residual: np.ndarray, step: np.ndarray, floor: float) -> None:
+        system, grid, norm_at = self.system, self.grid, partial(self._norm, residual)
         norm, relaxation = grid.norm(residual), 1.0
         rtol = PICARD_RTOL if self.kind == "picard" else FIRST_RTOL
         goal = max(self.nonlinear_rtol * norm, floor)
@@ -86,12 +79,13 @@ class Iteration:
                 cause = f"did not converge in {MAX_ITERATIONS} iterations"
                 raise SolveFailed("nonlinear", cause, residual)
             self.iterations += 1
-            earlier[:] = residual
-            linear.solve(residual, step, rtol, goal / 2)
             before = norm
-            norm, length = backtrack(self._norm, x, step, relaxation, RISE[self.kind] * before)
+            with grid.scratch(len(x)) as earlier:
+                earlier[:] = residual
+                system.linear.solve(residual, step, rtol, goal / 2)
+                norm, length = backtrack(norm_at, x, step, relaxation, RISE[self.kind] * before)
+                product = grid.dot(earlier, residual) if self.kind == "picard" else 0.0
             if self.kind == "picard":
-                product = grid.dot(earlier, residual)
                 change = norm**2 - 2 * product + before**2
                 relaxation = np.clip(length * (before**2 - product) / (change or 1), *RELAXATION_BOUNDS)
             else:
@@ -103,12 +97,12 @@ class Iteration:
             if norm > before / 2:  # perhaps for round-off
                 goal = max(goal, self._round_off(x))
 
-    def _norm(self, x: np.ndarray) -> float:
-        self.system.residual(x, self._residual)
-        return self.system.linear.grid.norm(self._residual)
+    def _norm(self, residual: np.ndarray, x: np.ndarray) -> float:
+        self.system.residual(x, residual)
+        return self.grid.norm(residual)
 
     def _round_off(self, x: np.ndarray) -> float:
         """With random signs the operator's terms do not cancel, and show their size."""
-        np.multiply(x, np.random.default_rng(0).choice([-1.0, 1.0], len(x)), out=self._earlier)
-        self.system.linear.apply(self._earlier, self._step)
-        return ROUND_OFF * self.system.linear.grid.norm(self._step)
+        with self.grid.scratch(len(x)) as response:
+            self.system.linear.apply(x * np.random.default_rng(0).choice([-1.0, 1.0], len(x)), response)
+            return ROUND_OFF * self.grid.norm(response)

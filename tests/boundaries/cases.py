@@ -10,8 +10,7 @@ start()
 from mpi4py import MPI  # noqa: E402
 
 from rheodg.runtime.discretization.backend import Backend  # noqa: E402
-from rheodg.runtime.schemes.boundaries import Boundaries  # noqa: E402
-from rheodg.runtime.schemes.flow import Flow, make_grid  # noqa: E402
+from rheodg.runtime.schemes.flow import Flow, make_boundaries, make_grid  # noqa: E402
 
 SCHEMES = ["splitting", "coupled"]
 WALL, SYMMETRY, OUTFLOW = {"type": "wall"}, {"type": "symmetry"}, {"type": "outflow"}
@@ -47,7 +46,7 @@ def flow_of(case):
 def boundaries_of(case):
     """The data alone, which needs no kernel."""
     problem = case.problem(MPI.COMM_WORLD)
-    return Boundaries(make_grid(problem, MPI.COMM_WORLD, Backend()), problem)
+    return make_boundaries(problem, make_grid(problem, MPI.COMM_WORLD, Backend()))
 
 
 def on_inlet(boundaries, name, time=0.0):

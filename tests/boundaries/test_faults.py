@@ -5,8 +5,8 @@ import pytest
 from boundaries.cases import OUTFLOW, WALL, boundaries_of, box, case, flow_of, inlet, windkessel
 
 import rheodg
+from rheodg.runtime.boundaries.faults import LEAK
 from rheodg.runtime.errors import Diverged
-from rheodg.runtime.schemes.faults import LEAK
 
 BRIEFLY = "(0.299 < t < 0.301)"  # at a step, but between the times that are sampled beforehand
 

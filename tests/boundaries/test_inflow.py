@@ -12,11 +12,11 @@ from boundaries.cases import (
     SYMMETRY,
     WALL,
     Backend,
-    Boundaries,
     boundaries_of,
     box,
     case,
     inlet,
+    make_boundaries,
     make_grid,
     on_inlet,
 )
@@ -54,7 +54,7 @@ def check_slanted_duct():
     problem = duct(inlet(2.5), cells=(1, 6, 3), map=moved, refine=1).problem(MPI.COMM_WORLD)
     mesh = replace(rotate_cells(problem.mesh, np.random.default_rng(0)), box=None, lattice=None)
     problem = replace(problem, mesh=mesh)
-    boundaries = Boundaries(make_grid(problem, MPI.COMM_WORLD, Backend()), problem)
+    boundaries = make_boundaries(problem, make_grid(problem, MPI.COMM_WORLD, Backend()))
     assert len(boundaries.faces_of("xmin"))
     positions, velocity, flux = on_inlet(boundaries, "xmin")
     assert flux == approx(2.5, rel=1e-13)

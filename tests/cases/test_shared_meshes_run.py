@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import rheodg
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.assembly.files import read_mesh
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "meshes"
 

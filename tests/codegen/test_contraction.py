@@ -5,8 +5,8 @@ import pymbolic.primitives as p
 import pytest
 from pymbolic import evaluate
 
-from rheodg.codegen import tables
-from rheodg.codegen.contraction import contract
+from rheodg.codegen.cells.tensor import tables
+from rheodg.codegen.cells.tensor.contraction import contract
 
 
 class Calculator:

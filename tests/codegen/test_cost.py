@@ -8,19 +8,19 @@ import sympy as sp
 from loopy.check import check_bounds, check_variable_access_ordered
 
 from rheodg.codegen.compiler import write_program
-from rheodg.codegen.cost import bytes_moved, flops
-from rheodg.codegen.flux import coefficients
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.options import Options
-from rheodg.codegen.program import ITEM, Program
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.cost import bytes_moved, flops
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.terminals import Space
+from rheodg.codegen.lowering.flux import coefficients
+from rheodg.codegen.lowering.options import Options
+from rheodg.codegen.lowering.program import ITEM, Program
 
 
 def program_of(form, dim, degree, geometry):
     space = Space(dim, degree, dim if form is viscous else 1)
-    return write_program(recipe(form, space), Options(geometry))[0]
+    return write_program(recipe(form, space), form(space), Options(geometry))
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_constant_coefficient_on_boxes_takes_one_sweep_along_each_axis():
     """On a line of 8 points that is two 4 x 4 blocks, and five operations a point around them."""
     form = replace(recipe(laplace, Space(3, 7)), cells_only=True)
     lines, blocks = 3 * 8**2, 2 * 4 * (4 + 3)
-    assert flops(write_program(form, Options("cartesian"))[0]) <= lines * (blocks + 5 * 8)
+    assert flops(write_program(form, form.form(), Options("cartesian"))) <= lines * (blocks + 5 * 8)
 
 
 def test_a_part_that_terms_share_gets_one_factor():

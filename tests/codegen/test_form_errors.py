@@ -5,8 +5,8 @@ import sympy as sp
 
 from rheodg.codegen import Form, FormError, Space, div, dot, grad, jump, normal
 from rheodg.codegen.compiler import generate
-from rheodg.codegen.options import Options
-from rheodg.codegen.recipe import FormRecipe
+from rheodg.codegen.kernels.recipe import FormRecipe
+from rheodg.codegen.lowering.options import Options
 
 SCALARS, VECTORS = Space(2, 1), Space(2, 1, 2)
 p, q, u, v = SCALARS.field("p"), SCALARS.test("q"), VECTORS.field("u"), VECTORS.test()

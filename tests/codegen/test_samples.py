@@ -11,10 +11,10 @@ import pytest
 import sample_forms
 from plain_kernels import call, errors, load, options
 
-from rheodg.codegen import library, toolchain
+from rheodg.codegen.build import library, toolchain
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import ProgramRecipe, recipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import ProgramRecipe, Routine, recipe
+from rheodg.codegen.language.terminals import Space
 
 # Cartesian cells have two schedules, and curved ones a third.
 CARTESIAN = "mixed_gradient over_integrated stores_and_test boundary_data cell_constants functions"
@@ -48,7 +48,9 @@ def test_generated_c_compiles_alone_without_a_warning(compiler):
 
 def test_generated_c_opens_with_its_form_and_is_the_same_in_another_process():
     script = """
-from rheodg.codegen import compiler, recipe, Space, toolchain
+from rheodg.codegen import compiler, Space
+from rheodg.codegen.kernels import recipe
+from rheodg.codegen.build import toolchain
 from rheodg.codegen.forms.viscous import viscous
 options = toolchain.options_for(toolchain.host(), "cartesian")
 print(compiler.generate(recipe.recipe(viscous, Space(2, 3, 2)), options)[0], end="")
@@ -64,5 +66,5 @@ def test_single_precision_flushes_subnormals_and_restores_the_mode():
     single = options(precision="float")
     tiny = np.full((1, single.lanes), 1e-30, np.float32)
     values = {"first": tiny, "second": 0 * tiny, "result": tiny, "first_weight": 1e-10, "second_weight": 0}
-    assert not call(load(ProgramRecipe("levels.combine"), single), 1, values)["result"].any()
+    assert not call(load(ProgramRecipe(Routine.COMBINE), single), 1, values)["result"].any()
     assert (tiny * np.float32(1e-10)).view(np.int32).all()

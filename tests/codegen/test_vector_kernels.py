@@ -5,16 +5,16 @@ import pytest
 import scipy.sparse
 from plain_kernels import call, gauss, kron, load, options, table
 
-from rheodg.codegen.recipe import ProgramRecipe
-from rheodg.codegen.tables import modes
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.cells.tensor.tables import modes
+from rheodg.codegen.kernels.recipe import ProgramRecipe, Routine
+from rheodg.codegen.language.terminals import Space
 
 SINGLE = options(precision="float")
 LANES, ITEMS = SINGLE.lanes, 3
 
 
-def run(path, arguments, count, values, options=SINGLE):
-    (written,) = call(load(ProgramRecipe(path, arguments), options), count, values).values()
+def run(routine, arguments, count, values, options=SINGLE):
+    (written,) = call(load(ProgramRecipe(routine, arguments), options), count, values).values()
     return written
 
 
@@ -43,9 +43,9 @@ def test_prolongation_interpolates_and_restriction_is_its_transpose(coarse, fine
     embedding = table(coarse, gauss(fine.degree + 1)[0])
     low, high = vector(coarse), vector(fine, seed=1)
     for add in (False, True):
-        found = run("levels.prolong", (coarse, fine, add), ITEMS, {"source": low, "result": high})
+        found = run(Routine.PROLONG, (coarse, fine, add), ITEMS, {"source": low, "result": high})
         assert_close(found, times(embedding, low, fine.dim) + add * high)
-    found = run("levels.restrict", (coarse, fine), ITEMS, {"source": high, "result": low})
+    found = run(Routine.RESTRICT, (coarse, fine), ITEMS, {"source": high, "result": low})
     assert_close(found, times(embedding.T, high, fine.dim))
 
 
@@ -53,7 +53,7 @@ def test_prolongation_interpolates_and_restriction_is_its_transpose(coarse, fine
 def test_a_coarsened_coefficient_keeps_its_mean_and_its_bounds(degree):
     coarse, fine = Space(2, degree), Space(2, 3)
     high = vector(fine) ** 12
-    low = run("levels.coarsen_coefficient", (coarse, fine), ITEMS, {"source": high, "result": vector(coarse)})
+    low = run(Routine.COARSEN_COEFFICIENT, (coarse, fine), ITEMS, {"source": high, "result": vector(coarse)})
     assert_close(times(gauss(degree + 1)[1][None], low, 2), times(gauss(4)[1][None], high, 2))
     assert high.min() <= low.min() <= low.max() <= high.max()
 
@@ -61,7 +61,7 @@ def test_a_coarsened_coefficient_keeps_its_mean_and_its_bounds(degree):
 def test_combine():
     first, second = noise(2, ITEMS, LANES)
     values = {"first": first, "second": second, "result": first, "first_weight": 2, "second_weight": -3}
-    assert_close(run("levels.combine", (), ITEMS, values), 2 * first - 3 * second)
+    assert_close(run(Routine.COMBINE, (), ITEMS, values), 2 * first - 3 * second)
 
 
 @pytest.mark.parametrize("first", [True, False])
@@ -79,8 +79,8 @@ def test_chebyshev_updates(space, first):
         step = v["scaling"] * times(basis, modal, space.dim)
     else:
         step = v["inverse_diagonal"] * residual
-    path, arguments = ("levels.modal_update", (space, first)) if space else ("levels.point_update", (first,))
-    found = run(path, arguments, ITEMS, v | {"damping": 0.7, "keep": -0.2, "carry": 1.2})
+    routine, arguments = (Routine.MODAL_UPDATE, (space, first)) if space else (Routine.POINT_UPDATE, (first,))
+    found = run(routine, arguments, ITEMS, v | {"damping": 0.7, "keep": -0.2, "carry": 1.2})
     assert_close(found, 0.7 * step + (not first) * (1.2 * v["current"] - 0.2 * v["result"]))
 
 
@@ -100,24 +100,24 @@ def test_traces_reach_their_places_in_the_inbox(space, kinds):
             for c in range(space.components):
                 expected[places[face] + (kind * space.components + c) * size] = traces[face, kind, c]
     values = {"senders": senders, "field": field, "places": places, "received": traces, "inbox": 0 * expected}
-    for path in ("movement.send_traces", "movement.deliver_traces"):
-        assert_close(run(path, (shape,), rows, values), expected)
+    for routine in (Routine.SEND_TRACES, Routine.DELIVER_TRACES):
+        assert_close(run(routine, (shape,), rows, values), expected)
 
 
 def test_conversion_joins_two_batches_of_doubles():
     double = options()
     wide = noise(ITEMS, 2, 5, double.lanes)
     single = wide.swapaxes(1, 2).astype(np.float32)
-    found = run("movement.convert", (5, 2, "float"), ITEMS, {"wide": wide, "single": 0 * single}, double)
+    found = run(Routine.CONVERT, (5, 2, "float"), ITEMS, {"wide": wide, "single": 0 * single}, double)
     assert np.array_equal(found, single)
-    found = run("movement.convert", (5, 2, "double"), ITEMS, {"wide": 0 * wide, "single": single}, double)
+    found = run(Routine.CONVERT, (5, 2, "double"), ITEMS, {"wide": 0 * wide, "single": single}, double)
     assert np.array_equal(found, single.swapaxes(1, 2))
 
 
 def test_gather():
     source, index = noise(4), [3, 3, 0, 1, 2]
     assert_close(
-        run("movement.gather", (), 5, {"source": source, "index": index, "result": noise(5)}), source[index]
+        run(Routine.GATHER, (), 5, {"source": source, "index": index, "result": noise(5)}), source[index]
     )
 
 
@@ -127,7 +127,7 @@ def test_sparse_product_with_empty_single_and_longer_rows(weighted_and_added):
     matrix, source, before = scipy.sparse.csr_array(dense), noise(3), noise(4)
     values = {"starts": matrix.indptr, "columns": matrix.indices, "weights": matrix.data}
     found = run(
-        "movement.sparse_product", (weighted_and_added,) * 2, 4, values | {"source": source, "result": before}
+        Routine.SPARSE_PRODUCT, (weighted_and_added,) * 2, 4, values | {"source": source, "result": before}
     )
     assert_close(found, dense @ source + before if weighted_and_added else (dense > 0) @ source)
 
@@ -137,7 +137,7 @@ def test_scaling_gives_the_modal_approximation_the_true_diagonal(space):
     values = {"modal": vector(space), "nodal": vector(space, seed=1)}
     for array in values.values():
         array[..., 0] = 0  # an empty lane
-    found = call(load(ProgramRecipe("levels.modal_scaling", (space,)), SINGLE), ITEMS, values)
+    found = call(load(ProgramRecipe(Routine.MODAL_SCALING, (space,)), SINGLE), ITEMS, values)
     assert not any(array[..., 0].any() for array in found.values())
     basis = kron([modes(space.degree + 1)] * space.dim)
     scaling, inverse, diagonal = (

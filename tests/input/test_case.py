@@ -10,7 +10,7 @@ from input.cases import FULL, channel, refusal
 
 from rheodg import Case
 from rheodg.case.overrides import parse_setting
-from rheodg.codegen.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
 from rheodg.runtime.output.plan import Line, OutputPlan
 from rheodg.runtime.schemes import problem as runtime
 
@@ -35,12 +35,12 @@ def test_format_1_opens_and_is_divided_by_the_density(saved, tmp_path, monkeypat
         {"nu_0": 1.6e-4, "nu_inf": 3.5e-6, "lambda": 8.2, "n": 0.2128, "a": 0.64}
     )
     assert float(problem.body_force[1]) == -9.81
-    assert (inlet.where, inlet.inflow.period, inlet.inflow.profile) == (x < 1e-9, 0.8, "womersley")
-    assert inlet.inflow.flow_rate.values.tolist() == [1.5e-6, 4.25e-6, -0.5e-6, 1e-6, 1.5e-6]
-    assert dataclasses.astuple(windkessel.windkessel) == pytest.approx((2e4, 1e-6, 1e6, 0, 8))
+    assert (inlet.where, inlet.period, inlet.profile) == (x < 1e-9, 0.8, "womersley")
+    assert inlet.flow_rate.values.tolist() == [1.5e-6, 4.25e-6, -0.5e-6, 1e-6, 1.5e-6]
+    assert dataclasses.astuple(windkessel)[3:] == pytest.approx((2e4, 1e-6, 1e6, 0, 8))
     assert float(traction.traction[0]) == pytest.approx(0.005)
     assert float(traction.pressure.subs(TIME, 0.2)) == pytest.approx(8.1)
-    assert [b.backflow_stabilization for b in (windkessel, traction, vent)] == [True, False, False]
+    assert ["backflow" in b.kinds for b in (windkessel, traction, vent)] == [True, False, False]
     assert (lid.velocity, default.type) == ((0.1 * TIME**2, 0, 0), "wall")
     assert problem.method == runtime.Method(2, "coupled", "implicit", "newton", True, False)
     assert problem.time == runtime.Time(end=1.6, courant=2, max_step=0.01, order=3)

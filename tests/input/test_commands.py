@@ -10,7 +10,7 @@ from input.cases import ARTERIES, CHANNEL, FIXTURES, needs_arteries
 
 from rheodg import Case, Diverged, cli, startup
 from rheodg.cli.arguments import bundled_examples
-from rheodg.codegen.errors import CompilerError
+from rheodg.codegen.build.errors import CompilerError
 
 # Two squares of side 2, both clockwise.
 MESH = """\

@@ -10,7 +10,7 @@ from input.cases import ODD_LETTERS, channel, refusal
 from rheodg import InputError
 from rheodg.case.expressions import FUNCTIONS, parse, parse_law
 from rheodg.case.printing import to_text
-from rheodg.codegen.symbols import COORDINATES, TIME
+from rheodg.codegen.language.symbols import COORDINATES, TIME
 
 x, y, z = COORDINATES
 POINT = {x: 0.3, y: -1.25}

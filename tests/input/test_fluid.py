@@ -3,7 +3,7 @@ import math
 import pytest
 from input.cases import channel, refusal
 
-from rheodg.codegen.symbols import SHEAR_RATE
+from rheodg.codegen.language.symbols import SHEAR_RATE
 
 PLATEAUS = {"mu_0": 10, "mu_inf": 2, "lambda": 2}
 YIELD = {"yield_stress": 16, "regularization": math.log(2) / 4}  # Y = 1 at a shear rate of 4

@@ -10,8 +10,7 @@ from input.cases import ARTERIES, channel, needs_arteries, refusal
 from pytest import approx
 
 from rheodg import Case
-from rheodg.runtime.schemes.problem import Waveform
-from rheodg.runtime.schemes.waveform import curve
+from rheodg.runtime.boundaries.waveform import Waveform
 
 FLOW = "0.0 -1.0\n0.2 -4.0\n0.5 0.5\n0.8 -1.0\n"
 TABLE = "beat,Time (s),ECA,ICA,note\n1,0,9,1.5,start\n1,0.25,8,-2e-3,\n1,1,7,1200,end of 1 beat\n"
@@ -31,11 +30,11 @@ def fed_by(tmp_path):
 
 def inflow_of(case):
     """Saved and read again on the way."""
-    return Case.from_dict(tomllib.loads(case.to_toml())).problem().boundaries[0].inflow
+    return Case.from_dict(tomllib.loads(case.to_toml())).problem().boundaries[0]
 
 
 def samples_of(case):
-    waveform = inflow_of(case).flow_rate
+    waveform = inflow_of(case).scaled_rate
     return waveform.times.tolist(), waveform.values.tolist()
 
 
@@ -126,7 +125,7 @@ def test_a_waveform_is_scaled_to_its_mean_over_the_period(fed_by):
     text = "0,1\n0.25,5\n1,1\n"  # its mean is 3, and 2 if it rests at 1 for another second
     assert samples_of(fed_by(text, "q.csv", mean_flow_rate=6))[1] == approx([2, 10, 2])
     assert samples_of(fed_by(text, "q.csv", mean_flow_rate=6, period=2))[1] == approx([3, 15, 3])
-    smooth = curve(inflow_of(fed_by(FLOW, mean_flow_rate=6)).flow_rate, 0.8)
+    smooth = inflow_of(fed_by(FLOW, mean_flow_rate=6)).scaled_rate.curve(0.8)
     assert smooth(np.arange(8000) / 1e4).mean() == approx(6, rel=1e-9)
     assert "mean is about zero" in refusal(lambda: fed_by("0,1\n1,-1\n", "q.csv", mean_flow_rate=1))
     constant = {"type": "flow-rate", "flow_rate": 1, "mean_flow_rate": 2}
@@ -156,7 +155,7 @@ def test_a_draining_csv_file_keeps_its_meaning_and_gets_a_notice(fed_by, caplog)
 def test_a_smooth_waveform_has_no_steps_in_its_acceleration(count):
     """Its peak lies on a sample, or between two. Lines would miss the slope by 10% at each sample."""
     times, t = np.linspace(0, 2 * np.pi, count + 1), np.linspace(0, 2 * np.pi, 1001)
-    rate = curve(Waveform(times, 1 - np.cos(times), is_smooth=True), 2 * np.pi)
+    rate = Waveform(times, 1 - np.cos(times), is_smooth=True).curve(2 * np.pi)
     away = abs(t - np.pi) > (0.5 if count % 2 else -1)
     assert rate(t[away], 1) == approx(np.sin(t[away]), abs=2e-4)
     assert rate(t) == approx(1 - np.cos(t), abs=(np.pi / count) ** 2 / 2)
@@ -166,7 +165,7 @@ def test_a_smooth_waveform_has_no_steps_in_its_acceleration(count):
 @given(st.lists(st.tuples(st.floats(0.01, 100), st.integers(-9, 9)), min_size=2, max_size=8), st.booleans())
 def test_a_smooth_waveform_stays_between_its_samples(steps, repeats):
     lengths, values = np.array(steps, float).T
-    rate = curve(Waveform(times := lengths.cumsum(), values, True), times[-1] if repeats else None)
+    rate = Waveform(times := lengths.cumsum(), values, True).curve(times[-1] if repeats else None)
     between = rate(np.linspace(times[:-1], times[1:], 9))
     assert between[[0, -1]] == approx(np.array([values[:-1], values[1:]]), abs=1e-8)
     assert (np.abs(np.diff(between, axis=0)).sum(axis=0) <= np.abs(np.diff(values)) + 1e-8).all()
@@ -178,9 +177,9 @@ def test_simvasculars_and_vampys_own_waveforms():
         return inflow_of(channel({"boundary.xmin": {"type": "flow-rate", "flow_rate": flow_rate, **keys}}))
 
     pipe, t = inflow(str(ARTERIES / "pipe" / "lumen_inlet.flow")), np.linspace(0, 1, 201)
-    assert curve(pipe.flow_rate, pipe.period)(t) == approx(20 * np.pi * (1 - np.cos(2 * np.pi * t)), abs=1e-3)
+    assert pipe.flow_rate.curve(pipe.period)(t) == approx(20 * np.pi * (1 - np.cos(2 * np.pi * t)), abs=1e-3)
     path = ARTERIES / "carotid" / "ICA_values"
     for form in ({"file": str(path)}, str(path)):
-        carotid = inflow(form, period=0.951, mean_flow_rate=2160).flow_rate
+        carotid = inflow(form, period=0.951, mean_flow_rate=2160).scaled_rate
         assert carotid.values == approx(2160 * np.loadtxt(path)[:, 1], rel=1e-2)
         assert np.trapezoid(carotid.values, carotid.times) == approx(2160 * 0.951)

@@ -4,7 +4,7 @@ from meshes import assert_consistent, bend, rotate_cells
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.boxes import Box, box_mesh, halve
-from rheodg.runtime.mesh.lagrange import determinant, tangents
+from rheodg.runtime.mesh.patches import Patches, determinant
 
 STEP = [Box((-1, 1), (0, 2), (2, 2)), Box((0, 0), (3, 2), (4, 4))]
 
@@ -36,7 +36,8 @@ def test_rotated_cells_meet_in_every_orientation(dim, codes):
     mesh = rotate_cells(bend(mesh, 3, lambda x: x + 0.1 * np.sin(2 * x[..., ::-1])), np.random.default_rng(0))
     assert_consistent(mesh)
     assert set(mesh.orientation[mesh.neighbour >= 0]) == set(range(codes))
-    assert (determinant(tangents(mesh.nodes, np.linspace(0, 1, 3))) > 0).all()
+    (columns,) = Patches.of_cells(mesh.nodes).tangents(np.linspace(0, 1, 3))
+    assert (determinant(columns) > 0).all()
 
 
 def test_halving_stops_at_an_odd_count_or_where_faces_would_not_match():

@@ -21,8 +21,8 @@ from mesh_files import (
 )
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh import files
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.formats.table import MAX_FILE_BYTES
+from rheodg.runtime.mesh.assembly.files import read_mesh
 from rheodg.runtime.mesh.report import mesh_digest
 
 
@@ -200,6 +200,6 @@ def test_missing_file_missing_gmsh_and_the_size_limit(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(InputError, match="libGLU.*pip install gmsh"):
         read_mesh(path)
-    os.truncate(path, files.MAX_FILE_BYTES + 1)
+    os.truncate(path, MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 1 GiB"):
         read_mesh(path)

@@ -12,7 +12,7 @@ from meshes import assert_consistent, rotate_cells
 from rheodg.runtime.mesh.boxes import SIDES, Box, box_mesh
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.local import LocalMesh
-from rheodg.runtime.mesh.numbering import NodeKeys, Nodes
+from rheodg.runtime.mesh.numbering import CubeNodeKeys, Nodes
 from rheodg.runtime.mesh.partition import partition
 from rheodg.runtime.mesh.refined import Refined
 
@@ -110,7 +110,7 @@ def test_ranks_get_even_shares_of_a_mesh_that_is_fine_enough(block, ranks):
 @given(blocks(), st.integers(1, 4))
 def test_nodes_have_one_number_exactly_where_they_coincide(block, degree):
     mesh, spacings = block.mesh(), np.array(block.counts) * degree * 2**block.level
-    keys = NodeKeys(mesh.coarse)(mesh, np.arange(mesh.cells), degree)
+    keys = CubeNodeKeys(mesh.coarse)(mesh, np.arange(mesh.cells), degree)
     nodes, lines = Nodes(keys, ALONE), spacings + ~np.array(block.is_periodic)
     lattice = np.rint(points(mesh, degree) * degree * 2**block.level).astype(int) % lines
     places = np.ravel_multi_index(tuple(np.moveaxis(lattice, -1, 0)), lines)
@@ -121,7 +121,7 @@ def test_nodes_have_one_number_exactly_where_they_coincide(block, degree):
 @given(blocks())
 def test_vertices_edges_faces_and_cells_give_eulers_characteristic(block):
     mesh = block.mesh()
-    keys = NodeKeys(mesh.coarse)(mesh, np.arange(mesh.cells), 2).reshape(mesh.cells, -1)
+    keys = CubeNodeKeys(mesh.coarse)(mesh, np.arange(mesh.cells), 2).reshape(mesh.cells, -1)
     dimensions = (reference.grid([range(3)] * mesh.coarse.dim) == 1).sum(
         axis=1
     )  # of what a node is the middle

@@ -16,7 +16,7 @@ from vtkmodules.vtkIOIOSS import vtkIOSSWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.assembly.files import read_mesh
 
 # One cell of each shape, with edges 1, 2 and 3 so that its sides differ in area.
 CELLS = {

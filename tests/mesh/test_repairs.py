@@ -20,7 +20,7 @@ from mesh_files import (
 )
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.assembly.files import read_mesh
 
 ENDS = [(LINE, 1, (1, 4)), (LINE, 2, (3, 6))]
 CUBE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]

@@ -23,8 +23,8 @@ from mesh_files import (
 )
 
 from rheodg.runtime.errors import InputError
+from rheodg.runtime.mesh.assembly.files import read_mesh
 from rheodg.runtime.mesh.boxes import SIDES, Box, box_mesh
-from rheodg.runtime.mesh.files import read_mesh
 from rheodg.runtime.mesh.kuhn import as_simplices
 from rheodg.runtime.mesh.report import describe, mesh_digest
 

@@ -12,7 +12,7 @@ from vtkmodules.vtkFiltersSources import vtkCellTypeSource
 from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter, vtkXMLUnstructuredGridWriter
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.mesh.files import read_mesh
+from rheodg.runtime.mesh.assembly.files import read_mesh
 from rheodg.runtime.mesh.report import mesh_digest
 
 AREAS = {2: {"inlet": 2, "outlet": 2, "wall ä": 4}, 3: {"inlet": 4, "outlet": 4, "wall ä": 16}}

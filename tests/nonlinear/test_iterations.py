@@ -7,7 +7,7 @@ from nonlinear.flows import BINGHAM, PLUG_ERROR, cavity, developed_speed, last_s
 from nonlinear.flows import channel as periodic_channel
 
 import rheodg
-from rheodg.runtime.schemes.bdf import Step
+from rheodg.runtime.discretization.bdf import Step
 
 SCHEMES = "splitting", "coupled"
 FLUIDS = {
@@ -24,7 +24,7 @@ FLUIDS = {
 def test_the_linearization_is_the_derivative_of_the_residual(fluid):
     """Viscosity and convection together, with every kind of boundary."""
     changes = {"mesh.refine": 1, "boundary.xmin": {"type": "symmetry"}, "boundary.xmax": {"type": "outflow"}}
-    scheme = flow_of(cavity(FLUIDS[fluid], changes | {"boundary.ymax.velocity": ["y", "x - 0.4"]})).scheme
+    scheme = flow_of(cavity(FLUIDS[fluid], changes | {"boundary.ymax.velocity": ["y", "x - 0.4"]})).schemes[0]
     grid, rng = scheme.grid, np.random.default_rng(0)
 
     def noise():
@@ -32,15 +32,15 @@ def test_the_linearization_is_the_derivative_of_the_residual(fluid):
         return np.concatenate([grid.to_batches(rng.normal(size=(grid.mesh.slots, *s))) for s in shapes])
 
     def residual(at):
-        scheme.x[:] = at
-        scheme.residual(scheme.x, result := np.zeros_like(at))
+        scheme.unknowns.new[:] = at
+        scheme.residual(scheme.unknowns.new, result := np.zeros_like(at))
         return result
 
-    x, direction, product = noise(), noise(), np.zeros_like(scheme.x)
+    x, direction, product = noise(), noise(), np.zeros_like(scheme.unknowns.new)
     scheme.begin(Step(0.0, np.ones(1)))
     expected = (residual(x - 1e-7 * direction) - residual(x + 1e-7 * direction)) / 2e-7
     residual(x)
-    scheme.linearize(scheme.x, 0 * x, cautious=False)
+    scheme.linearize(scheme.unknowns.new, 0 * x, cautious=False)
     scheme.linear.apply(direction, product)
     assert abs(product - expected).max() < 1e-7 * abs(expected).max()
 

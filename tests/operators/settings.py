@@ -8,16 +8,17 @@ import reference
 from meshes import bend, rotate_cells
 
 from rheodg import startup
-from rheodg.codegen.forms.laws import Law
-from rheodg.codegen.symbols import COORDINATES
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.forms.laws import formula
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.codegen.language.terminals import Space
+from rheodg.runtime.boundaries.boundaries import Boundaries
+from rheodg.runtime.boundaries.conditions import Outflow, Symmetry, Traction, Velocity, Wall
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.mesh.boxes import Box, box_mesh
 from rheodg.runtime.mesh.geometry import Geometry
 from rheodg.runtime.mesh.local import LocalMesh
-from rheodg.runtime.schemes.boundaries import Boundaries
-from rheodg.runtime.schemes.problem import Boundary, Method, Problem, Time
 
 KINDS = ("velocity", "stabilized", "symmetry", "traction", "wall", "outflow")
 _SLOPES = dict(zip(("velocity", "traction", "pressure"), np.random.default_rng(1).normal(size=(3, 3, 4))))
@@ -64,12 +65,12 @@ MESHES = {  # coarse mesh, refinements, periods, degree
 def _conditions(dim):
     u, h, (p,) = (tuple(given(name, COORDINATES[:dim])) for name in _SLOPES)
     return (
-        Boundary("velocity", "velocity", velocity=u),
-        Boundary("stabilized", "outflow", pressure=p, backflow_stabilization=True),
-        Boundary("symmetry", "symmetry"),
-        Boundary("traction", "traction", traction=h, pressure=p),
-        Boundary("wall", "wall"),
-        Boundary("outflow", "outflow", pressure=p),
+        Velocity(name="velocity", velocity=u),
+        Outflow(name="stabilized", pressure=p, backflow_stabilization=True),
+        Symmetry(name="symmetry"),
+        Traction(name="traction", traction=h, pressure=p),
+        Wall(name="wall"),
+        Outflow(name="outflow", pressure=p),
     )
 
 
@@ -85,9 +86,8 @@ class Setting:
 
         self.mesh = LocalMesh(coarse, refine, degree, backend.lanes("float"), comm)
         self.grid = Grid(Geometry(self.mesh), backend, precision)
-        law, conditions = Law.named("newtonian", {"nu": 1}), _conditions(coarse.dim)
-        problem = Problem(coarse, law, conditions, Time(1, 1), refine, method=Method(degree))
-        self.boundaries = Boundaries(self.grid, problem)
+        law = Law(formula("newtonian"), {"nu": 1})
+        self.boundaries = Boundaries(self.grid, _conditions(coarse.dim), degree, law)
         self.space, self.scalars = Space(coarse.dim, degree, coarse.dim), Space(coarse.dim, degree)
         self.pressures = Space(coarse.dim, degree - 1)
 

@@ -22,8 +22,8 @@ from rheodg.codegen.forms.laplace import laplace, schur_laplace
 from rheodg.codegen.forms.laws import formula
 from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.symbols import COORDINATES, TIME
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.symbols import COORDINATES, TIME
 
 CARREAU = {"law_nu_0": 2.0, "law_nu_inf": 0.1, "law_lambda": 0.3, "law_n": 0.4}
 

@@ -3,8 +3,8 @@
 import numpy as np
 import sympy as sp
 
-from rheodg.codegen.symbols import COORDINATES, TIME
-from rheodg.runtime.discretization.fields import Formulas
+from rheodg.codegen.language.symbols import COORDINATES, TIME
+from rheodg.runtime.discretization.formulas import Formulas
 
 
 def test_a_condition_may_join_place_and_time():

@@ -6,9 +6,9 @@ import sympy as sp
 from operators.settings import Setting, setting
 
 from rheodg.codegen import COORDINATES, Form, average, dot, grad, jump, normal, plus, positive_part
-from rheodg.codegen.language import normal_derivative
-from rheodg.codegen.recipe import recipe
-from rheodg.runtime.discretization.topology import plan_handovers
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.operators import normal_derivative
+from rheodg.runtime.discretization.cube_topology import plan_handovers
 
 MESHES = "curved-refined", "periodic-boxes"
 

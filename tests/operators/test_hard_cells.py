@@ -6,7 +6,7 @@ from nonlinear.flows import BINGHAM, channel
 from ranks import succeed
 
 import rheodg
-from rheodg.codegen import tables
+from rheodg.codegen.cells.tensor import tables
 
 
 def disk(cells, degree):
@@ -20,7 +20,7 @@ def disk(cells, degree):
         "time": {"end": 1, "step": 1},
     }
     (_,) = simulation = rheodg.Simulation(rheodg.Case.from_dict(case))
-    return simulation._flow.scheme
+    return simulation._flow.schemes[0]
 
 
 def least_eigenvalue(scheme):
@@ -43,7 +43,7 @@ def test_the_viscous_step_is_definite_on_slivers(degree):
 def test_the_viscous_step_is_definite_while_a_yield_surface_crosses_faces():
     changes = {"mesh.box.cells": [1, 8], "method.convection": "none", "time.step": 0.02, "time.end": 0.8}
     simulation = rheodg.Simulation(channel(BINGHAM, changes))
-    assert min(least_eigenvalue(simulation._flow.scheme) for _ in simulation) > 0
+    assert min(least_eigenvalue(simulation._flow.schemes[0]) for _ in simulation) > 0
 
 
 def check_the_viscous_pressure_flux():

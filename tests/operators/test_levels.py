@@ -8,14 +8,14 @@ import reference
 from operators.settings import setting
 from operators.test_forms import penalties, transport, viscosities
 
+from rheodg.codegen.cells.tensor.tables import modes
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.mass import fluidity_mass
 from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.penalty import penalty_step
 from rheodg.codegen.forms.preconditioning import momentum_block, upwinded_momentum
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import recipe
-from rheodg.codegen.tables import modes
+from rheodg.codegen.kernels.recipe import Routine, recipe
 from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.solvers.levels import continuous_recipe
 
@@ -116,7 +116,7 @@ def test_transfers_embed_continuous_functions_and_restrict_by_the_transpose(name
 
     level.spread(nodal, in_cells)
     level.pick(in_cells, again)
-    grid.program("levels.prolong", space, s.space, True)(grid.batches, source=in_cells, result=fine)
+    grid.program(Routine.PROLONG, space, s.space, True)(grid.batches, source=in_cells, result=fine)
     field = s.gather(fine, s.u)
     s.assert_close(field, s.method.cells(s.gather(in_cells, s.u), reference.lobatto)[0])
     traces = faces(field)[0]
@@ -126,7 +126,7 @@ def test_transfers_embed_continuous_functions_and_restrict_by_the_transpose(name
     assert vanishes.mean() < 0.5
     assert grid.largest(abs(again - nodal)) == 0
 
-    grid.program("levels.restrict", space, s.space)(grid.batches, source=s.scatter(s.u), result=in_cells)
+    grid.program(Routine.RESTRICT, space, s.space)(grid.batches, source=s.scatter(s.u), result=in_cells)
     level.assemble(in_cells, restricted)
     is_owned = level.nodes.global_numbers()[1]
     product = (restricted[: level.unknowns].reshape(values.shape) * values)[is_owned].sum()

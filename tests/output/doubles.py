@@ -11,11 +11,12 @@ import numpy as np
 from ranks import succeed
 
 from rheodg import simulation
-from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.runtime.errors import Diverged
 from rheodg.runtime.output.plan import OutputPlan
+from rheodg.runtime.output.snapshot import Snapshot
 from rheodg.runtime.schemes.problem import Method, Problem, Time
-from rheodg.runtime.schemes.state import Snapshot, State
+from rheodg.runtime.schemes.state import State
 
 
 def grid_points(counts, degree):

@@ -7,12 +7,13 @@ from matplotlib.image import imread
 from output.doubles import Case, fields_on, grid_points, simplex_points
 from scipy.spatial.transform import Rotation
 
-from rheodg.codegen.cells.simplex import Simplex
+from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.output import maps, report, vtu
+from rheodg.runtime.output import vtu
+from rheodg.runtime.output.picture import maps, report
+from rheodg.runtime.output.picture.raster import View, paint
 from rheodg.runtime.output.plan import OutputPlan
-from rheodg.runtime.output.raster import View, paint
-from rheodg.runtime.schemes.state import Snapshot
+from rheodg.runtime.output.snapshot import Snapshot
 from rheodg.simulation import run
 
 
@@ -121,7 +122,8 @@ def coloured_share(path):
 @pytest.mark.usefixtures("stand_ins")
 def test_a_result_is_drawn_without_mpi_whatever_its_names(tmp_path):
     run(Case(plan=OutputPlan(probes={"$\\bad{$ 血": (0, 0)}, wall_shear=("wall",)), name="$^$"), tmp_path)
-    code = "import sys; from rheodg.runtime.output.report import draw; draw(sys.argv[1]); print(*sys.modules)"
+    code = "import sys; from rheodg.runtime.output.picture import report; report.draw(sys.argv[1])"
+    code += "; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True, check=True)
     assert "mpi4py.MPI" not in done.stdout.split()
     assert not done.stderr

@@ -11,9 +11,9 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructure
 
 import rheodg
 from rheodg.cli.arguments import bundled_examples
-from rheodg.codegen.cells.simplex import Simplex, barycentric
+from rheodg.codegen.cells.simplex.reference import Simplex, barycentric
 from rheodg.runtime.output import vtu
-from rheodg.runtime.schemes.state import Snapshot
+from rheodg.runtime.output.snapshot import Snapshot
 
 
 def bend(reference_points, space):

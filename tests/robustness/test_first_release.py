@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import rheodg
-from rheodg.runtime.output.report import draw
+from rheodg.runtime.output.picture.report import draw
 from rheodg.runtime.output.vtu import read_last_frame
 
 MU = 0.2

@@ -9,7 +9,7 @@ from pytest import approx
 from robustness.runs import assert_same, assert_same_results, channel, numbers, run, saved_state
 
 import rheodg
-from rheodg.codegen import toolchain
+from rheodg.codegen.build import toolchain
 from rheodg.runtime.output.history import read_table
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -9,8 +9,9 @@ import pytest
 import sympy as sp
 
 import rheodg
-from rheodg.codegen.forms.laws import LAWS, Law, parameter_names
-from rheodg.codegen.symbols import SHEAR_RATE
+from rheodg.codegen.forms.laws import LAWS, formula, parameters
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.language.symbols import SHEAR_RATE
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 MESHES = runpy.run_path(str(BENCHMARKS / "tetrahedra_meshes.py"))
@@ -106,7 +107,7 @@ def test_every_law_gives_its_developed_flow_between_periodic_ends(mesh_file, law
         "kappa": 1,
     }
     values |= {"min_shear_rate": 0.3, "yield_stress": 0.2, "regularization": 3}
-    fluid = {key: values[key] for key in parameter_names(law)}
+    fluid = {key: values[key] for key in parameters(law)}
     tables = {
         "mesh": {"file": mesh_file(2, 2), "refine": 2, "periodic": [["xmin", "xmax"]]},
         "fluid": {"law": law, **fluid},
@@ -117,7 +118,7 @@ def test_every_law_gives_its_developed_flow_between_periodic_ends(mesh_file, law
         "output": {"probes": {"middle": [0.3, 0.5]}},
     }
     rates = np.linspace(1e-4, 2, 20000)
-    nu = Law.named(law, fluid).expression
+    nu = Law(formula(law), fluid).expression
     with np.errstate(invalid="ignore"):  # in a series that is not taken
         stresses = rates * sp.lambdify(SHEAR_RATE, nu)(rates)
     distances = np.linspace(0, 0.5, 2001)  # from the middle; the stress equals them

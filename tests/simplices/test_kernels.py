@@ -10,9 +10,9 @@ from ranks import succeed
 from simplex_meshes import bent_at_one_end, scattered, wavy
 
 from rheodg import startup
-from rheodg.codegen import catalogue
 from rheodg.codegen.forms.laws import formula
-from rheodg.codegen.terminals import Stored
+from rheodg.codegen.inspection import catalogue
+from rheodg.codegen.language.terminals import Stored
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.discretization.opencl import OpenCLBackend
@@ -90,7 +90,7 @@ def compare(grid, name, degree, **changes):
         assert abs(found - expected.reshape(found.shape)).max() < tolerance
 
 
-@pytest.mark.parametrize("name", catalogue.bundled())
+@pytest.mark.parametrize("name", catalogue.FORMS)
 @pytest.mark.parametrize("mesh", ["tetrahedra", "partly curved triangles"])
 def test_every_form(mesh, name):
     adds = catalogue.bundled_recipe(name, 2, 2, formula("carreau"), "simplex").form().boundary_only

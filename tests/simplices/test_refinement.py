@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from simplex_meshes import scattered, wavy
 
-from rheodg.codegen.cells.simplex import Simplex, exponents
+from rheodg.codegen.cells.simplex.reference import Simplex, exponents
 from rheodg.runtime.mesh.numbering import node_keys
 from rheodg.runtime.mesh.refined import refined
 

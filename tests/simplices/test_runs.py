@@ -9,7 +9,8 @@ import tomli_w
 from ranks import succeed
 
 import rheodg
-from rheodg.codegen import COORDINATES, Form, Space, average, dot, grad, jump, normal, show, toolchain
+from rheodg.codegen import COORDINATES, Form, Space, average, dot, grad, jump, normal, show
+from rheodg.codegen.build import toolchain
 from rheodg.rehearsal import kernels_of
 from rheodg.runtime.output.history import flatten, read_table
 from rheodg.runtime.output.vtu import read_last_frame

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 import ranks
 
-from rheodg.codegen import cache, fingerprint, library, toolchain
-from rheodg.codegen.errors import CompilerError
+from rheodg.codegen.build import cache, fingerprint, library, toolchain
+from rheodg.codegen.build.errors import CompilerError
 from rheodg.codegen.forms.laplace import laplace
 from rheodg.codegen.forms.mass import mass
-from rheodg.codegen.recipe import ProgramRecipe, recipe
-from rheodg.codegen.terminals import Space
+from rheodg.codegen.kernels.recipe import ProgramRecipe, Routine, recipe
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import Backend
 
 USE = "from toolchain.test_cache import use; use()"
@@ -24,7 +24,7 @@ USE = "from toolchain.test_cache import use; use()"
 
 def use(processor=None):
     """Builds the kernel or finds it, checks that it works, and returns its library."""
-    kernel = Backend(processor).kernel(ProgramRecipe("levels.combine"), "double")
+    kernel = Backend(processor).kernel(ProgramRecipe(Routine.COMBINE), "double")
     ones, result = np.ones(16), np.zeros(16)
     count = 16 // kernel.options.lanes
     kernel(count, first=ones, first_weight=2.0, second=ones, second_weight=3.0, result=result)
@@ -74,7 +74,7 @@ def test_runs_that_start_at_once_all_get_the_kernel(folder, compiler, tmp_path):
 
 def test_ranks_begin_with_their_own_shares(monkeypatch):
     requests = [
-        (ProgramRecipe("blocks.keep_column", (n,)), toolchain.options_for(None, "curved")) for n in range(6)
+        (ProgramRecipe(Routine.KEEP_COLUMN, (n,)), toolchain.options_for(None, "curved")) for n in range(6)
     ]
     made = []
     monkeypatch.setattr(library, "free_cores", lambda: 1)
@@ -203,7 +203,7 @@ def test_the_key_follows_the_files_that_make_a_kernel_and_no_others(monkeypatch)
         monkeypatch.setattr(fingerprint, "_stamp", lambda path: str(path.name == edited))
         return np.array([fingerprint.fingerprint(recipe(form, space), options) for form in (laplace, mass)])
 
-    for name in ("lanes.h", "c.py", "tables.py", "language.py"):
+    for name in ("lanes.h", "c.py", "tables.py", "operators.py"):
         assert (keys(name) != keys()).all()
     assert list(keys("laplace.py") != keys()) == [True, False]
-    assert (keys("opencl.py") == keys()).all()
+    assert (keys("stages.py") == keys()).all()

@@ -1,4 +1,4 @@
-"""`rheodg generate` and `rheodg inspect`, and the set that is kept in generated/."""
+"""`rheodg generate` and `rheodg inspect`."""
 
 import hashlib
 import json
@@ -10,16 +10,16 @@ import pytest
 from toolchain.cases import case
 
 from rheodg import Simulation, startup
-from rheodg.codegen import cache, catalogue, compiler, library, toolchain
-from rheodg.codegen.fingerprint import fingerprint
+from rheodg.codegen import compiler
+from rheodg.codegen.build import cache, library, toolchain
+from rheodg.codegen.build.helper import Helper
 from rheodg.codegen.forms.laws import formula
-from rheodg.codegen.helper import Helper
+from rheodg.codegen.inspection import catalogue
 
 startup.start()
 from rheodg.rehearsal import kernels_of  # noqa: E402
 
 SMALL = ("--dim", "2", "--degree", "2", "--geometry", "cartesian", "--law", "herschel-bulkley")
-GENERATED = Path(__file__).parents[2] / "generated"
 
 
 def listed_files(folder):
@@ -36,7 +36,7 @@ def test_a_set_has_every_form_and_replaces_an_earlier_one(rheodg):
     Path("set/notes.txt").write_text("mine")
     assert rheodg("generate", *SMALL, "--output", "set")[0] == 0
     kernels = {kernel["name"]: kernel for kernel in listed_files(Path("set"))}
-    assert kernels.keys() == catalogue.bundled().keys() and Path("set/notes.txt").exists()
+    assert kernels.keys() == catalogue.FORMS.keys() and Path("set/notes.txt").exists()
     lanes, mass = toolchain.host().lanes("double"), kernels["mass"]
     layouts = {argument["name"]: (argument["layout"], argument["written"]) for argument in mass["arguments"]}
     assert layouts["u"] == (f"[][2][3][3][{lanes}]", False) and layouts["result"] == (layouts["u"][0], True)
@@ -93,20 +93,6 @@ def test_generate_takes_a_mesh_that_needs_algebraic_multigrid(monkeypatch):
     needed = set(kernels_of(case(), host))
     monkeypatch.setattr("rheodg.runtime.solvers.assembled.DIRECT_BELOW", 1)
     assert set(kernels_of(case({"mesh.box.cells": [21, 13]}), host)) >= needed
-
-
-@pytest.mark.parametrize("target", ["c", "opencl"])
-def test_the_kept_set_is_current(target):
-    """Run `make generate` if it is not."""
-    options = toolchain.options_for(toolchain.PROCESSORS["x86-64-v4"] if target == "c" else None, "curved")
-    requests = catalogue.bundled_set(3, [3], formula("carreau"), options)
-    kept = {kernel["name"]: kernel for kernel in listed_files(GENERATED / target)}
-    assert {name: kernel["fingerprint"] for name, kernel in kept.items()} == {
-        recipe.name: fingerprint(recipe, options) for recipe, _ in requests
-    }
-    # A fingerprint leaves out the versions of sympy and loopy.
-    text, _ = compiler.generate(next(recipe for recipe, _ in requests if recipe.name == "laplace"), options)
-    assert text == (GENERATED / target / kept["laplace"]["file"]).read_text()
 
 
 @pytest.mark.parametrize(

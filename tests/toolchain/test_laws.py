@@ -7,8 +7,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import rheodg
-from rheodg.codegen import library
-from rheodg.codegen.forms.laws import saturation
+from rheodg.codegen.build import library
+from rheodg.codegen.forms.laws.law import saturation
 
 G = 2.0
 YIELD = {"yield_stress": 0.6, "regularization": 8}

@@ -8,8 +8,9 @@ import ranks
 from toolchain.cases import assert_same_flow, case
 
 from rheodg import InputError, run, startup
-from rheodg.codegen import catalogue, library, toolchain
+from rheodg.codegen.build import library, toolchain
 from rheodg.codegen.forms.laws import formula
+from rheodg.codegen.inspection import catalogue
 from rheodg.runtime.discretization import devices
 from rheodg.runtime.discretization.backend import DTYPES, Backend
 from rheodg.runtime.discretization.opencl import DeviceArray, OpenCLBackend
@@ -90,7 +91,7 @@ def test_a_run_and_each_of_its_kernels_match_c(scheme, twin, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "geometry"),
-    [*((name, "cartesian") for name in catalogue.bundled()), ("laplace", "curved"), ("viscous", "curved")],
+    [*((name, "cartesian") for name in catalogue.FORMS), ("laplace", "curved"), ("viscous", "curved")],
 )
 def test_each_bundled_form_matches_c(name, geometry, twin):
     changes = {"mesh.map": ["x + 0.1*y^2", "y + 0.05*x^2"]} if geometry == "curved" else {}
@@ -105,7 +106,7 @@ def test_each_bundled_form_matches_c(name, geometry, twin):
 
 
 def test_a_v_cycle_copies_only_its_ends_and_its_coarsest_level(twin, monkeypatch):
-    pressure = flow.Flow(case().problem(), startup.world(), twin).scheme.pressure
+    pressure = flow.Flow(case().problem(), startup.world(), twin).schemes[0].pressure
     residual, result = np.random.default_rng(0).random((2, pressure.grid.size(pressure.space)))
     pressure.inverse_laplacian.refresh()
     pressure.inverse_laplacian(residual, result)

@@ -10,11 +10,12 @@ from operators.settings import Setting
 from toolchain.cases import assert_same_flow, case
 
 from rheodg import run, startup
-from rheodg.codegen import cache, catalogue, library, toolchain
+from rheodg.codegen.build import cache, library, toolchain
 from rheodg.codegen.forms.laws import formula
 from rheodg.codegen.forms.viscosity import viscosity
 from rheodg.codegen.forms.viscous import viscous
-from rheodg.codegen.recipe import recipe
+from rheodg.codegen.inspection import catalogue
+from rheodg.codegen.kernels.recipe import recipe
 
 startup.start()
 from rheodg.rehearsal import kernels_of  # noqa: E402
@@ -108,13 +109,14 @@ def test_a_run_is_clean_under_the_address_and_undefined_behaviour_sanitizers():
     status, printed = sanitized(
         """
 import numpy as np, rheodg
+from rheodg.codegen.kernels.recipe import Routine
 from rheodg.runtime.discretization import backend
 from toolchain.cases import case
 
 backend.aligned_zeros = lambda shape, dtype=float: np.zeros(shape, dtype)  # with no slack behind it
 simulation = rheodg.Simulation(case())
 print("steps:", len(list(simulation)), flush=True)
-gather = simulation._flow.grid.single.program("movement.gather")
+gather = simulation._flow.grid.single.program(Routine.GATHER)
 gather(1, source=np.zeros(999, "f"), index=np.array([999], "i"), result=np.zeros(1, "f"))
 """
     )

@@ -1,0 +1,1 @@
+"""From a recipe to a loaded library: the C compiler, and the cache."""

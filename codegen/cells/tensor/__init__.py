@@ -1,0 +1,1 @@
+"""Quadrilaterals and hexahedra, by sum factorization."""

@@ -1,0 +1,33 @@
+"""The built-in viscosity laws. Each is a function of its parameters, whose annotations say what they take."""
+
+import inspect
+from collections.abc import Callable
+from typing import get_args
+
+import sympy as sp
+
+from rheodg.codegen.forms.laws import thinning, yielding
+from rheodg.codegen.forms.laws.law import Parameter
+
+LAWS: dict[str, Callable[..., sp.Expr]] = {
+    "newtonian": thinning.newtonian,
+    "carreau": thinning.carreau,
+    "carreau-yasuda": thinning.carreau_yasuda,
+    "generalized": thinning.generalized,
+    "power-law": thinning.power_law,
+    "cross": thinning.cross,
+    "bingham": yielding.bingham,
+    "herschel-bulkley": yielding.herschel_bulkley,
+    "casson": yielding.casson,
+}
+
+
+def parameters(name: str) -> dict[str, Parameter]:
+    """By the keys that a case file gives them."""
+    arguments = inspect.signature(LAWS[name]).parameters
+    return {key.rstrip("_"): get_args(argument.annotation)[1] for key, argument in arguments.items()}
+
+
+def formula(name: str) -> sp.Expr:
+    """A law with its parameters left as symbols."""
+    return LAWS[name](*(sp.Symbol(key, real=True) for key in parameters(name)))

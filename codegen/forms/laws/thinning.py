@@ -1,0 +1,34 @@
+"""Fluids without a yield stress."""
+
+import sympy as sp
+
+from rheodg.codegen.forms.laws.law import LeastShearRate, NonNegative, Positive
+from rheodg.codegen.language.symbols import SHEAR_RATE
+
+
+def newtonian(nu: Positive) -> sp.Expr:
+    return nu
+
+
+def generalized(
+    nu_0: Positive, nu_inf: NonNegative, lambda_: NonNegative, n: NonNegative, a: Positive, kappa: NonNegative
+) -> sp.Expr:
+    return nu_inf + (nu_0 - nu_inf) * (kappa + (lambda_ * SHEAR_RATE) ** a) ** ((n - 1) / a)
+
+
+def carreau_yasuda(
+    nu_0: Positive, nu_inf: NonNegative, lambda_: NonNegative, n: NonNegative, a: Positive
+) -> sp.Expr:
+    return generalized(nu_0, nu_inf, lambda_, n, a, kappa=1)
+
+
+def carreau(nu_0: Positive, nu_inf: NonNegative, lambda_: NonNegative, n: NonNegative) -> sp.Expr:
+    return carreau_yasuda(nu_0, nu_inf, lambda_, n, a=2)
+
+
+def power_law(nu_ref: Positive, n: NonNegative, min_shear_rate: LeastShearRate) -> sp.Expr:
+    return nu_ref * (SHEAR_RATE**2 + min_shear_rate**2) ** ((n - 1) / 2)
+
+
+def cross(nu_0: Positive, nu_inf: NonNegative, lambda_: NonNegative, m: Positive) -> sp.Expr:
+    return nu_inf + (nu_0 - nu_inf) / (1 + (lambda_ * SHEAR_RATE) ** m)

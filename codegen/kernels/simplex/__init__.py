@@ -1,1 +1,0 @@
-"""Kernels for triangles and tetrahedra."""

@@ -1,0 +1,1 @@
+"""What a form is: its symbols, terminals and operators."""

@@ -1,0 +1,110 @@
+"""The tables of a case together, and the checks that they agree."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rheodg.case import tables
+from rheodg.case.boundary import Boundary, WaveformFile, draining
+from rheodg.case.fluid import Fluid
+from rheodg.case.messages import BadKey
+from rheodg.case.values import BY_NAME, Formula, Table
+from rheodg.case.waveform import is_simvascular
+from rheodg.codegen.language.symbols import TIME
+
+
+class Document(Table):
+    constants: dict[str, float] = {}
+    mesh: tables.Mesh
+    fluid: Fluid
+    flow: tables.Flow = Field(default_factory=tables.Flow)
+    exact: tables.Exact | None = None
+    boundary: Annotated[dict[str, Boundary], BY_NAME] = {}
+    method: tables.Method = Field(default_factory=tables.Method)
+    time: tables.Time
+    solver: tables.Solver = Field(default_factory=tables.Solver)
+    output: tables.Output = Field(default_factory=tables.Output)
+
+    @property
+    def given_dimension(self) -> int | None:
+        """None if only the mesh file can tell."""
+        return next((len(vector) for _, vector in self._vectors()), None)
+
+    def check_dimension(self, dim: int, known_from: str = "the mesh") -> None:
+        for key, vector in self._vectors():
+            if len(vector) != dim:
+                raise BadKey(key, f"has {len(vector)} components, but {known_from} is {dim}D; give {dim}")
+        for key, formula in self._formulas() if dim == 2 else ():
+            if "z" in map(str, formula.free_symbols):
+                raise BadKey(key, f"depends on z, but {known_from} is 2D; use x and y only")
+
+    def _vectors(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        """Every key that has one component for each dimension."""
+        for index, box in enumerate(self.mesh.box):
+            yield f"mesh.box.{index}.lower", box.lower
+        yield from ((key, value) for key, value in self._fields() if isinstance(value, tuple))
+        for name, point in self.output.probes.items():
+            yield f"output.probes.{name}", point
+        for name, line in self.output.lines.items():
+            yield f"output.lines.{name}.from", line.start
+            yield f"output.lines.{name}.to", line.end
+
+    def _fields(self) -> Iterator[tuple[str, Any]]:
+        """Every key that holds an expression, or a vector of them."""
+        owners = {"mesh": self.mesh, "flow": self.flow, "exact": self.exact}
+        for prefix, table in (owners | {f"boundary.{name}": b for name, b in self.boundary.items()}).items():
+            for key, value in table or ():
+                if isinstance(value[0] if isinstance(value, tuple) and value else value, Formula):
+                    yield f"{prefix}.{key}", value
+
+    def _formulas(self) -> Iterator[tuple[str, Any]]:
+        yield "fluid", self.fluid.kinematic_law().formula
+        for key, value in self._fields():
+            yield from ((key, part.expression) for part in (value if isinstance(value, tuple) else [value]))
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        for key, vector in self._vectors():
+            self.check_dimension(len(vector), "the mesh" if self.mesh.box else key)
+            break
+        for name, boundary in self.boundary.items():
+            self._check_boundary(f"boundary.{name}", boundary)
+        if self.time.steady:
+            self._check_steady()
+        for waveform, fault in draining(self.boundary):
+            # The first release ran the other forms as they were, so those only get a notice.
+            if waveform.is_table or is_simvascular(waveform.path):
+                raise fault
+        if not self.fluid.varies_in_space:
+            self.fluid.check_positive(np.zeros((1, 0)), self.time.samples())
+        return self
+
+    def _check_steady(self) -> None:
+        mend = "or give end and step in place of time.steady"
+        if self.method.convection == "explicit":
+            raise BadKey("method.convection", f'"explicit" needs time steps; remove it, {mend}')
+        varying = [key for key, formula in self._formulas() if formula.has(TIME)]
+        for name, boundary in self.boundary.items():
+            if isinstance(boundary.flow_rate, WaveformFile) and not boundary.flow_rate.samples.is_constant:
+                varying.append(f"boundary.{name}.flow_rate")
+            if boundary.profile == "womersley":
+                raise BadKey(
+                    f"boundary.{name}.profile", f'"womersley" is for pulsatile flow; take "developed", {mend}'
+                )
+        for key in varying:
+            if key != "flow.initial_velocity":
+                raise BadKey(key, f"varies in time, but the flow is steady; make it constant, {mend}")
+
+    def _check_boundary(self, key: str, boundary: Boundary) -> None:
+        if key == "boundary.default" and boundary.where:
+            raise BadKey(f"{key}.where", "default takes the faces that are left; give the table another name")
+        if boundary.type == "velocity" and not boundary.velocity and not self.exact:
+            raise BadKey(f"{key}.velocity", 'is missing; give it, or type = "wall" for no slip')
+        if isinstance(boundary.flow_rate, WaveformFile) and not boundary.period and not self.time.steady:
+            first, last = boundary.flow_rate.samples.times[[0, -1]]
+            end = self.time.samples()[-1]
+            if first > 1e-9 * end or last < (1 - 1e-9) * end:
+                cause = f"the waveform covers t = {first:g} to {last:g}, and the run 0 to {end:g}"
+                raise BadKey(f"{key}.flow_rate", f"{cause}; give period to repeat it, or extend the file")

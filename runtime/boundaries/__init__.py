@@ -1,0 +1,1 @@
+"""Boundary conditions: their data, their terms and their state."""

@@ -1,0 +1,1 @@
+"""From a mesh file to elements and named faces. `table` lists the readers."""

@@ -1,0 +1,40 @@
+"""The fields of a frame that follow from the velocity's gradient."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy as sp
+
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.forms.splitting import curl
+from rheodg.codegen.forms.viscosity import law_at, shear_rate
+from rheodg.codegen.language.operators import Named, grad
+from rheodg.codegen.language.symbols import COORDINATES, TIME
+from rheodg.codegen.language.terminals import Space, Tensor
+from rheodg.runtime.discretization.formulas import as_numpy
+
+DERIVED: dict[str, Callable[[sp.Matrix, Law], Tensor]] = {
+    "viscosity": lambda u, law: law_at(law.expression, u),
+    "shear_rate": lambda u, law: shear_rate(u),
+    "vorticity": lambda u, law: curl(u),
+}
+
+
+class Derived:
+    def __init__(self, velocity: Space, law: Law) -> None:
+        self._dim, u = velocity.dim, velocity.field("u")
+        flat = dict.fromkeys(COORDINATES[self._dim :], sp.S.Zero)
+        values = {name: sp.Matrix([formula(u, law)]) for name, formula in DERIVED.items()}
+        self._names = list(values)
+        self._function = as_numpy(
+            [*COORDINATES[: self._dim], TIME, *grad(u)],
+            [entry.xreplace(flat).replace(Named, sp.Id) for value in values.values() for entry in value],
+        )
+        self._starts = np.cumsum([len(value) for value in values.values()])[:-1]
+
+    def __call__(self, points: np.ndarray, time: float, gradient: np.ndarray) -> dict[str, np.ndarray]:
+        """Each [cell, component, ...], of a gradient [cell, component, coordinate, ...]."""
+        entries = (gradient[:, i, j] for i, j in np.ndindex(self._dim, self._dim))
+        values = self._function(*points.swapaxes(0, 1), np.float64(time), *entries)
+        parts = np.split(np.stack(np.broadcast_arrays(*values), axis=1), self._starts, axis=1)
+        return dict(zip(self._names, parts))

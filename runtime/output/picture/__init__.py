@@ -1,0 +1,1 @@
+"""report.png, drawn from the files of a result folder."""

@@ -1,0 +1,50 @@
+"""The fluid's load on the boundary, as forces and as wall shear stress."""
+
+from typing import Any
+
+import numpy as np
+
+from rheodg.codegen.forms.monitors import boundary_load
+from rheodg.codegen.kernels.recipe import recipe
+from rheodg.runtime.output.plan import OutputPlan
+from rheodg.runtime.output.quantities.quantity import Quantity
+from rheodg.runtime.output.quantities.surfaces import OnBoundary, Surfaces
+from rheodg.runtime.output.quantities.walls import WallShear
+from rheodg.runtime.output.snapshot import Snapshot
+from rheodg.runtime.schemes.flow import Flow
+from rheodg.runtime.schemes.state import State
+
+
+class Loads(Quantity):
+    def __init__(self, flow: Flow, plan: OutputPlan) -> None:
+        super().__init__(flow, plan)
+        self._forces = Surfaces.named(flow, plan.forces)
+        self._walls = WallShear(flow, plan) if plan.wall_shear else None
+        if plan.forces or plan.wall_shear:
+            form = recipe(boundary_load, flow.velocity.space, flow.problem.law.formula)
+            self._kernel = OnBoundary(flow, form, flow.dim, ("velocity", "traction", "pressure"))
+
+    def measure(self) -> dict[str, Any]:
+        forces, shear = {}, {}
+        if self.plan.forces or self._walls:
+            load = self._load()
+            if self.plan.forces:
+                forces = dict(zip(self._forces.names, self._forces.integrate(load).tolist()))
+            if self._walls:
+                shear = self._walls.measure(load)
+        return {"forces": forces, "wall_shear": shear}
+
+    def wall_snapshot(self) -> Snapshot | None:
+        return self._walls.snapshot() if self._walls else None
+
+    def state(self) -> State:
+        return self._walls.state() if self._walls else super().state()
+
+    def restore(self, state: State) -> None:
+        if self._walls:
+            self._walls.restore(state, self._load())
+
+    def _load(self) -> np.ndarray:
+        """The force on a unit of area."""
+        flow, law = self.flow, self.flow.problem.law.arguments(self.flow.time)
+        return flow.problem.density * self._kernel(u=flow.velocity.level(), p=flow.pressure.level(), **law)
