@@ -93,7 +93,7 @@ def _build_mesh(case: Document, comm: "Comm | None") -> tuple["MeshFile", int]:
 
     # A mesh file has one simplex at least.
     cells = sum(math.prod(box.cells) for box in spec.box) or 1
-    check_size(case, (Cube if spec.box else Simplex)(case.given_dimension or 2), cells, at_least=not spec.box)
+    check_size(case, (Cube if spec.box else Simplex)(case.dimension or 2), cells, at_least=not spec.box)
     # These take scipy with them, which a case that is too large need not wait for.
     from rheodg.runtime.mesh.assembly.files import MeshFile
     from rheodg.runtime.mesh.boxes import Box, box_mesh, halve

@@ -28,7 +28,7 @@ class Document(Table):
     output: tables.Output = Field(default_factory=tables.Output)
 
     @property
-    def given_dimension(self) -> int | None:
+    def dimension(self) -> int | None:
         """None if only the mesh file can tell."""
         return next((len(vector) for _, vector in self._vectors()), None)
 

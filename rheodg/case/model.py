@@ -75,7 +75,7 @@ class Case(Document):
     @property
     def dimension(self) -> int | None:
         """None if only the mesh file, which has not been read, can tell."""
-        return self.given_dimension or self._mesh_dimension
+        return super().dimension or self._mesh_dimension
 
     def files(self) -> list[Path]:
         """The files of the mesh and the waveforms that the case reads."""

@@ -106,11 +106,11 @@ class Outlets(Term):
         return {f"windkessel_{circuit.name}": self._levels[:, nodes].copy() for circuit, nodes in pairs}
 
     def restore(self, scalars: dict[str, np.ndarray]) -> None:
-        """An outlet that is new to the case, or now has another circuit, starts afresh."""
-        saved = [
-            scalars[key] if key in scalars and scalars[key].shape[1:] == own.shape[1:] else own[:1]
-            for key, own in self.state().items()
-        ]
+        """An outlet that is new to the case, or now has more nodes, starts afresh."""
+        saved = []
+        for key, own in self.state().items():
+            levels = scalars.get(key, own[:1])[:, -own.shape[1] :]
+            saved.append(levels if levels.shape[1] == own.shape[1] else own[:1])
         count = min(self._equations.order, *map(len, saved))
         self._levels, self._new = np.hstack([levels[:count] for levels in saved]), None
 

@@ -138,6 +138,17 @@ def test_a_failed_step_changes_nothing_and_a_restored_flow_goes_on_alike(scheme,
     assert scalars_after(restored, 2) == approx(scalars_after(flow, 2), rel=1e-9)
 
 
+def test_outlets_keep_their_history_when_one_becomes_a_resistance():
+    chosen = junction("splitting", {"end": 0.1, "step": 0.005})
+    flow = flow_of(chosen)
+    changed = flow_of(chosen.changed({"boundary.xmax": {"type": "resistance", "resistance": 6e6}}))
+    windkessel_levels, other_levels = scalars_after(flow, 3)
+    changed.restore(flow.state())
+    scalars = changed.state().scalars
+    assert np.array_equal(scalars["windkessel_xmin"], windkessel_levels)
+    assert np.array_equal(scalars["windkessel_xmax"], other_levels[:, -1:])
+
+
 def three_steps():
     """The inlet is in the middle, and each rank has one outlet."""
     cases = (junction(scheme, {"end": 0.1, "step": 0.01}) for scheme in SCHEMES)
