@@ -39,7 +39,7 @@ def files(path: Path) -> list[Path]:
 
 
 def volume_file(folder: Path) -> Path:
-    """In a mesh folder, or in the one that a case's folder holds."""
+    """In a mesh folder, or in the one that a case's folder holds. A file stands for itself."""
     if not folder.is_dir():
         return folder
     folders = [folder] if (folder / SURFACES).is_dir() else [p.parent for p in folder.glob(f"*/{SURFACES}")]
