@@ -30,8 +30,11 @@ def __getattr__(name: str) -> Any:
     """They are imported at their first use: sympy takes longer to import than some commands take to run."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from rheodg.codegen.inspection import stages
+    if name == "show":  # it alone needs the compiler
+        from rheodg.codegen.inspection.stages import show
+
+        return show
     from rheodg.codegen.language import errors, form, operators, symbols, terminals
 
-    homes = errors, form, operators, symbols, terminals, stages
+    homes = errors, form, operators, symbols, terminals
     return next(getattr(home, name) for home in homes if hasattr(home, name))

@@ -18,6 +18,7 @@ from rheodg.codegen.language.terminals import Terminal
 from rheodg.codegen.lowering.options import Options
 
 _PACKAGE = "rheodg.codegen"
+_COMPILER = Path(__file__).parents[1] / "compiler.py"
 _IMPORT = re.compile(rf"^\s*from ({re.escape(_PACKAGE)}[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _TEMPLATES = {"c": "*.h", "opencl": "*.cl"}
 
@@ -39,10 +40,14 @@ def fingerprint(recipe: Recipe, options: Options) -> str:
 
 def dependencies(recipe: Recipe, options: Options) -> list[Path]:
     """The files of this package that make the kernel."""
-    waiting = [f"{_PACKAGE}.compiler"]
+    # The compiler imports every target and routine, whichever it is asked for.
+    unused = {f"{_PACKAGE}.targets.{target}" for target in _TEMPLATES if target != options.target}
+    waiting = []
     if isinstance(recipe, FormRecipe):
+        unused.add(f"{_PACKAGE}.kernels.routines")
         waiting.append(recipe.function.__module__)
-    found = set(_templates(options.target))
+    waiting += [module for module in _imports(_COMPILER) if module not in unused]
+    found = {_COMPILER, *_templates(options.target)}
     while waiting:
         if (path := _file_of(waiting.pop())) and path not in found:
             found.add(path)
@@ -59,7 +64,7 @@ def _templates(target: str) -> list[Path]:
 def _file_of(module: str) -> Path | None:
     if not module.startswith(f"{_PACKAGE}."):
         return None
-    path = Path(__file__).parents[1].joinpath(*module.split(".")[2:]).with_suffix(".py")
+    path = _COMPILER.parent.joinpath(*module.split(".")[2:]).with_suffix(".py")
     return path if path.is_file() else None
 
 

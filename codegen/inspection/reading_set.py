@@ -60,8 +60,8 @@ file opens with its weak form, and includes the vector types from [`lanes.h`](..
 """
 _CLOSING = """
 Multigrid runs `laplace`, `momentum` and `penalty_step` in single precision too, with their diagonals,
-transfers and smoothers. [`rheodg generate`](../docs/toolchain.md#rheodg-generate) writes those, the other
-forms, and OpenCL.
+transfers and smoothers. [`rheodg generate`](../docs/toolchain.md#rheodg-generate) writes those when it is
+given a case. It also writes the other forms, and OpenCL.
 
 `make generate` writes this folder; a run never reads it.
 """

@@ -22,9 +22,9 @@ class Step:
     ages: np.ndarray
 
     @classmethod
-    def steady(cls, time: float = 0.0) -> "Step":
+    def steady(cls) -> "Step":
         """One without end, in which du/dt is zero."""
-        return cls(time, np.array([np.inf]))
+        return cls(0.0, np.array([np.inf]))
 
     @property
     def dt(self) -> float:

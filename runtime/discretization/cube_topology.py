@@ -9,6 +9,7 @@ from rheodg.codegen.lowering.convention import Precision
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, aligned_zeros
 from rheodg.runtime.discretization.topology import Topology, numbered, to_batches
 from rheodg.runtime.mesh.coarse import orient
+from rheodg.runtime.mesh.connectivity import orientations
 from rheodg.runtime.mesh.local import LocalMesh
 
 
@@ -104,7 +105,7 @@ class Traces:
             rows += extra_row[-1] + 1
 
         points = lanes * np.arange(np.prod(shape[2:])).reshape(shape[2:])
-        turned = np.array([orient(points, code, mesh.dim) for code in range(2 if mesh.dim == 2 else 8)])
+        turned = np.array([orient(points, code, mesh.dim) for code in orientations(mesh.dim)])
         senders = np.argwhere(to_batches(posts >= 0, lanes).any(axis=2))
         first = to_batches(np.where(posts < 0, waste * row_size, posts), lanes)[tuple(senders.T)]
         codes = to_batches(links.orientation, lanes)[tuple(senders.T)]

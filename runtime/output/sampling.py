@@ -1,6 +1,6 @@
 """A flow's fields in the user's units, in whole cells and at single points."""
 
-from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,14 +11,19 @@ from rheodg.runtime.output.locating import locate
 from rheodg.runtime.output.snapshot import Snapshot
 from rheodg.runtime.schemes.flow import Flow
 
+# A flow's samplers share one, as sympy takes long to make it.
+_DERIVED: WeakKeyDictionary[Flow, Derived] = WeakKeyDictionary()
+
 
 class Sampler:
     def __init__(self, flow: Flow) -> None:
         self.flow, self.grid = flow, flow.grid
 
-    @cached_property
+    @property
     def derived(self) -> Derived:
-        return Derived(self.flow.velocity.space, self.flow.problem.law)
+        if self.flow not in _DERIVED:
+            _DERIVED[self.flow] = Derived(self.flow.velocity.space, self.flow.problem.law)
+        return _DERIVED[self.flow]
 
     def in_cells(self, field: Field, slots: np.ndarray) -> np.ndarray:
         """[cell, component, coefficient...]"""
@@ -37,11 +42,12 @@ class Sampler:
 
     def _on_lattice(self, slots: np.ndarray) -> dict[str, np.ndarray]:
         flow, geometry, cell = self.flow, self.grid.geometry, self.grid.cell
-        degree, u = flow.velocity.space.degree, self.in_cells(flow.velocity, slots)
+        coefficients = {name: self.in_cells(field, slots) for name, field in flow.fields.items()}
+        degree, u = flow.velocity.space.degree, coefficients[flow.velocity.name]
         targets, inside = cell.lattice(degree), cell.rule(degree + 1)[0]
         values = {"points": geometry.positions(slots, targets)}
         for name, field in flow.fields.items():
-            values[name] = cell.evaluate(self.in_cells(field, slots), field.space.degree, targets)
+            values[name] = cell.evaluate(coefficients[name], field.space.degree, targets)
         # The gradient is taken at the quadrature points, as a corner's Jacobian may be singular.
         inverse = geometry.jacobians(slots, inside)[0]
         slopes = (cell.evaluate(u, degree, inside, axis) for axis in range(cell.dim))

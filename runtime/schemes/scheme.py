@@ -52,9 +52,10 @@ class Scheme:
 
     def start(self, time: float) -> None:
         """Sets the new values from the fields' formulas."""
-        for each in (each for each in self.unknowns.fields if each.initial):
-            values = Formulas(each.initial or ())(self.grid.positions(each.space), time)
-            each.new[:] = self.grid.project(values, each.space)
+        for each in self.unknowns.fields:
+            if each.initial:
+                values = Formulas(each.initial)(self.grid.positions(each.space), time)
+                each.new[:] = self.grid.project(values, each.space)
 
     def begin(self, step: Step) -> None:
         """Sets the new values to their extrapolation. The boundary's data is that of the step's end."""

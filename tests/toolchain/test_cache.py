@@ -200,10 +200,11 @@ def test_the_key_follows_the_files_that_make_a_kernel_and_no_others(monkeypatch)
     options, space = toolchain.options_for(toolchain.host(), "curved"), Space(2, 2)
 
     def keys(edited=""):
-        monkeypatch.setattr(fingerprint, "_stamp", lambda path: str(path.name == edited))
+        monkeypatch.setattr(fingerprint, "_stamp", lambda path: str(bool(edited) and path.match(edited)))
         return np.array([fingerprint.fingerprint(recipe(form, space), options) for form in (laplace, mass)])
 
-    for name in ("lanes.h", "c.py", "tables.py", "operators.py"):
+    for name in ("lanes.h", "c.py", "tables.py", "language/operators.py", "compiler.py"):
         assert (keys(name) != keys()).all()
     assert list(keys("laplace.py") != keys()) == [True, False]
-    assert (keys("stages.py") == keys()).all()
+    for name in ("opencl.py", "routines.py", "stages.py"):
+        assert (keys(name) == keys()).all()

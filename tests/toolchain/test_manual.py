@@ -41,7 +41,7 @@ def test_the_readmes_case_runs(rheodg):
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", page.read_text()):
         target = page.parent / name if name else page
-        assert target.exists(), name
+        assert target.is_file(), name
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles], name
