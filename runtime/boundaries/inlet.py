@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from rheodg.runtime.boundaries.quadrature import Quadrature
+from rheodg.runtime.boundaries.section import Section
 from rheodg.runtime.discretization.grid import Grid
 
 
@@ -39,6 +40,10 @@ class Inlet:
         w[free] = splu(matrix, permc_spec="MMD_AT_PLUS_A").solve(mass.sum(axis=1)[free].astype(w.dtype))
         return w
 
+    @cached_property
+    def newtonian(self) -> np.ndarray:
+        return self.solve(0.0)
+
     def at_points(self, w: np.ndarray) -> np.ndarray:
         """[face, point...] on this rank."""
         return (w[self._nodes] @ self._values.T).reshape(self.weights.shape)
@@ -47,6 +52,19 @@ class Inlet:
         """The root mean square of the gradient, for w scaled to a unit flux."""
         stiffness, mass = self._matrices
         return float(np.sqrt(w @ stiffness @ w / mass.sum()) / (mass @ w).sum())
+
+    def section(self, across: np.ndarray) -> Section:
+        """`across` [face, point...] is the share of the speed that counts in the flux."""
+        points, nodes = len(self._values), self._gathered(self._nodes)
+        weights, across = (self._gathered(a.reshape(-1, points)) for a in (self.weights, across))
+        return Section(
+            self._gathered(self.positions.reshape(-1, self.grid.dim, points)),
+            weights,
+            np.linalg.cholesky(self._inverse_metric).swapaxes(2, 3) @ self._slopes.swapaxes(0, 1),
+            nodes,
+            np.bincount(nodes.ravel(), (weights * across @ self._values).ravel()),
+            self._is_on_rim,
+        )
 
     @cached_property
     def has_rim(self) -> np.ndarray:
@@ -75,14 +93,19 @@ class Inlet:
         return np.isin(self._all_keys, self._gathered(rim))
 
     @cached_property
+    def _inverse_metric(self) -> np.ndarray:
+        """[face, point, axis, axis] on all ranks' faces."""
+        positions = self.grid.cell.face.project(self.positions, self._degree)
+        positions = self._gathered(positions.reshape(-1, self.grid.dim, self._values.shape[1]))
+        tangents = np.einsum("apq,fxq->fpax", self._geometry_slopes, positions)
+        return np.linalg.inv(tangents @ tangents.swapaxes(2, 3))
+
+    @cached_property
     def _matrices(self) -> tuple[csc_array, csc_array]:
         """Stiffness and mass."""
         (points, count), values, slopes = self._values.shape, self._values, self._slopes
         weights, nodes = self._gathered(self.weights.reshape(-1, points)), self._gathered(self._nodes)
-        positions = self.grid.cell.face.project(self.positions, self._degree)
-        positions = self._gathered(positions.reshape(-1, self.grid.dim, count))
-        tangents = np.einsum("apq,fxq->fpax", self._geometry_slopes, positions)
-        metric = np.linalg.inv(tangents @ tangents.swapaxes(2, 3)) * weights[..., None, None]
+        metric = self._inverse_metric * weights[..., None, None]
         stiffness = np.einsum("api,fpab,bpj->fij", slopes, metric, slopes, optimize=True)
         mass = values.T @ (weights[..., None] * values)
         places = np.repeat(nodes, count, axis=1).ravel(), np.tile(nodes, count).ravel()

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rheodg.codegen.forms.laws.law import Law
 from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
 from rheodg.runtime.boundaries.condition import Patch
+from rheodg.runtime.boundaries.developed import Developed, shaping_part
 from rheodg.runtime.boundaries.inlet import Inlet
 from rheodg.runtime.boundaries.waveform import Waveform
 from rheodg.runtime.discretization.formulas import Formulas
@@ -57,11 +58,17 @@ class Profile:
             self._shapes = self._solve(profile, patch.law)
         across = -(self._direction * inlet.normals).sum(axis=1)
         self._shapes /= inlet.integrate(self._shapes * across).reshape(-1, *(1,) * across.ndim)
+        self._developed: Developed | None = None
+        if profile == "developed" and inlet.has_rim.any() and (nu := shaping_part(patch.law)) != 1:
+            self._developed = Developed(self._key, inlet, across, nu, self.is_steady)
+            self.is_steady &= not nu.has(TIME)
 
     def __call__(self, time: float) -> np.ndarray:
         # The last shape also carries what the harmonics leave out of the flow rate.
         harmonics = self._amplitudes * np.exp(1j * self._frequencies * time)
         rates = np.append(harmonics, self._rate(np.array([time]))[0] - harmonics.real.sum())
+        if self._developed and 0 < abs(rate := rates[0].real) < np.inf:
+            return rate * self._developed(abs(rate), time)[:, None] * self._direction
         with np.errstate(invalid="ignore"):  # a rate that is not finite is reported with all other data
             return np.tensordot(rates, self._shapes, 1).real[:, None] * self._direction
 
@@ -89,9 +96,8 @@ class Profile:
                 f"{self._key}: one piece of the inlet touches a wall and another does not, so there is no "
                 f'{profile} profile. Give each piece a table, or take profile = "plug".'
             )
-        developed = inlet.solve(0.0)
-        if profile == "developed" or self.is_steady:
-            return inlet.at_points(developed)[None]
+        if profile != "womersley" or self.is_steady:
+            return inlet.at_points(inlet.newtonian)[None]
 
         assert period is not None
         rates = self._rate(np.arange(SAMPLES) / SAMPLES * period)
@@ -102,7 +108,7 @@ class Profile:
         amplitudes[0] /= 2
         kept = np.union1d([0], np.flatnonzero(np.abs(amplitudes) > NEGLIGIBLE * peak))
         self._frequencies, self._amplitudes = 2 * np.pi / period * kept, amplitudes[kept]
-        nu = law.parameters.get("nu_inf") or self._viscosity(law, peak * inlet.shear_rate(developed))
+        nu = law.parameters.get("nu_inf") or self._viscosity(law, peak * inlet.shear_rate(inlet.newtonian))
         shapes = [inlet.at_points(inlet.solve(1j * frequency / nu)) for frequency in self._frequencies]
         return np.array([*shapes, shapes[-1]])
 

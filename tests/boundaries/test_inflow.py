@@ -66,7 +66,8 @@ def test_the_developed_profile_of_a_duct_is_the_series():
 
 
 def test_an_inlet_may_be_spread_over_ranks():
-    ranks.succeed(2, "-c", "from boundaries.test_inflow import *; check_slanted_duct()")
+    thinning = "from boundaries.test_developed import *; test_a_square_duct_of_quadrilaterals()"
+    ranks.succeed(2, "-c", f"from boundaries.test_inflow import *; check_slanted_duct(); {thinning}")
 
 
 def test_mirrors_and_periodic_sides_are_no_walls():

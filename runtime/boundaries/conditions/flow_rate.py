@@ -17,7 +17,7 @@ class FlowRate(Condition):
     flow_rate: Annotated[sp.Expr | Waveform, Value.FLOW_RATE]  # into the domain
     mean_flow_rate: Annotated[float | None, Value.NUMBER] = None
     period: Annotated[float | None, Value.POSITIVE] = None
-    profile: Literal["developed", "plug", "womersley"] = "developed"
+    profile: Literal["developed", "newtonian", "plug", "womersley"] = "developed"
 
     @property
     def kinds(self) -> set[str]:
