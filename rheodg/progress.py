@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
@@ -12,6 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rheodg.runtime.schemes.flow import Flow
+
+_FEWEST_STEPS = 4  # in which a pace is measured. Steps that are still growing double in so many.
+# Ratios of two paces: an estimate appears within the first, and stays through a pulse within the second.
+_SETTLED, _UNSETTLED = 1.4, 3.0
 
 
 def _count(number: int, thing: str) -> str:
@@ -35,6 +41,36 @@ def _start_bar() -> Any:
     return bar
 
 
+class _Pace:
+    """Of the later half of the run so far: early steps are short, and build kernels and preconditioners."""
+
+    def __init__(self) -> None:
+        self._started, self._is_settled = 0.0, False
+        self._marks: deque[tuple[float, float]] = deque()  # the clock, and the share done
+
+    def note(self, now: float, done: float) -> None:
+        """After each step."""
+        marks = self._marks
+        if not marks:
+            self._started = now
+        elif now - marks[-1][0] < (now - self._started) / 100:  # a long run keeps few marks
+            return
+        marks.append((now, done))
+        while len(marks) > 2 * _FEWEST_STEPS + 1 and marks[1][0] <= (self._started + now) / 2:
+            marks.popleft()
+
+    def seconds_left(self, done: float) -> float | None:
+        """None unless the pace has settled."""
+        marks = self._marks
+        if len(marks) <= 2 * _FEWEST_STEPS:
+            return None
+        (start, first), (middle, second), (end, last) = marks[0], marks[len(marks) // 2], marks[-1]
+        earlier, later = (second - first) * (end - middle), (last - second) * (middle - start)
+        ratio = _UNSETTLED if self._is_settled else _SETTLED
+        self._is_settled = 0 < max(earlier, later) <= ratio * min(earlier, later)
+        return (1 - done) * (end - start) / (last - first) if self._is_settled else None
+
+
 class Progress:
     """Only a rank that `speaks` prints."""
 
@@ -55,20 +91,23 @@ class Progress:
     @contextmanager
     def following(self, flow: Flow) -> Iterator[Callable[[], None]]:
         """Yield a function to call after each step: it moves a bar on a terminal, and adds lines to a log."""
-        started, first = time.monotonic(), flow.progress
-        shown_at, shown = -float("inf"), first
+        pace, shown_at, shown = _Pace(), -float("inf"), flow.progress
         bar = _start_bar() if self.speaks else None
 
         def update() -> None:
             nonlocal shown_at, shown
             now, done = time.monotonic(), 1.0 if flow.finished else flow.progress
+            pace.note(now, done)
             pause = 0.25 if bar else 2.0 if done >= shown + 0.05 else 30.0
             if not self.speaks or (now < shown_at + pause and not flow.finished):
                 return
             shown_at, shown = now, done
-            text = f"{done:4.0%}  step {flow.steps}  t = {flow.time:.5g}  dt = {flow.dt:.3g}"
-            if first < done < 1:
-                text += f"  {timedelta(seconds=round((now - started) * (1 - done) / (done - first)))} left"
+            is_steady, left = not flow.dt, pace.seconds_left(done)
+            place = f"step {flow.steps}  t = {flow.time:.5g}  dt = {flow.dt:.3g}"
+            text = f"{done:z4.0%}  {f'iteration {flow.steps}' if is_steady else place}"
+            # Newton's method may creep for long, and then be done at once.
+            if left and 0.5 * is_steady <= done < 1:
+                text += f"  {timedelta(seconds=math.ceil(left))} left"
             if bar:
                 with suppress(OSError):
                     bar.update(bar.task_ids[0], completed=done, description=text, refresh=True)
@@ -90,9 +129,15 @@ class Progress:
             iterations = summary["iterations"].get(part)
             mean = f"{iterations:12.1f}" if iterations else ""
             lines.append(f"{part:{width}}{spent:10.2f}{spent / total:7.0%}{mean}")
+        status, steps = summary["status"], summary["steps"]
+        reach = f"at t = {summary['time']:.6g} after {_count(steps, 'step')}"
+        if steps and not summary["time"]:
+            reach = f"after {_count(steps, 'iteration')}"
         lines.append(
-            f"{summary['status'].capitalize()} at t = {summary['time']:.6g} after "
-            f"{_count(summary['steps'], 'step')}; {summary['throughput']:.3g} DoFs x steps / s / rank, "
+            f"{'Ended' if status == 'inaccurate' else status.capitalize()} {reach}; "
+            f"{summary['throughput']:.3g} DoFs x steps / s / rank, "
             f"peak memory {summary['peak_memory_mb']:.0f} MB"
         )
+        if status == "inaccurate":
+            lines.append("INACCURATE: do not rely on these results. The run's warnings say why.")
         self.say("\n".join(lines))

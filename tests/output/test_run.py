@@ -73,7 +73,15 @@ def test_a_run_fills_its_folder(tmp_path, capsys):
     assert line["velocity.0"] == pytest.approx([0, 0.8, 1.6])
     printed = capsys.readouterr()
     assert not printed.out
-    for words in ("246 DoFs", "1 rank,", "SIMD width 8", "left\n", "100%  step 10", "pressure", "Completed"):
+    for words in (
+        "246 DoFs",
+        "1 rank,",
+        "SIMD width 8",
+        "step 1  t = 0.1",
+        "100%  step 10",
+        "pressure",
+        "Completed",
+    ):
         assert words in printed.err
 
 
