@@ -13,10 +13,19 @@ from rheodg.codegen.language.symbols import COORDINATES, TIME
 from rheodg.codegen.language.terminals import Space, Tensor
 from rheodg.runtime.discretization.formulas import as_numpy
 
-DERIVED: dict[str, Callable[[sp.Matrix, Law], Tensor]] = {
+
+def _yielded(u: sp.Matrix, law: Law) -> Tensor | None:
+    if not (yield_stress := law.parameters.get("yield_stress")):
+        return None
+    return sp.Piecewise((1.0, law_at(law.expression, u) * shear_rate(u) > yield_stress), (0.0, True))
+
+
+# A formula gives None for a fluid that has no such field.
+DERIVED: dict[str, Callable[[sp.Matrix, Law], Tensor | None]] = {
     "viscosity": lambda u, law: law_at(law.expression, u),
     "shear_rate": lambda u, law: shear_rate(u),
     "vorticity": lambda u, law: curl(u),
+    "yielded": _yielded,
 }
 
 
@@ -24,7 +33,8 @@ class Derived:
     def __init__(self, velocity: Space, law: Law) -> None:
         self._dim, u = velocity.dim, velocity.field("u")
         flat = dict.fromkeys(COORDINATES[self._dim :], sp.S.Zero)
-        values = {name: sp.Matrix([formula(u, law)]) for name, formula in DERIVED.items()}
+        fields = {name: formula(u, law) for name, formula in DERIVED.items()}
+        values = {name: sp.Matrix([field]) for name, field in fields.items() if field is not None}
         self._names = list(values)
         self._function = as_numpy(
             [*COORDINATES[: self._dim], TIME, *grad(u)],

@@ -1,17 +1,24 @@
+import json
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from matplotlib.text import Text
 from output.doubles import Case, fields_on, grid_points, simplex_points
 from scipy.spatial.transform import Rotation
 
 from rheodg.codegen.cells.simplex.reference import Simplex
+from rheodg.codegen.forms.laws import formula
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.output import vtu
+from rheodg.runtime.output.derived import Derived
 from rheodg.runtime.output.picture import maps, report
 from rheodg.runtime.output.picture.raster import View, paint
+from rheodg.runtime.output.picture.units import units_of
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.snapshot import Snapshot
 from rheodg.simulation import run
@@ -116,7 +123,9 @@ def test_maps_keep_the_shape_of_the_domain_or_say_so(length, aspect):
 
 
 def coloured_share(path):
-    return (np.ptp(imread(path)[..., :3], axis=2) > 0.1).mean()
+    """Of the rows without a banner, which alone reaches the edge."""
+    is_coloured = np.ptp(imread(path)[..., :3], axis=2) > 0.1
+    return is_coloured[~is_coloured[:, 0]].mean()
 
 
 @pytest.mark.usefixtures("stand_ins")
@@ -148,3 +157,70 @@ def test_a_running_result_is_drawn_as_far_as_it_has_come(tmp_path, world, simple
         vtu.write_frame(tmp_path / f"{series}.pvtu", snapshot, world)
         vtu.write_series(tmp_path / f"{series}.pvd", [(0, tmp_path / f"{series}.pvtu")])
     assert coloured_share(report.draw(tmp_path)) > 0.1
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figure of a folder, unsaved."""
+    figures = []
+    monkeypatch.setattr(report.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    return lambda folder: report.draw(folder) and figures[-1]
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_the_plug_of_a_bingham_fluid_is_marked_with_a_legend(tmp_path, world, drawn):
+    """The stress in a channel is |y - 0.5|, so the plug is the band within the yield stress of the middle."""
+    points = grid_points((2, 20), 2)
+    gradient = np.zeros((len(points), 2, *points.shape[1:]))
+    gradient[:, 0, 1] = np.maximum(abs(points[:, 1] - 0.5) - 0.21, 0)
+
+    def derived(yield_stress):
+        law = Law(formula("bingham"), {"nu": 1, "yield_stress": yield_stress, "regularization": 1e6})
+        return Derived(Space(2, 2, 2), law)(points, 0, gradient)
+
+    assert set(derived(0)) == {"viscosity", "shear_rate", "vorticity"}
+    fields = fields_on(points).fields | derived(0.21)
+    assert np.array_equal(fields["yielded"][:, 0], abs(points[:, 1] - 0.5) > 0.21)
+
+    (tmp_path / "history.csv").write_text("time\n")
+    (tmp_path / "case.toml").write_text("[fluid]\nmu = 1\ndensity = 1200\n")
+    vtu.write_frame(tmp_path / "fields.pvtu", Snapshot(0, points, fields), world)
+    vtu.write_series(tmp_path / "fields.pvd", [(0, tmp_path / "fields.pvtu")])
+    figure = drawn(tmp_path)
+    (zone,) = (each for each in figure.axes[0].collections if getattr(each, "hatches", None))
+    assert zone.get_paths()[0].get_extents().extents == pytest.approx([0, 0.29, 1, 0.71], abs=0.025)
+    assert {"unyielded", "x [m]", "y [m]", "m/s", "Pa", "m²/s", "1/s"} <= set(texts(figure))
+    viscosity = maps.field_maps(vtu.read_last_frame(tmp_path / "fields.pvd"), [0, 1, 2])[2]
+    assert viscosity.values.min() >= 1
+
+
+@pytest.mark.parametrize(
+    ("fluid", "dim", "expected"),
+    [
+        ("nu = 1\ndensity = 1060.0", 3, ["Pa", "N", "m³/s"]),
+        ("mu_0 = 1\ndensity = 1.0", 2, ["Pa", "N/m", "m²/s"]),
+        ("nu = 1\ndensity = 1.0", 2, ["m²/s²", "m³/s²", "m²/s"]),
+        ("nu = 1\ndensity = 1.0\n[flow]\nbody_force = [0, 0, 0]", None, ["m²/s²", "m⁴/s²", "m³/s"]),
+        ("not toml", None, [None, None, None]),
+    ],
+)
+def test_units_follow_the_density_and_the_dimension(tmp_path, fluid, dim, expected):
+    (tmp_path / "case.toml").write_text(f"[fluid]\n{fluid}\n")
+    assert [units_of(tmp_path, dim).get(kind) for kind in ("stress", "force", "flow rate")] == expected
+
+
+@pytest.mark.parametrize("status", ["completed", "inaccurate", "diverged", "interrupted"])
+def test_any_status_but_completed_has_a_banner(tmp_path, status, request):
+    warnings = ["94% of the $\\flow{$ is lost.", "Another."]
+    summary = {"status": status, "cells": 1, "dofs": 1, "mass_defect": 0.94, "warnings": warnings}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    (tmp_path / "history.csv").write_text("time\n")
+    red, green, _ = imread(report.draw(tmp_path))[:, 0, :3].T  # the left edge
+    has_failed = status in ("inaccurate", "diverged")
+    assert (red - green > 0.2).any() == (status != "completed")
+    assert (red - green > 0.6).any() == has_failed
+    words = " ".join(texts(request.getfixturevalue("drawn")(tmp_path)))
+    assert (warnings[0] in words) == has_failed and "mass defect 94%" in words

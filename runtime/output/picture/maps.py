@@ -19,11 +19,13 @@ class Map:
     title: str
     values: np.ndarray  # [row, column], from the lower left; NaN where there is nothing
     colours: str
+    kind: str  # of quantity, which gives its unit
     scale: str = "linear"  # or "from zero", "signed", "log"
     extent: tuple[float, float, float, float] | None = None  # None for a view in space, which has no axes
     labels: Sequence[str] = ""
     light: np.ndarray | None = None  # [row, column], 0 to 1
     streams: np.ndarray | None = None  # [row, column, right or up] of a velocity to draw the streamlines of
+    yielded: np.ndarray | None = None  # [row, column], below a half in the zones to mark
 
 
 def _bounds(pieces: Iterable[Snapshot], axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,8 +77,11 @@ def _images(view: View, pieces: Iterable[Snapshot]) -> dict[str, np.ndarray]:
     sizes = {"depth": 1, **{name: field.shape[1] for name, field in next(iter(pieces)).fields.items()}}
     image = np.full((view.height, view.width, sum(sizes.values())), np.nan)
     for piece in pieces:
-        paint(image, view, piece.points, list(piece.fields.values()), piece.simplex)
-    return dict(zip(sizes, np.split(image, np.cumsum(list(sizes.values()))[:-1], axis=2)))
+        # A viscosity may rise a millionfold within a cell, and a polynomial through that swings below zero.
+        fields = [np.log(field) if name == "viscosity" else field for name, field in piece.fields.items()]
+        paint(image, view, piece.points, fields, piece.simplex)
+    parts = zip(sizes, np.split(image, np.cumsum(list(sizes.values()))[:-1], axis=2))
+    return {name: np.exp(part) if name == "viscosity" else part for name, part in parts}
 
 
 def _scalar(image: np.ndarray) -> np.ndarray:
@@ -115,21 +120,30 @@ def field_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:
     note, labels = _caption(plane, sliced, low, high)
     least = min(piece.fields["viscosity"].min() for piece in pieces)
     most = max(piece.fields["viscosity"].max() for piece in pieces)
+    images["viscosity"] = images["viscosity"].clip(least, most)
     shown = [
-        ("Speed", "velocity", "viridis", "linear"),
-        ("Pressure", "pressure", "Spectral_r", "linear"),
-        ("Kinematic viscosity", "viscosity", "magma", "log" if most > 10 * least > 0 else "linear")
+        ("Speed", "velocity", "viridis", "speed", "linear"),
+        ("Pressure", "pressure", "Spectral_r", "stress", "linear"),
+        (
+            "Kinematic viscosity",
+            "viscosity",
+            "magma",
+            "viscosity",
+            "log" if most > 10 * least > 0 else "linear",
+        )
         if most > least * (1 + 1e-6)
-        else ("Shear rate", "shear_rate", "magma", "linear"),
-        ("Vorticity magnitude", "vorticity", "cividis", "linear")
+        else ("Shear rate", "shear_rate", "magma", "rate", "linear"),
+        ("Vorticity magnitude", "vorticity", "cividis", "rate", "linear")
         if sliced
-        else ("Vorticity", "vorticity", "RdBu_r", "signed"),
+        else ("Vorticity", "vorticity", "RdBu_r", "rate", "signed"),
     ]
     extent = (low[0], high[0], low[1], high[1])
     speed, *others = (
-        Map(title + note, _scalar(images[name]), colours, scale, extent, labels)
-        for title, name, colours, scale in shown
+        Map(title + note, _scalar(images[name]), colours, kind, scale, extent, labels)
+        for title, name, colours, kind, scale in shown
     )
+    if "yielded" in images:
+        speed = replace(speed, yielded=images["yielded"][..., 0])
     return [speed if sliced else replace(speed, streams=images["velocity"] @ axes[:2].T), *others]
 
 
@@ -148,8 +162,13 @@ def wall_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:
     light = np.nan_to_num(
         0.55 + 0.45 / np.sqrt(1 + sum(slope**2 for slope in np.gradient(images["depth"]))), nan=0.6
     )
-    shown = [("Wall shear stress", "wall_shear_stress", "turbo")]
+    shown = [("Wall shear stress", "wall_shear_stress", "turbo", "stress")]
     if (images["oscillatory_shear_index"] > 0.01).any():  # or else the averages say little more
-        shown.append(("Time-averaged wall shear stress", "time_averaged_wall_shear_stress", "turbo"))
-        shown.append(("Oscillatory shear index", "oscillatory_shear_index", "plasma"))
-    return [Map(title, images[name], colours, "from zero", light=light) for title, name, colours in shown]
+        shown.append(
+            ("Time-averaged wall shear stress", "time_averaged_wall_shear_stress", "turbo", "stress")
+        )
+        shown.append(("Oscillatory shear index", "oscillatory_shear_index", "plasma", ""))
+    return [
+        Map(title, images[name], colours, kind, "from zero", light=light)
+        for title, name, colours, kind in shown
+    ]

@@ -1,7 +1,6 @@
 """report.png: the last frame and the history at a glance, drawn from the files of a result folder."""
 
 import io
-import json
 import math
 import os
 import re
@@ -17,15 +16,18 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.output.files import replacing, write_failure
 from rheodg.runtime.output.history import read_table
+from rheodg.runtime.output.picture.heading import Heading, as_text, read_heading
 from rheodg.runtime.output.picture.maps import Map, choose_plane, field_maps, wall_maps
+from rheodg.runtime.output.picture.units import note_on, units_of
 from rheodg.runtime.output.vtu import Frame, read_last_frame
 
-_WIDTH, _HEADING, _CHART_HEIGHT = 14.0, 0.9, 2.6  # inches
+_WIDTH, _CHART_HEIGHT = 14.0, 2.6  # inches
 _STREAMLINE_GAP = 0.11  # inches
 _MAX_CURVES = 8
 _STYLE: Any = {
@@ -45,28 +47,31 @@ _STYLE: Any = {
     "legend.fontsize": 8,
     "legend.edgecolor": "none",
     "lines.linewidth": 1.4,
+    "hatch.linewidth": 0.7,
     "text.usetex": False,
 }
-# A chart's title, and the columns on it. The groups of a pattern make a curve's label.
+# A chart's title, its kind of quantity, and the columns on it. The groups of a pattern make a curve's label.
 _CHARTS = {
-    "Kinetic energy": r"kinetic_energy",
-    "Outward flow rates": r"flow_rates\.(.*)",
-    "Mean pressure on the boundaries": r"pressures\.(.*)",
-    "Forces": r"forces\.(.*)\.(\d)",
-    "Velocity at the probes": r"probes\.(.*)\.velocity\.(\d)",
-    "Pressure at the probes": r"probes\.(.*)\.pressure",
-    "Wall shear stress": r"wall_shear\.(.*)\.(mean|max)",
-    "Relative errors": r"errors\.(.*)",
-    "Iterations": r"iterations\.(.*)",
-    "Courant number": r"courant",
-    "Divergence": r"divergence",
+    "Kinetic energy": ("energy", r"kinetic_energy"),
+    "Outward flow rates": ("flow rate", r"flow_rates\.(.*)"),
+    "Mean pressure on the boundaries": ("stress", r"pressures\.(.*)"),
+    "Forces": ("force", r"forces\.(.*)\.(\d)"),
+    "Velocity at the probes": ("speed", r"probes\.(.*)\.velocity\.(\d)"),
+    "Pressure at the probes": ("stress", r"probes\.(.*)\.pressure"),
+    "Wall shear stress": ("stress", r"wall_shear\.(.*)\.(mean|max)"),
+    "Relative errors": ("", r"errors\.(.*)"),
+    "Iterations": ("", r"iterations\.(.*)"),
+    "Courant number": ("", r"courant"),
+    "Divergence": ("rate", r"divergence"),
 }
 
 
 @dataclass(frozen=True)
 class _Chart:
     title: str
+    kind: str  # of quantity, which gives its unit
     x_label: str
+    x_kind: str
     curves: dict[str, tuple[np.ndarray, np.ndarray]]
     log: bool = False
 
@@ -79,7 +84,9 @@ def draw(folder: str | os.PathLike[str]) -> Path:
     try:
         history = read_table(folder / "history.csv")
         fields, walls = read_last_frame(folder / "fields.pvd"), read_last_frame(folder / "wall.pvd")
-        heading = _heading(folder, history, fields)
+        heading = read_heading(
+            folder, len(history["time"]), _is_steady(history), fields.time if fields else None
+        )
     except (OSError, ValueError, LookupError, ParseError) as error:
         raise InputError(
             f"{folder}: a result file is missing or has been changed: {error}.\n"
@@ -98,7 +105,8 @@ def draw(folder: str | os.PathLike[str]) -> Path:
             elif walls and isinstance(plane, list):
                 charts.append(_wall_chart(walls, plane[0]))
         charts += _history_charts(history)
-        figure = _lay_out(heading, groups, charts[: 6 if len(charts) == 7 else 9])  # no row of one
+        units = units_of(folder, fields.cell_dim if fields else None)
+        figure = _lay_out(heading, groups, charts[: 6 if len(charts) == 7 else 9], units)  # no row of one
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=110, facecolor="white")
     try:
@@ -109,27 +117,12 @@ def draw(folder: str | os.PathLike[str]) -> Path:
     return folder / "report.png"
 
 
-def _as_text(name: str) -> str:
-    shown = "".join(letter if letter.isprintable() else " " for letter in name)
-    return (shown if len(shown) <= 40 else f"{shown[:24]}…{shown[-15:]}").replace("$", r"\$")
+def _with_unit(label: str, unit: str | None) -> str:
+    return f"{label} [{unit}]" if label and unit else label
 
 
 def _is_steady(history: dict[str, np.ndarray]) -> bool:
     return bool((history["time"][-1:] == 0).any())
-
-
-def _heading(folder: Path, history: dict[str, np.ndarray], fields: Frame | None) -> tuple[str, str]:
-    path = folder / "summary.json"
-    summary = json.loads(path.read_bytes()) if path.exists() else {}
-    status = summary.get("status", "interrupted").replace("interrupted", "unfinished")
-    facts = [status, f"{len(history['time']):,} {'iterations' if _is_steady(history) else 'steps'}"]
-    if summary:
-        facts += [f"{summary['cells']:,} cells", f"{summary['dofs']:,} DoFs"]
-    if not fields:
-        facts.append("no fields written yet")
-    else:
-        facts.append("steady flow" if _is_steady(history) else f"fields at t = {fields.time:.6g}")
-    return _as_text(summary.get("name", folder.resolve().name)), "   ·   ".join(facts)
 
 
 def _history_charts(history: dict[str, np.ndarray]) -> list[_Chart]:
@@ -137,13 +130,13 @@ def _history_charts(history: dict[str, np.ndarray]) -> list[_Chart]:
     if _is_steady(history):
         x, x_label = np.arange(1, len(x) + 1), "iteration"
     charts = []
-    for title, pattern in _CHARTS.items():
+    for title, (kind, pattern) in _CHARTS.items():
         curves = {}
         for column, values in history.items():
             if (match := re.fullmatch(pattern, column, re.DOTALL)) and np.nan_to_num(values).any():
                 name, *parts = match.groups() or ("",)
                 parts = ["xyz"[int(part)] if part in ("0", "1", "2") else part for part in parts]
-                curves[" ".join([_as_text(name), *parts])] = (
+                curves[" ".join([as_text(name), *parts])] = (
                     x,
                     np.where(np.abs(values) < 1e300, values, np.nan),
                 )
@@ -151,7 +144,9 @@ def _history_charts(history: dict[str, np.ndarray]) -> list[_Chart]:
             title += f" ({_MAX_CURVES} of {len(curves)})"
         if curves:
             log = title in ("Relative errors", "Divergence")
-            charts.append(_Chart(title, x_label, dict(list(curves.items())[:_MAX_CURVES]), log))
+            charts.append(
+                _Chart(title, kind, x_label, x_label, dict(list(curves.items())[:_MAX_CURVES]), log)
+            )
     return charts
 
 
@@ -167,13 +162,15 @@ def _wall_chart(walls: Frame, axis: int) -> _Chart:
         label: (x, broken([np.linalg.norm(wall.fields[name], axis=1) for wall in walls]))
         for label, name in names.items()
     }
-    return _Chart("Wall shear stress along the walls", "xyz"[axis], curves)
+    return _Chart("Wall shear stress along the walls", "stress", "xyz"[axis], "length", curves)
 
 
-def _lay_out(heading: tuple[str, str], groups: list[list[Map]], charts: list[_Chart]) -> Figure:
+def _lay_out(
+    heading: Heading, groups: list[list[Map]], charts: list[_Chart], units: dict[str, str]
+) -> Figure:
     """Places go in inches from the top left, since the height follows from the shape of the domain."""
     places: list[tuple[Map | _Chart, float, float, float, float]] = []
-    top = _HEADING
+    top = heading.height
     for maps in groups:
         aspect = maps[0].values.shape[1] / maps[0].values.shape[0]
         columns = 1 if aspect > 4 else min(len(maps), 3 if len(maps) == 3 and aspect < 2 else 2)
@@ -192,8 +189,7 @@ def _lay_out(heading: tuple[str, str], groups: list[list[Map]], charts: list[_Ch
     total = top + math.ceil(len(charts) / columns) * _CHART_HEIGHT + 0.15
 
     figure = Figure(figsize=(_WIDTH, total))
-    figure.text(0.85 / _WIDTH, 1 - 0.45 / total, heading[0], size=16, weight="bold")
-    figure.text(0.85 / _WIDTH, 1 - 0.72 / total, heading[1], size=10, color="0.35")
+    heading.draw(figure, note_on(units))
 
     def add_axes(left: float, top: float, width: float, height: float) -> Axes:
         return figure.add_axes((left / _WIDTH, 1 - (top + height) / total, width / _WIDTH, height / total))
@@ -202,15 +198,14 @@ def _lay_out(heading: tuple[str, str], groups: list[list[Map]], charts: list[_Ch
         axes = add_axes(left, top, width, height)
         if isinstance(panel, Map):
             bar_height = max(height, 0.7)
-            _draw_map(
-                panel, axes, add_axes(left + width + 0.12, top + (height - bar_height) / 2, 0.13, bar_height)
-            )
+            bar_axes = add_axes(left + width + 0.12, top + (height - bar_height) / 2, 0.13, bar_height)
+            _draw_map(panel, axes, bar_axes, units)
         else:
-            _draw_chart(panel, axes)
+            _draw_chart(panel, axes, units)
     return figure
 
 
-def _draw_map(item: Map, axes: Axes, bar_axes: Axes) -> None:
+def _draw_map(item: Map, axes: Axes, bar_axes: Axes, units: dict[str, str]) -> None:
     shown = np.isfinite(item.values)
     values = item.values[shown & (item.values > 0)] if item.scale == "log" else item.values[shown]
     # A singular corner must not take all the colours. The bar gets a point where values lie beyond it.
@@ -232,12 +227,14 @@ def _draw_map(item: Map, axes: Axes, bar_axes: Axes) -> None:
     axes.imshow(image, origin="lower", extent=item.extent, aspect="auto", interpolation="bilinear")
     if item.streams is not None and item.extent:
         _draw_streamlines(item.streams, item.extent, axes)
+    if item.yielded is not None and item.extent:
+        _mark_unyielded(item.yielded, item.extent, axes)
     axes.set_title(item.title)
     if item.extent is None:
         axes.set_axis_off()
     else:
-        axes.set_xlabel(item.labels[0], labelpad=1)
-        axes.set_ylabel(item.labels[1], rotation=0, labelpad=8, va="center")
+        axes.set_xlabel(_with_unit(item.labels[0], units["length"]), labelpad=1)
+        axes.set_ylabel(_with_unit(item.labels[1], units["length"]), labelpad=3)
         axes.locator_params(axis="y", nbins=4)
         axes.spines[:].set_visible(False)
         axes.set_facecolor("0.86")  # solid parts, which white would not set off from a field of zero
@@ -246,7 +243,19 @@ def _draw_map(item: Map, axes: Axes, bar_axes: Axes) -> None:
     digits = 3 + max(0, int(np.log10(abs(high) / (high - low) + 1)))
     bar = axes.figure.colorbar(colours, cax=bar_axes, extend=extend, ticks=ticks, format=f"%.{digits}g")
     bar.minorticks_off()
+    bar_axes.set_title(units.get(item.kind, ""), size=9, y=1.05 if most > high else 1)
     bar_axes.spines[:].set_visible(False)
+
+
+def _mark_unyielded(yielded: np.ndarray, extent: tuple[float, float, float, float], axes: Axes) -> None:
+    veil, ink = (1, 1, 1, 0.45), "0.1"
+    if is_any := (yielded < 0.5).any():
+        place: Any = {"origin": "lower", "extent": extent}
+        zones = axes.contourf(yielded, [-np.inf, 0.5], colors=[veil], hatches=["///"], **place)
+        zones.set(edgecolor=ink, linewidth=0.7, zorder=3)
+    key = Patch(facecolor=veil, edgecolor=ink, linewidth=0.7, hatch="///")
+    label = "unyielded" if is_any else "unyielded: none in view"
+    axes.legend([key], [label], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0.3)
 
 
 def _draw_streamlines(velocity: np.ndarray, extent: tuple[float, float, float, float], axes: Axes) -> None:
@@ -264,7 +273,7 @@ def _draw_streamlines(velocity: np.ndarray, extent: tuple[float, float, float, f
     axes.axis(extent)
 
 
-def _draw_chart(chart: _Chart, axes: Axes) -> None:
+def _draw_chart(chart: _Chart, axes: Axes, units: dict[str, str]) -> None:
     lines = [axes.plot(x, y, marker="." if len(x) < 3 else "")[0] for x, y in chart.curves.values()]
     if chart.log:
         axes.set_yscale("log")
@@ -272,7 +281,8 @@ def _draw_chart(chart: _Chart, axes: Axes) -> None:
         axes.yaxis.set_major_formatter("{x:.6g}")
     if any(chart.curves):
         axes.legend(lines, list(chart.curves), loc="best", ncols=1 + (len(lines) > 4))
-    axes.set_title(chart.title)
-    axes.set_xlabel(chart.x_label, labelpad=1)
+    axes.set_title(_with_unit(chart.title, units.get(chart.kind)))
+    axes.set_xlabel(_with_unit(chart.x_label, units.get(chart.x_kind)), labelpad=1)
     axes.margins(x=0.01)
+    axes.locator_params(axis="x", nbins=6)
     axes.grid(True)
