@@ -15,6 +15,7 @@ from rheodg.case.model import Case
 from rheodg.progress import Progress
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.output.distance import Solution, distances, gather
+from rheodg.runtime.output.earlier import read_earlier
 from rheodg.runtime.output.files import replacing, together
 from rheodg.runtime.output.history import write_table
 from rheodg.runtime.output.plan import OutputPlan
@@ -93,9 +94,12 @@ def _prepare(folder: Path) -> None:
 
 
 def _run(problems: list[Problem], progress: Progress) -> Iterator[_Level]:
+    earlier = read_earlier(problems[0], MPI.COMM_WORLD)
     for number, problem in enumerate(problems, 1):
         progress.say(f"Level {number} of {len(problems)}")
         flow = Flow(problem, MPI.COMM_WORLD)
+        if earlier:
+            earlier.start(flow)
         with progress.following(flow) as show_progress:
             while not flow.finished:
                 flow.advance()

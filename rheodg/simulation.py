@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from rheodg.progress import Progress
 from rheodg.runtime.errors import Diverged, InputError
+from rheodg.runtime.output.earlier import Earlier, read_earlier
 from rheodg.runtime.output.folder import ResultFolder, line_file
 from rheodg.runtime.output.record import Record
 from rheodg.stopping import StopRequest
@@ -72,7 +73,8 @@ class Simulation:
 
     def __init__(self, case: Case) -> None:
         comm = _world()
-        self._flow, self._monitors = _set_up(case.problem(comm), case.output_plan(), comm)
+        problem = case.problem(comm)
+        self._flow, self._monitors = _started(problem, case.output_plan(), read_earlier(problem, comm), comm)
 
     def __iter__(self) -> Iterator[Step]:
         while not self._flow.finished:
@@ -137,8 +139,9 @@ class _Run:
             self.identity, case_text = _identity(self.problem), case.to_toml()
             if saved:
                 self.check_resumable(saved, folder.path / "checkpoint.h5")
+        earlier = None if saved else self.origin()
         self.progress.say(f"{case.name}: setting up (kernels that are not in the cache are compiled first)")
-        self.flow, self.monitors = _set_up(self.problem, self.plan, comm)
+        self.flow, self.monitors = _started(self.problem, self.plan, earlier, comm)
         if folder and saved:
             self.record, states = folder.load(saved, self.flow.cell_ids)
             self.flow.restore(states["flow"])
@@ -154,12 +157,20 @@ class _Run:
         self.lap = perf_counter()
         if folder:
             with self.writing():
-                folder.begin(case_text, resuming=saved is not None)
+                self.begin(folder, case_text, resuming=saved is not None)
                 folder.write_history(self.record.history)
                 if saved and not self.flow.finished:
                     folder.write_summary(self.summary("interrupted"))
                 if not saved and self.plan.every and not self.problem.time.steady:
                     self.write_frame(folder)
+
+    def origin(self) -> Earlier | None:
+        return read_earlier(self.problem, self.comm)
+
+    def begin(self, folder: ResultFolder, case_text: str, resuming: bool) -> None:
+        folder.begin(case_text, resuming)
+        if self.problem.start_from and not resuming:  # which may have been this folder
+            self.write_checkpoint(folder, "interrupted")
 
     def check_resumable(self, saved: dict[str, Any], path: Path) -> None:
         for key, value in self.identity.items():
@@ -315,6 +326,16 @@ def _set_up(problem: Problem, plan: OutputPlan, comm: Comm) -> tuple[Flow, Monit
 
     flow = Flow(problem, comm)
     return flow, Monitors(flow, plan)
+
+
+def _started(
+    problem: Problem, plan: OutputPlan, earlier: Earlier | None, comm: Comm
+) -> tuple[Flow, Monitors]:
+    flow, monitors = _set_up(problem, plan, comm)
+    if earlier:
+        earlier.start(flow)
+        monitors.measure()  # the time averages begin with this state
+    return flow, monitors
 
 
 def _identity(problem: Problem) -> dict[str, Any]:

@@ -63,6 +63,7 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
         map=_vector(case.mesh.map) if case.mesh.map else None,
         density=density,
         initial_velocity=_data(case.flow.initial_velocity, case),
+        start_from=case.flow.start_from,
         body_force=_data(case.flow.body_force, case),
         exact=Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
         method=case.method.for_runtime(),

@@ -116,6 +116,8 @@ class Case(Document):
         if self.dimension and not self.exact:
             zeros["traction"] = zero_vector = [0] * self.dimension  # type: ignore[assignment]
             data["flow"] = {"initial_velocity": zero_vector, "body_force": zero_vector, **data["flow"]}
+            if self.flow.start_from:
+                del data["flow"]["initial_velocity"]
         for name, boundary in self.boundary.items():
             defaults = {**zeros, "backflow_stabilization": boundary.stabilizes_backflow(bool(self.exact))}
             given, keys = data["boundary"][name], keys_of(boundary.type)

@@ -22,6 +22,8 @@ _RIVALS = {
     "time.courant": ["step", "steady"],
     "mesh.file": ["box"],
     "mesh.box": ["file"],
+    "flow.start_from": ["initial_velocity"],
+    "flow.initial_velocity": ["start_from"],
 }
 
 

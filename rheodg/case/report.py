@@ -14,6 +14,7 @@ from rheodg.runtime.boundaries.assignment import assign
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.patches import Patches, determinant
 from rheodg.runtime.mesh.refined import refined
+from rheodg.runtime.output.earlier import checked_frame
 
 MAX_MOVED_POINTS = 200_000  # a larger mesh with a map is measured at a lower refinement
 CELLS_AT_ONCE = 2**16
@@ -26,6 +27,8 @@ def describe_case(case: Case) -> dict[str, Any]:
         from rheodg.runtime.mesh.report import describe  # slow to import, so after the checks
 
         mesh, tables = problem.mesh, settled(case, problem.mesh)
+        if problem.start_from:
+            checked_frame(problem.start_from, problem)
         report = describe(_moved(mesh, problem.refine, tables))
         if any(table.where for table in case.boundary.values()):
             centres, names = _boundary_faces(mesh, problem.refine)

@@ -26,6 +26,7 @@ from rheodg.case.values import (
     Point,
     PointMap,
     Positive,
+    ResultFolder,
     ScalarField,
     Table,
     VectorField,
@@ -87,6 +88,13 @@ class Mesh(Table):
 class Flow(Table):
     initial_velocity: VectorField | None = None
     body_force: VectorField | None = None
+    start_from: ResultFolder | None = None
+
+    @model_validator(mode="after")
+    def _has_one_start(self) -> Self:
+        if self.start_from and self.initial_velocity:
+            raise BadKey("start_from", "takes the place of initial_velocity; remove one of the two")
+        return self
 
 
 class Exact(Table):

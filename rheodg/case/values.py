@@ -110,12 +110,25 @@ def as_file(value: object, folder: Path, or_folder: bool = False) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"must be a file's path in quotes, not {shown(value)}")
     given = str(value)
-    paths = [folder / os.path.expanduser(form) for form in (given, given.strip().replace("\\", "/"))]
+    paths = [folder / os.path.expanduser(form) for form in _path_spellings(given)]
     for path in paths:
         if os.path.isfile(path) or (or_folder and given.strip() and os.path.isdir(path)):
             return path.parent.resolve() / path.name
     kind = "file or folder" if or_folder else "file"
     raise InputError(f"there is no {kind} {str(paths[0])[:300]!r}; paths are relative to the case file")
+
+
+def _result_folder(value: object, info: ValidationInfo) -> Path:
+    """It need not exist, since a run that resumes does without it."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"must be a result folder's path in quotes, not {shown(value)}")
+    given = as_name(str(value))
+    paths = [context(info).folder / os.path.expanduser(form) for form in _path_spellings(given)]
+    return Path(os.path.realpath(next(filter(os.path.isdir, paths), paths[0])))
+
+
+def _path_spellings(given: str) -> tuple[str, str]:
+    return given, given.strip().replace("\\", "/")
 
 
 def as_keyword(value: object, choices: Iterable[str]) -> str:
@@ -244,6 +257,7 @@ Names = Annotated[
 FileOrFolder = Annotated[
     Path, PlainValidator(lambda value, info: as_file(value, context(info).folder, True)), PlainSerializer(str)
 ]
+ResultFolder = Annotated[Path, PlainValidator(_result_folder), PlainSerializer(str)]
 Point = Annotated[tuple[Number, ...], COMPONENTS]
 ScalarField = Annotated[Formula, _formula(*COORDINATES, TIME), _AS_WRITTEN]
 VectorField = Annotated[tuple[ScalarField, ...], COMPONENTS]

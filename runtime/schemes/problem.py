@@ -5,6 +5,7 @@ is divided by the density.
 """
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from rheodg.codegen.forms.exact import Exact
@@ -58,3 +59,4 @@ class Problem:
     exact: Exact | None = None
     method: Method = field(default_factory=Method)
     solver: Solver = field(default_factory=Solver)
+    start_from: Path | None = None  # a result folder, which `output.earlier` reads
