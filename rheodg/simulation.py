@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import signal
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
@@ -15,6 +16,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rheodg.accuracy.question import check_same_question
+from rheodg.accuracy.search import Search
 from rheodg.progress import Progress
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.output.earlier import Earlier, read_earlier
@@ -74,6 +77,10 @@ class Simulation:
     def __init__(self, case: Case) -> None:
         comm = _world()
         problem = case.problem(comm)
+        if case.method.accuracy and comm.rank == 0:
+            logging.getLogger("rheodg").warning(
+                "method.accuracy has no effect on a Simulation; use rheodg.run."
+            )
         self._flow, self._monitors = _started(problem, case.output_plan(), read_earlier(problem, comm), comm)
 
     def __iter__(self) -> Iterator[Step]:
@@ -101,6 +108,8 @@ def run(
         folder = None
         if output is not None:
             folder = stack.enter_context(closing(ResultFolder(Path(output), case.output_plan().lines, comm)))
+        if case.method.accuracy:
+            return _run_to_accuracy(case, folder, resume, overwrite, comm)
         job = _Run(case, folder, resume, overwrite, comm, started)
         if folder:
             stack.enter_context(job.stop.listening())
@@ -171,6 +180,10 @@ class _Run:
         folder.begin(case_text, resuming)
         if self.problem.start_from and not resuming:  # which may have been this folder
             self.write_checkpoint(folder, "interrupted")
+
+    def notes(self) -> dict[str, Any]:
+        """More for the checkpoint's header."""
+        return {}
 
     def check_resumable(self, saved: dict[str, Any], path: Path) -> None:
         for key, value in self.identity.items():
@@ -243,6 +256,7 @@ class _Run:
             "split": self.split,
             "time": float(self.flow.time),
             "status": status,
+            **self.notes(),
         }
         states = {"flow": self.flow.state(), "averages": self.monitors.state()}
         folder.write_checkpoint(facts, self.record, states, int(self.flow.cells))
@@ -290,6 +304,68 @@ class _Run:
                 f"Results are in {folder.path}, with a picture in {folder.path / 'report.png'}{hint}"
             )
         return Result(summary, self.record.history.as_dict())
+
+
+class _Level(_Run):
+    """One of the runs toward method.accuracy. Each takes the place of the one before in the folder."""
+
+    def __init__(self, search: Search, resume: bool, overwrite: bool) -> None:
+        self.search, self.case = search, search.open_level()
+        super().__init__(self.case, search.folder, resume, overwrite, search.comm, perf_counter())
+
+    def origin(self) -> Earlier | None:
+        return self.search.origin(self.problem)
+
+    def begin(self, folder: ResultFolder, case_text: str, resuming: bool) -> None:
+        if resuming:
+            folder.begin(case_text, resuming)
+            return
+        self.search.begin(case_text)
+        self.write_checkpoint(folder, "interrupted")  # which alone records the levels so far
+        folder.begin(case_text, resuming=True)
+        folder.write_summary(self.summary("interrupted"))
+
+    def notes(self) -> dict[str, Any]:
+        return {"accuracy": self.search.state(self.case)}
+
+    def check_resumable(self, saved: dict[str, Any], path: Path) -> None:
+        super().check_resumable(saved, path)
+        check_same_question(saved["accuracy"]["question"], self.case, path)
+
+    def summary(self, status: str) -> dict[str, Any]:
+        return super().summary(status) | self.search.summary()
+
+    def result(self) -> Result | None:
+        """None if another level follows."""
+        with self.stop.listening() if self.folder else nullcontext():
+            try:
+                status = self.take_steps()
+            except Diverged as error:
+                if self.search.goes_on_after(error):
+                    return None
+                self.finish("diverged")
+                raise
+            if status != "completed":
+                return self.finish(status)
+            if verdict := self.search.final_verdict(self.flow, self.monitors.snapshot(), self.record.values):
+                result = self.finish(verdict.status)
+                self.progress.say(verdict.table())
+                return result
+            if self.folder:
+                self.write_checkpoint(self.folder, "interrupted")
+            if self.comm.allreduce(bool(self.stop)):
+                return self.finish("interrupted")
+        self.search.move_on()
+        return None
+
+
+def _run_to_accuracy(
+    case: Case, folder: ResultFolder | None, resume: bool, overwrite: bool, comm: Comm
+) -> Result:
+    search = Search(case, folder, folder.inspect(resume, overwrite) if folder else None, comm)
+    while (result := _Level(search, resume, overwrite).result()) is None:
+        resume, overwrite = False, True
+    return result
 
 
 def _passed_multiple(interval: float | None, before: float, after: float) -> bool:

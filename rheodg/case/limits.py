@@ -6,3 +6,4 @@ MAX_REFINE = 16
 MAX_CELLS_ACROSS = 10**6
 MAX_STEPS = 10**9
 MAX_LINE_POINTS = 10**5
+FINEST_ACCURACY = 1e-10  # the solves must be tighter still

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self, get_type_hints
 from pydantic import BeforeValidator, Field, model_validator
 
 from rheodg.case.limits import (
+    FINEST_ACCURACY,
     MAX_CELLS_ACROSS,
     MAX_DEGREE,
     MAX_LINE_POINTS,
@@ -110,6 +111,7 @@ class Method(Table):
     viscosity: Annotated[str, keyword(_METHOD["viscosity"])] = problem.Method.viscosity
     stress_correction: Flag = problem.Method.stress_correction
     skew_symmetric: Flag | None = None  # None: the runtime's default
+    accuracy: Annotated[Tolerance, between(FINEST_ACCURACY)] | None = None
 
     @model_validator(mode="after")
     def _has_form_of_convection(self) -> Self:
@@ -119,7 +121,9 @@ class Method(Table):
         return self
 
     def for_runtime(self) -> problem.Method:
-        return problem.Method(**{key: value for key, value in self if value is not None})
+        return problem.Method(
+            **{key: value for key, value in self if value is not None and key != "accuracy"}
+        )
 
 
 class Time(Table):

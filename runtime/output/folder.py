@@ -13,7 +13,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 LOCK_PATIENCE = 5.0  # seconds; the ranks of a killed run take a moment to go
 _CASE_HEADING = "# The case as rheodg ran it, with every default filled in.\n"
 _EARLIER = "checkpoint_earlier.h5"
+_START = "fields/start_{}.vtu"
 _SERIES = ("fields", "wall")
 _FRAME_FILE = re.compile(rf"(?:fields|wall)_(\d{{6,}})(?:\.pvtu|_\d{{4,}}\.vtu)({PARTIAL})?")
 # In the order of removal: cut short anywhere, what is left can be resumed or overwritten.
@@ -145,6 +146,8 @@ class ResultFolder:
                 (self.path / (name + PARTIAL)).unlink(missing_ok=True)
                 if not resuming and name != "case.toml":
                     (self.path / name).unlink(missing_ok=True)
+            for file in [] if resuming else list(self.path.glob(_START.format("[0-9]" * 4 + "*"))):
+                file.unlink()
             write_text(self.path / "case.toml", _CASE_HEADING + case_text.removeprefix(_CASE_HEADING))
             self._write_series()
             for file in list((self.path / "fields").iterdir()):
@@ -182,6 +185,18 @@ class ResultFolder:
                 vtu.write_frame(self._frame(series, step), snapshot, self.comm)
         self.frames[int(step)] = float(fields.time)
         self._write("fields.pvd", lambda _: self._write_series())
+
+    def keep_start(self, pieces: Sequence[Snapshot]) -> None:
+        """Copy the frame that the run starts from, for runs that will need it again."""
+        for number, piece in enumerate(pieces):
+            self._write(_START.format(f"{number:04d}"), functools.partial(vtu.write_piece, snapshot=piece))
+
+    def kept_start(self, count: int) -> list[Snapshot]:
+        paths = [self.path / _START.format(f"{number:04d}") for number in range(count)]
+        with together(self.comm, self.path):
+            for path in (path for path in paths if not path.is_file()):
+                raise InputError(f"{path} is gone. Put it back, or start again with --overwrite.")
+            return list(vtu.Frame(0.0, paths))
 
     def write_history(self, history: History) -> None:
         self._write("history.csv", history.save)

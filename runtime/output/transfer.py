@@ -121,8 +121,9 @@ class Transfer:
             reference[leaves], tries[leaves], moves = centre, 0, moves + leaves
             goes_on = np.where(leaves, cells != marks, ~rests)
             marks = np.where(moves & (moves - 1), marks, cells)  # Brent's way to notice a circle
-            state = walking, cells, reference, tries, moves, marks
-            walking, cells, reference, tries, moves, marks = (a[goes_on] for a in state)
+            walking, cells, reference, tries, moves, marks = (
+                a[goes_on] for a in (walking, cells, reference, tries, moves, marks)
+            )
         return ends, found
 
     def _onto_rim(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

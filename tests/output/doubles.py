@@ -56,6 +56,7 @@ class Case:
     after_step: object = None
     name: str = "double"
     mesh = SimpleNamespace(file=None, split=False)
+    method = SimpleNamespace(accuracy=None)
 
     def problem(self, comm):
         parts = {"mesh": "a mesh", "law": self, "boundaries": (), "method": Method(), **self.changes}
