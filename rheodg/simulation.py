@@ -170,7 +170,7 @@ class _Run:
                 folder.write_history(self.record.history)
                 if saved and not self.flow.finished:
                     folder.write_summary(self.summary("interrupted"))
-                if not saved and self.plan.every and not self.problem.time.steady:
+                if not self.flow.steps and self.plan.every and not self.problem.time.steady:
                     self.write_frame(folder)
 
     def origin(self) -> Earlier | None:

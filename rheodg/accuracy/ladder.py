@@ -122,7 +122,7 @@ class Ladder:
             if finer and not self._is_out_of_reach(levels, sizes, direction, len(finer)):
                 self.limits = []
                 return finer[0]
-            self.limits.append(f"at the rate at which it falls, {limit} before that" if finer else limit)
+            self.limits.append(f"the error falls too slowly, and in the end {limit}" if finer else limit)
         return None
 
     def after_failure(self, cause: str) -> bool:

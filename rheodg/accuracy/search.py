@@ -87,7 +87,8 @@ class Search:
             if self.comm.rank == 0:
                 verdict.warn()
             return verdict
-        self._progress.say(f"So far {verdict.worst()}.")
+        if verdict.is_known:
+            self._progress.say(f"So far {verdict.worst()}.")
         if self._is_steady:
             own = replace(snapshot, fields={name: snapshot.fields[name] for name in flow.fields})
             # A finer mesh is shared out anew among the ranks.

@@ -7,7 +7,8 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from rheodg.accuracy.ladder import Ladder
+from rheodg.accuracy.ladder import LEAST_MOVES, Ladder
+from rheodg.accuracy.levels import moves
 from rheodg.accuracy.reported import nested, reported, typical_sizes
 from rheodg.accuracy.roughness import too_coarse
 from rheodg.runtime.errors import shown_point
@@ -39,6 +40,10 @@ class Verdict:
     def status(self) -> str:
         return "inaccurate" if self._ladder.limits else "completed"
 
+    @property
+    def is_known(self) -> bool:
+        return math.isfinite(self._errors.total.max())
+
     def summary(self) -> dict[str, Any]:
         ladder, errors, levels = self._ladder, self._errors, []
         for level in (*ladder.levels, self.level):
@@ -62,11 +67,12 @@ class Verdict:
 
     def worst(self) -> str:
         errors, at = self._errors, self._errors.total.argmax()
-        if not math.isfinite(errors.total[at]):
+        if not self.is_known:
             return "there are too few levels to estimate the errors"
         parts = ", ".join(f"{part[at]:.1e} in {direction}" for direction, part in errors.parts.items())
         text = f"the largest estimated error is {errors.total[at]:.1e}, of {list(self.level.values)[at]}"
-        return text + f" ({parts})" * (len(errors.parts) > 1)
+        is_early = len(moves([*self._ladder.levels, self.level], "space")) < LEAST_MOVES
+        return text + f" ({parts})" * (len(errors.parts) > 1) + ", from too few levels to be sure" * is_early
 
     def warn(self) -> None:
         """If it falls short."""

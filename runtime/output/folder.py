@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 LOCK_PATIENCE = 5.0  # seconds; the ranks of a killed run take a moment to go
 _CASE_HEADING = "# The case as rheodg ran it, with every default filled in.\n"
 _EARLIER = "checkpoint_earlier.h5"
-_START = "fields/start_{}.vtu"
+_START = "start/piece_{}.vtu"
 _SERIES = ("fields", "wall")
 _FRAME_FILE = re.compile(rf"(?:fields|wall)_(\d{{6,}})(?:\.pvtu|_\d{{4,}}\.vtu)({PARTIAL})?")
 # In the order of removal: cut short anywhere, what is left can be resumed or overwritten.
@@ -148,6 +148,8 @@ class ResultFolder:
                     (self.path / name).unlink(missing_ok=True)
             for file in [] if resuming else list(self.path.glob(_START.format("[0-9]" * 4 + "*"))):
                 file.unlink()
+                with suppress(OSError):
+                    file.parent.rmdir()
             write_text(self.path / "case.toml", _CASE_HEADING + case_text.removeprefix(_CASE_HEADING))
             self._write_series()
             for file in list((self.path / "fields").iterdir()):
@@ -188,6 +190,7 @@ class ResultFolder:
 
     def keep_start(self, pieces: Sequence[Snapshot]) -> None:
         """Copy the frame that the run starts from, for runs that will need it again."""
+        self._write("start", functools.partial(Path.mkdir, exist_ok=True))
         for number, piece in enumerate(pieces):
             self._write(_START.format(f"{number:04d}"), functools.partial(vtu.write_piece, snapshot=piece))
 

@@ -23,9 +23,10 @@ EVERYTHING["boundary"]["xmax"]["distal_pressure"] = 0
 EVERYTHING["boundary"]["inlet"]["mean_flow_rate"] = 2e-6
 EVERYTHING["boundary"]["side"] = {"type": "resistance", "where": "y < 0", "resistance": 1e8}
 EVERYTHING["mesh"]["split"] = False
+EVERYTHING["method"]["accuracy"] = 1e-3
 EVERYTHING["exact"] = {"velocity": [0, 0, 0], "pressure": 0}
-# mesh.file and time.step rule out keys of the fixture, and setting them removes those.
-MORE_KEYS = ["mesh.file", "time.step", "time.steady"]
+# These rule out keys of the fixture, and setting them removes those.
+MORE_KEYS = ["flow.start_from", "mesh.file", "time.step", "time.steady"]
 TABLES = [kind for kind in vars(tables).values() if isinstance(kind, type) and issubclass(kind, BaseModel)]
 TABLES += [Case, boundary.Boundary]
 
