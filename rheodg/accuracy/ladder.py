@@ -22,7 +22,7 @@ SOLVES = 0.01  # their tolerance at most, as a share of the accuracy
 ZERO = 1e-3  # of its kind's size: a quantity below this, or below the accuracy, counts as zero
 SHARED_DOUBT = 0.1  # no estimate is less than this share of the worst
 MEMORY_SHARE = 0.8  # as the memory's estimate is a rule of thumb
-MOST_HALVINGS, MOST_FAILURES = 12, 3
+MOST_HALVINGS, MOST_FAILURES = 12, 2
 FEWEST_STEPS, FEWEST_ADAPTIVE_STEPS = 8, 100  # of the case's own step
 # Mesh refinements and halvings, after which it gives up on what the rest cannot reach.
 PATIENCE = {"space": 2, "time": 4}
@@ -48,6 +48,7 @@ class Ladder:
         self.levels: list[Level] = []  # that have run
         self.failures: list[str] = []
         self.limits: list[str] = []  # why it is not finer, once it has ended
+        self._beyond: list[Level] = []  # those after the present one that could run
         self._is_explicit = case.method.convection == "explicit"  # its steps must shrink with the cells
         self._tolerances = {
             key: min(getattr(case.solver, key), SOLVES * self.accuracy) for key in ("rtol", "nonlinear_rtol")
@@ -113,14 +114,14 @@ class Ladder:
             wanted += sorted(
                 (each for each in worst if worst[each] > self.accuracy / 2), key=lambda d: -worst[d]
             )
-        if wanted and len(self.failures) >= (MOST_FAILURES if self._steps else 1):
+        if wanted and len(self.failures) >= MOST_FAILURES:
             self.limits = self.failures[-1:]
             return None
         self.limits = []
         for direction in dict.fromkeys(wanted):
             finer, limit = self._in_space(levels, flow) if direction == "space" else self._in_time(done)
             if finer and not self._is_out_of_reach(levels, sizes, direction, len(finer)):
-                self.limits = []
+                self.limits, self._beyond = [], finer[1:]
                 return finer[0]
             self.limits.append(f"the error falls too slowly, and in the end {limit}" if finer else limit)
         return None
@@ -136,9 +137,10 @@ class Ladder:
             return False
         else:
             self.failures.append(f"the run with {self.describe(failed)} failed: {cause}")
-            last = self.levels[-1]
-            if self._steps and len(self.failures) < MOST_FAILURES:
-                self.level = replace(last, halvings=max(last.halvings, failed.halvings) + 1)
+            # Steps may have been too long. Newton's method, by contrast, may fail at one degree alone.
+            others = [replace(self.levels[-1], halvings=failed.halvings + 1)] if self._steps else self._beyond
+            if others and len(self.failures) < MOST_FAILURES:
+                self.level = others[0]
             else:  # once more, as the failed one has taken its place
                 self.level = self.levels.pop()
         return True

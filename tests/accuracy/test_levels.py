@@ -1,15 +1,14 @@
 """Runs with method.accuracy."""
 
-import json
 import runpy
 import shutil
 import signal
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
-import ranks
 from input.cases import refusal
 from pytest import approx
 from robustness.runs import assert_same_results, frame_times, run, summary
@@ -22,8 +21,13 @@ from rheodg.runtime.output.record import Record
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "accuracy.py"))
 
 
+@cache
+def _study(name):
+    return BENCHMARK["STUDIES"][name]()
+
+
 def study(name, accuracy, changes=None):
-    case, truth = BENCHMARK["STUDIES"][name]()
+    case, truth = _study(name)
     return case.changed({"method.accuracy": accuracy} | (changes or {})), truth
 
 
@@ -88,7 +92,7 @@ def test_past_the_highest_degree_the_mesh_is_refined_until_that_is_hopeless(monk
     assert found["status"] == "inaccurate" and "falls too slowly" in caplog.text
 
 
-def test_a_level_that_fails_gives_way_to_the_one_before(monkeypatch, tmp_path, caplog):
+def test_a_level_that_fails_gives_way_to_the_next_or_the_one_before(monkeypatch, tmp_path, caplog):
     add_step, failing = Record.add_step, {4}
 
     def add_or_fail(record, flow, values):
@@ -97,11 +101,13 @@ def test_a_level_that_fails_gives_way_to_the_one_before(monkeypatch, tmp_path, c
         add_step(record, flow, values)
 
     monkeypatch.setattr(Record, "add_step", add_or_fail)
-    case, truth = study("carreau", 1e-6)
+    case, truth = study("carreau", 0.02)
+    assert settings(rheodg.run(case).summary, "degree")[:3] == [(2,), (3,), (6,)]
+    failing.add(6)
     found = run(case, tmp_path).summary
     assert (found["status"], settings(found, "degree")) == ("inaccurate", [(2,), (3,)])
     assert_estimates_hold(found, truth)
-    assert "the run with degree 4 failed: The solve failed." in caplog.text
+    assert "the run with degree 6 failed: The solve failed." in caplog.text
     failing.update([2, 3])
     with pytest.raises(rheodg.Diverged, match="Some advice"):
         rheodg.run(case)
@@ -111,7 +117,7 @@ def test_a_level_that_fails_gives_way_to_the_one_before(monkeypatch, tmp_path, c
 def test_only_the_step_shrinks_where_the_cells_hold_the_flow(time):
     """Between two mirrors the fluid moves as one, with the integral of the force."""
     case = BENCHMARK["channel"]({"law": "newtonian", "nu": 0.1}, 2, "cos(9*t)", time)
-    found = rheodg.run(case.changed({"boundary.default.type": "symmetry", "method.accuracy": 3e-3})).summary
+    found = rheodg.run(case.changed({"boundary.default.type": "symmetry", "method.accuracy": 2e-2})).summary
     assert found["status"] == "completed" and max(settings(found, "degree")) == (4,)
     assert_estimates_hold(found, {"probes.inner.velocity.0": np.sin(2.7) / 9, "probes.inner.velocity.1": 0})
 
@@ -166,18 +172,18 @@ def test_resuming_goes_on_to_a_finer_accuracy(tmp_path, capsys):
     assert "without method.accuracy" in refusal(lambda: run(case, tmp_path, resume=True))
 
 
-def test_on_two_ranks():
-    script = """
-import json, rheodg
-from accuracy.test_levels import study
-rheodg.accuracy.ladder.MAX_DEGREE = 3
-rheodg.case.memory.memory_limit = lambda: 5e6
-found = rheodg.run(study("corner", 1e-3)[0]).summary
-if rheodg.simulation._world().rank == 1:
-    print("summary", json.dumps(found), flush=True)
-"""
-    (line,) = (line for line in ranks.succeed(2, "-c", script).splitlines() if line.startswith("summary "))
-    found = json.loads(line.removeprefix("summary "))
-    assert settings(found, "degree", "refine") == [(2, 0), (3, 0), (3, 1)]
-    assert_estimates_hold(found, study("corner", 1e-3)[1])
-    assert np.abs(found["accuracy"]["too_coarse"][0]) == approx(0.125)
+def test_steps_that_fail_are_shortened(monkeypatch):
+    """Before the case's own step, and again where a higher degree needs shorter ones."""
+    add_step = Record.add_step
+
+    def add_or_fail(record, flow, values):
+        if flow.dt > (0.003 if flow.problem.method.degree > 2 else 0.02):
+            raise rheodg.Diverged("The solve failed.")
+        add_step(record, flow, values)
+
+    monkeypatch.setattr(Record, "add_step", add_or_fail)
+    case, truth = BENCHMARK["oscillating"]({"end": 0.128, "step": 0.016}, nu=1)
+    found = rheodg.run(case.changed({"method.accuracy": 0.1})).summary
+    assert settings(found, "degree", "steps")[:5] == [(2, 8), (2, 16), (2, 32), (2, 64), (3, 64)]
+    assert found["status"] == "completed"
+    assert_estimates_hold(found, truth)

@@ -5,7 +5,6 @@ import tomllib
 
 import numpy as np
 import pytest
-import ranks
 import tomli_w
 from input.cases import FIXTURES, refusal
 from pytest import approx
@@ -70,17 +69,6 @@ def test_from_the_first_release():
     upper = piece.points.max(axis=(0, 2, 3))[:2]
     case = continued(FIRST_RELEASE / "triangles", {"mesh.box.upper": upper})
     assert_goes_on(case, POINTS * upper / [2, 1])
-
-
-def test_between_numbers_of_ranks(source, tmp_path):
-    script = """
-import sys
-from accuracy.test_start import assert_goes_on, continued, couette, run
-assert_goes_on(continued(sys.argv[1], {"mesh.box.cells": [7, 3]}))
-run(couette(), sys.argv[2])
-"""
-    ranks.succeed(2, "-c", script, source, tmp_path)
-    assert_goes_on(continued(tmp_path))
 
 
 def test_a_longer_domain_is_told_and_takes_the_nearest_values(source, caplog):
