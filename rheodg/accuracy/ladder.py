@@ -71,24 +71,21 @@ class Ladder:
         levels = [asdict(each) for each in (self._own, *self.levels, self.level)]
         return {"levels": levels, "steps": self._steps, "split": self._split, "failures": self.failures}
 
-    def case(self, level: Level) -> Case:
-        steps = {key: size / 2**level.halvings for key, size in self._steps.items()}
+    def steps(self, level: Level) -> dict[str, float]:
+        """Its keys of [time]."""
+        steps, own = {key: size / 2**level.halvings for key, size in self._steps.items()}, self._own
         if "courant" in steps and not self._is_explicit:  # for the same steps, whatever the resolution
-            steps["courant"] *= (level.degree / self._own.degree) ** 1.5 * 2 ** (
-                level.refine - self._own.refine
-            )
+            steps["courant"] *= (level.degree / own.degree) ** 1.5 * 2 ** (level.refine - own.refine)
+        return steps
+
+    def case(self, level: Level) -> Case:
         changes = {"method.degree": level.degree, "mesh.refine": level.refine, "mesh.split": self._split}
-        changes |= {f"time.{key}": size for key, size in steps.items()}
+        changes |= {f"time.{key}": size for key, size in self.steps(level).items()}
         return self._case.changed(changes | {f"solver.{key}": size for key, size in self._tolerances.items()})
 
     def describe(self, level: Level) -> str:
-        time = self.case(level).time
-        step = f", step {time.step:.3g}" if time.step else f", Courant number {time.courant or 0:.3g}"
-        return (
-            f"degree {level.degree}"
-            + f", refine {level.refine}" * bool(level.refine)
-            + step * (not time.steady)
-        )
+        settings = {"degree": level.degree, "refine": level.refine, **self.steps(level)}
+        return ", ".join(f"{key} {value:.3g}" for key, value in settings.items() if value)
 
     def errors(self, levels: list[Level], sizes: dict[str, float]) -> Errors:
         """Of the last of the levels. `sizes` are those of each quantity's kind."""
@@ -157,12 +154,18 @@ class Ladder:
             choices = [replace(last, degree=k) for k in degrees] or [replace(last, refine=last.refine + 1)]
             if choices[0].refine > MAX_REFINE:
                 break
-            needs = [memory.estimate(self.case(each), mesh.cell, unrefined).bytes for each in choices]
+            needs = [memory.estimate(self._sized(each), mesh.cell, unrefined).bytes for each in choices]
             if min(needs) > room:
                 wanting = f"{self.describe(choices[-1])} would need {min(needs) / 1e9:.3g} GB of memory"
                 return finer[1:], f"{wanting}, where {room / 1e9:.3g} GB may be used"
             finer.append(next(each for each, need in zip(choices, needs) if need <= room))
         return finer[1:], f"mesh.refine would exceed {MAX_REFINE}"
+
+    def _sized(self, level: Level) -> Case:
+        """Only what tells its memory, which is far quicker to make than `case`."""
+        method = self._case.method.model_copy(update={"degree": level.degree})
+        mesh = self._case.mesh.model_copy(update={"refine": level.refine})
+        return self._case.model_copy(update={"method": method, "mesh": mesh})
 
     def _in_time(self, last: Level) -> tuple[list[Level], str]:
         steps = (self._case.time.end or 0) / self._steps.get("step", self._steps.get("max_step", 1))

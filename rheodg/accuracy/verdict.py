@@ -45,12 +45,11 @@ class Verdict:
         return math.isfinite(self._errors.total.max())
 
     def summary(self) -> dict[str, Any]:
-        ladder, errors, levels = self._ladder, self._errors, []
-        for level in (*ladder.levels, self.level):
-            time = ladder.case(level).time.model_dump(
-                include={"step", "courant", "max_step"}, exclude_none=True
-            )
-            levels.append({key: getattr(level, key) for key in ("degree", "refine", "dofs", "steps")} | time)
+        ladder, errors = self._ladder, self._errors
+        levels = [
+            {key: getattr(level, key) for key in ("degree", "refine", "dofs", "steps")} | ladder.steps(level)
+            for level in (*ladder.levels, self.level)
+        ]
         rows = zip(self.level.values, errors.scales.tolist(), errors.is_zero)
         zeros = {path: scale for path, scale, is_zero in rows if is_zero}
         return {
