@@ -85,17 +85,20 @@ def slit(n: float = 0.3) -> Study:
     )
 
 
-def oscillating(time: dict[str, Any], cells: int = 4, nu: float = 0.1) -> Study:
-    """From rest under the force sin(2 pi t). Each cosine across the channel answers by itself."""
+def oscillating(time: dict[str, Any], cells: int = 4, nu: float = 0.1, start: float = 0) -> Study:
+    """Under the force sin(2 pi t), from `start` cos(pi y / 2). Each such cosine answers by itself."""
     y, waves = np.linspace(0, 1, 2001), np.pi * (np.arange(4000) + 0.5)
     decay, omega, end = nu * waves**2, 2 * np.pi, time["end"]
     response = decay * np.sin(omega * end) + omega * (np.exp(-decay * end) - np.cos(omega * end))
     amplitudes = 2 * np.sin(waves) / waves * response / (decay**2 + omega**2)
+    amplitudes[0] += start * np.exp(-decay[0] * end)
     speed, force = np.cos(np.outer(y, waves)) @ amplitudes, np.sin(omega * end)
     # The stress's series converges slowly, until that of the steady flow is taken out.
     shear = force + (nu * amplitudes * waves * np.sin(waves) - 2 * force / waves**2).sum()
     case = channel({"law": "newtonian", "nu": nu}, cells, "sin(2*pi*t)", time)
-    return case, across_channel(y, speed, shear)
+    return case.changed({"flow.initial_velocity": [f"{start} * cos(pi*y/2)", 0]}), across_channel(
+        y, speed, shear
+    )
 
 
 def at_probes(probes: dict[str, list[float]], **fields: Any) -> dict[str, float]:

@@ -1,7 +1,5 @@
 """The error that is left in the last of a series of ever finer results."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 MEMORY = 3  # earlier results that count
@@ -10,7 +8,7 @@ MEMORY = 3  # earlier results that count
 LEAST_DOUBT, WARINESS = 0.1, 8
 
 
-def remaining_error(resolutions: Sequence[float], values: np.ndarray) -> np.ndarray:
+def remaining_error(resolutions: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For values [result, quantity]. Infinite for a single result.
 
     Each earlier result says what is left if the error is inversely proportional to the resolution, as the
@@ -20,8 +18,7 @@ def remaining_error(resolutions: Sequence[float], values: np.ndarray) -> np.ndar
     """
     if len(values) < 2:
         return np.full(values.shape[1], np.inf)
-    finer = np.array(resolutions[-1 - MEMORY :], float)[:, None]
-    values = values[-1 - MEMORY :]
+    finer, values = resolutions[-1 - MEMORY :, None], values[-1 - MEMORY :]
     slopes = np.abs(np.diff(values, axis=0)) / np.diff(np.log(finer), axis=0)
     with np.errstate(all="ignore"):
         falls = [(slopes[-1] / slopes[-1 - age]) ** (1 / age) for age in range(1, len(slopes))]

@@ -79,7 +79,8 @@ class Ladder:
         return steps
 
     def case(self, level: Level) -> Case:
-        changes = {"method.degree": level.degree, "mesh.refine": level.refine, "mesh.split": self._split}
+        changes: dict[str, Any] = {"method.degree": level.degree, "mesh.refine": level.refine}
+        changes["mesh.split"] = self._split
         changes |= {f"time.{key}": size for key, size in self.steps(level).items()}
         return self._case.changed(changes | {f"solver.{key}": size for key, size in self._tolerances.items()})
 

@@ -10,6 +10,7 @@ from rheodg.accuracy.estimate import remaining_error
 
 Direction = Literal["space", "time"]
 SAFETY = {"space": 1.25, "time": 0.5}  # the error in time falls more evenly, and faster
+LEAST_GAIN = 1.01
 STALE = 3  # for an error in time that was measured at a lower degree, or on a coarser mesh
 
 
@@ -22,20 +23,23 @@ class Level:
     steps: int = field(default=0, compare=False)
     values: dict[str, float] = field(default_factory=dict, compare=False)
 
-    def resolution(self, direction: Direction) -> float:
-        """At a singularity, twice the degree does as much as cells of a quarter the size."""
-        return self.degree * 2 ** (self.refine / 2) if direction == "space" else 2.0**self.halvings
-
 
 def moves(levels: list[Level], direction: Direction) -> list[tuple[Level, Level]]:
-    return [(a, b) for a, b in pairwise(levels) if a.resolution(direction) != b.resolution(direction)]
+    return [(a, b) for a, b in pairwise(levels) if (a.halvings != b.halvings) == (direction == "time")]
+
+
+def _gain(before: Level, after: Level) -> float:
+    """In resolution. At a singularity, twice the degree does as much as cells of a quarter the size."""
+    if after.halvings != before.halvings:  # less than 2, if something else had shortened the steps already
+        return max(after.steps / before.steps, LEAST_GAIN)
+    return after.degree / before.degree * 2 ** ((after.refine - before.refine) / 2)
 
 
 def errors_in(levels: list[Level], direction: Direction) -> np.ndarray:
     """[quantity] of the last level. Errors in space and time add up, so each is judged by its own moves."""
     paths, pairs = list(levels[-1].values), moves(levels, direction)
     changes = [[b.values[path] - a.values.get(path, np.inf) for path in paths] for a, b in pairs]
-    resolutions = [level.resolution(direction) for level in (levels[0], *(b for _, b in pairs))]
+    resolutions = np.cumprod([1.0, *(_gain(*pair) for pair in pairs)])
     with np.errstate(invalid="ignore"):  # a boundary may have had no face on a coarser mesh
         from_last = -np.cumsum([[0.0] * len(paths), *changes[::-1]], axis=0)[::-1]
         errors = SAFETY[direction] * np.nan_to_num(

@@ -18,7 +18,7 @@ IN_SPACE = {
 
 
 def levels(settings, error):
-    return [Level(*each, values={"q": 1 + error(*each)}) for each in settings]
+    return [Level(*each, steps=10 * 2 ** each[2], values={"q": 1 + error(*each)}) for each in settings]
 
 
 @pytest.mark.parametrize("name", IN_SPACE)
@@ -40,6 +40,13 @@ def test_each_direction_is_judged_by_its_own_error():
     in_time, in_space = levels(settings, lambda _, __, n: 4.0**-n), levels(settings, lambda k, *_: 8.0**-k)
     assert errors_in(in_time, "space") == 0 == errors_in(in_space, "time")
     assert errors_in(in_time, "time") > 4.0**-3 and errors_in(in_space, "space") > 8.0**-4
+
+
+def test_steps_that_hardly_got_shorter_prove_little():
+    series = [
+        Level(3, 0, n, steps=steps, values={"q": 1 + 1 / steps}) for n, steps in enumerate([90, 95, 100])
+    ]
+    assert errors_in(series, "time") >= 1 / 100
 
 
 def test_one_result_says_nothing():

@@ -112,24 +112,22 @@ def test_a_level_that_fails_gives_way_to_the_next_or_the_one_before(monkeypatch,
         rheodg.run(case)
 
 
-@pytest.mark.parametrize("time", [{"end": 0.3, "step": 0.05}, {"end": 0.3, "courant": 50}])
-def test_only_the_step_shrinks_where_the_cells_hold_the_flow(time):
-    """Between two mirrors the fluid moves as one, with the integral of the force."""
-    case = BENCHMARK["channel"]({"law": "newtonian", "nu": 0.1}, 2, "cos(9*t)", time)
-    found = rheodg.run(case.changed({"boundary.default.type": "symmetry", "method.accuracy": 5e-2})).summary
+def test_only_the_step_shrinks_where_the_cells_hold_the_flow():
+    """Between two mirrors the fluid moves as one, with the integral of the force. Only max_step binds."""
+    case = BENCHMARK["channel"]({"law": "newtonian", "nu": 0.1}, 2, "cos(9*t)", {"end": 0.3, "courant": 50})
+    found = rheodg.run(case.changed({"boundary.default.type": "symmetry", "method.accuracy": 4e-3})).summary
     assert found["status"] == "completed" and max(settings(found, "degree")) == (4,)
+    assert found["steps"] > 100
     assert_estimates_hold(found, {"probes.inner.velocity.0": np.sin(2.7) / 9, "probes.inner.velocity.1": 0})
 
 
 @pytest.fixture(scope="module")
 def unsteady(tmp_path_factory):
-    """Each level starts from an earlier result: the same flow's first half period."""
+    """Each level starts from an earlier result, which holds the initial velocity."""
     source, whole = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("whole")
-    before, _ = BENCHMARK["oscillating"]({"end": 0.5, "step": 0.01, "order": 3}, nu=1)
-    run(before.changed({"method.degree": 4}), source)
-    case, truth = BENCHMARK["oscillating"]({"end": 0.8, "step": 0.02}, nu=1)
-    changes = {"flow.start_from": source, "flow.body_force": ["-sin(2*pi*t)", 0], "time.end": 0.3}
-    case = case.changed(changes | {"method.accuracy": 0.03, "output.every": 0.1})
+    case, truth = BENCHMARK["oscillating"]({"end": 0.3, "step": 0.02}, nu=1, start=1)
+    run(case.changed({"method.degree": 4, "mesh.refine": 1, "time.end": 1e-9}), source)
+    case = case.changed({"flow.start_from": source, "method.accuracy": 0.03, "output.every": 0.1})
     return case, truth, source, whole, run(case, whole).summary
 
 
