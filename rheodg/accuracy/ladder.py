@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rheodg.accuracy.estimate import MEMORY
 from rheodg.accuracy.levels import Direction, Level, errors_in, moves
 from rheodg.case import memory
 from rheodg.case.limits import MAX_DEGREE, MAX_REFINE, MAX_SIMPLEX_DEGREE, MAX_STEPS, MIN_DEGREE
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 LEAST_MOVES = 2  # in each direction. So the first level is that much coarser than the case, if it can be.
 SOLVES = 0.01  # their tolerance at most, as a share of the accuracy
 ZERO = 1e-3  # of its kind's size: a quantity below this, or below the accuracy, counts as zero
-SHARED_DOUBT = 0.1  # no estimate is less than this share of the worst
+SHARED_DOUBT = 0.1  # of the worst estimate
 MEMORY_SHARE = 0.8  # as the memory's estimate is a rule of thumb
 MOST_HALVINGS, MOST_FAILURES = 12, 2
 FEWEST_STEPS, FEWEST_ADAPTIVE_STEPS = 8, 100  # of the case's own step
@@ -97,10 +98,16 @@ class Ladder:
         lost = np.nan_to_num(sum(parts.values()), posinf=0)
         is_zero = (own <= np.maximum(max(ZERO, self.accuracy) * typical, lost)) & (own < typical)
         scales = np.where(is_zero, typical, own)
-        parts = {direction: part / np.where(scales, scales, 1) for direction, part in parts.items()}
+        divisors = np.where(scales, scales, 1)
+        parts = {direction: part / divisors for direction, part in parts.items()}
         total = np.sum(list(parts.values()), axis=0)
-        least = max(SHARED_DOUBT * min(total.max(), self.accuracy), *self._tolerances.values())
-        return Errors(parts, np.maximum(total, least), scales, is_zero)
+        # An error may stand still on its way, so the worst casts doubt on all that have moved of late.
+        recent = [
+            [each.values.get(path, 0.0) for path in levels[-1].values] for each in levels[-1 - MEMORY :]
+        ]
+        moved = np.maximum(np.ptp(recent, axis=0) / divisors, SHARED_DOUBT * self.accuracy)
+        total = np.maximum(total, np.minimum(SHARED_DOUBT * total.max(), moved))
+        return Errors(parts, np.maximum(total, max(self._tolerances.values())), scales, is_zero)
 
     def following(self, done: Level, sizes: dict[str, float], flow: Flow) -> Level | None:
         """After the present level has run. None if it is the last; `limits` then says if it falls short."""

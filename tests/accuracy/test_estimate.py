@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from input.cases import channel
 
+from rheodg.accuracy.ladder import Ladder
 from rheodg.accuracy.levels import Level, errors_in
 
 DEGREES = [2, 3, 4, 6, 8, 10]
@@ -51,3 +53,15 @@ def test_steps_that_hardly_got_shorter_prove_little():
 
 def test_one_result_says_nothing():
     assert errors_in(levels([(2, 0, 0)], lambda *_: 0), "space") == np.inf
+
+
+def test_a_quantity_that_pauses_shares_the_doubt_of_the_others():
+    """Its error turns, as at a probe near a corner. One that never moves is not blamed."""
+    pausing = [1e-2, 2e-4, -1.2e-3, -1.2e-3]
+    series = [
+        Level(10, n, 0, values={"slow": 1 + 0.03 * 0.7**n, "pausing": 1 + error, "given": 1})
+        for n, error in enumerate(pausing)
+    ]
+    ladder = Ladder(channel({"time.steady": True, "method.accuracy": 1e-3}), None)
+    _, paused, given = ladder.errors(series, {}).total
+    assert paused >= 1.2e-3 and given < 1e-3
