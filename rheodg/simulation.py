@@ -255,6 +255,7 @@ class _Run:
             "identity": self.identity,
             "split": self.split,
             "time": float(self.flow.time),
+            "density": self.problem.density,
             "status": status,
             **self.notes(),
         }

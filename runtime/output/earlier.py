@@ -164,19 +164,19 @@ def _box(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _outlets(folder: Path, time: float, comm: Comm) -> dict[str, list[float]]:
-    """Only the checkpoint has them, divided by the density that the case.toml beside it names."""
+    """Only the checkpoint has them, divided by the density."""
     path, found = folder / "checkpoint.h5", None
     with together(comm, path):
         if comm.rank == 0:
             try:
                 header = checkpoint.read_header(path)
-                density = tomllib.loads((folder / "case.toml").read_text("utf-8"))["fluid"]["density"]
+                density = header.get("density") or _density_of_case(folder)
                 found = (header, float(density)) if header["time"] == time else None
             except (OSError, ValueError, LookupError):
                 pass
             if not found:
                 log.warning(
-                    "flow.start_from: %s has no checkpoint.h5 and case.toml of its last frame, "
+                    "flow.start_from: %s has no readable checkpoint of its last frame, "
                     "so the Windkessels start from their initial_pressure.",
                     folder,
                 )
@@ -187,3 +187,8 @@ def _outlets(folder: Path, time: float, comm: Comm) -> dict[str, list[float]]:
     wanted = header | {"names": {"flow": {"fields": [], "scalars": names}}}
     scalars = checkpoint.read(path, wanted, np.empty(0, int), comm)["flow"].scalars
     return {name: (density * levels[0]).tolist() for name, levels in scalars.items()}
+
+
+def _density_of_case(folder: Path) -> float:
+    """The first release's checkpoints do not name it."""
+    return tomllib.loads((folder / "case.toml").read_text("utf-8-sig"))["fluid"]["density"]

@@ -13,6 +13,7 @@ from simplex_meshes import written
 
 import rheodg
 from rheodg.case.report import describe_case
+from rheodg.runtime.output import checkpoint
 from rheodg.runtime.output.vtu import Frame, read_last_frame
 
 FIRST_RELEASE = FIXTURES / "first_release"
@@ -76,13 +77,19 @@ def test_a_longer_domain_is_told_and_takes_the_nearest_values(source, caplog):
     assert "50% of the mesh is outside" in caplog.text
 
 
-def test_pressures_and_windkessels_keep_their_values_at_another_density(tmp_path):
+@pytest.mark.parametrize("lacks", ["case.toml", "the checkpoint's density"])
+def test_pressures_and_windkessels_keep_their_values_at_another_density(lacks, tmp_path, monkeypatch):
     """The inflow of 2/3 fills a capacitor of 0.05 from 3 toward 20/3, with a time constant of 0.5."""
-    steady = {"boundary.xmin.velocity": ["4*y*(1 - y)", 0], "time.step": 0.01, "time.end": 0.2}
+    steady = {"boundary.xmin.velocity": ["4*y*(1 - y)", 0], "time.step": 0.01, "time.end": 0.1}
     first = run(channel(steady), tmp_path / "first").summary
+    if lacks == "case.toml":
+        (tmp_path / "first" / "case.toml").unlink()
+    else:
+        header = checkpoint.read_header(tmp_path / "first" / "checkpoint.h5")
+        monkeypatch.setattr(checkpoint, "read_header", lambda _: header | {"density": None})
     later = steady | {"flow.start_from": tmp_path / "first", "fluid.density": 5, "mesh.box.cells": [4, 3]}
     history = run(channel(later), tmp_path / "later").history
-    expected = 2 / 3 + 20 / 3 + (3 - 20 / 3) * np.exp(-(0.2 + history["time"]) / 0.5)
+    expected = 2 / 3 + 20 / 3 + (3 - 20 / 3) * np.exp(-(0.1 + history["time"]) / 0.5)
     assert history["pressures.xmax"] == approx(expected, rel=2e-3)
     (start,) = Frame(0, [tmp_path / "later" / "fields" / "fields_000000_0000.vtu"])
     assert start.fields["pressure"].max() == approx(first["pressures"]["xmin"], rel=0.02)
