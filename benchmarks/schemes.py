@@ -1,4 +1,4 @@
-"""Compares the schemes by the CPU time of one rank, without set-up. The figures are in docs/schemes.md."""
+"""Compares the schemes by the CPU time of one rank, without set-up. See docs/paper.md and performance.md."""
 
 import argparse
 import itertools
@@ -136,7 +136,7 @@ def main() -> None:
 
     option = add(steady, "time.steady against stepping")
     option("--courant", type=float, default=4)
-    option("--scheme", default="splitting", help="of the steps")
+    option("--scheme", default="auto", help="of the steps")
     add(errors, "error against time")("--picture", default="error-against-time.png")
     option = add(newton, "Newton against Picard in the cavity")
     option("--scheme", nargs="+", default=["splitting", "coupled"])

@@ -163,8 +163,9 @@ def iterations(folder: Path) -> Iterator[str]:
                 "mesh": {"file": path, "refine": refine},
                 "fluid": CARREAU | {"nu_0": 0.5, "nu_inf": 0.1},
                 "flow": {"initial_velocity": [0, 0, "2*(1 - x^2 - y^2)"]},
-                "boundary": PIPE | {"inlet": {"type": "flow-rate", "flow_rate": "pi*(1 + t)"}},
-                "method": {"degree": degree, "scheme": scheme},
+                "boundary": PIPE
+                | {"inlet": {"type": "flow-rate", "flow_rate": "pi*(1 + t)", "profile": "newtonian"}},
+                "method": {"degree": degree, "scheme": scheme, "viscosity": "linearized"},
                 "time": {"end": 10, "courant": 4},
             }
             simulation = rheodg.Simulation(rheodg.Case.from_dict(tables))

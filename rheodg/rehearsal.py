@@ -18,10 +18,13 @@ def kernels_of(case: Case, processor: Processor | None) -> list[Request]:
     """For the processor or, without one, for OpenCL."""
     backend = Backend(processor if processor in toolchain.runnable() else None)
     flow = _coarsest_flow(case, backend)
-    for scheme in flow.schemes:
-        scheme.declare()
-    for operator in (*flow.grid.operators, *flow.grid.single.operators):
-        operator.inboxes  # noqa: B018 (declares the kernels that fill them)
+    for _ in flow.course.all_methods():
+        flow.follow_course()
+        Monitors(flow, case.output_plan())
+        for scheme in flow.schemes:
+            scheme.declare()
+        for operator in (*flow.grid.operators, *flow.grid.single.operators):
+            operator.inboxes  # noqa: B018 (declares the kernels that fill them)
     return [
         (recipe, toolchain.options_for(processor, o.geometry, o.precision)) for recipe, o in backend.kernels
     ]

@@ -18,6 +18,8 @@ from numpy.typing import ArrayLike
 
 from rheodg.accuracy.question import check_same_question
 from rheodg.accuracy.search import Search
+from rheodg.doubts import collected, lost_mass
+from rheodg.earlier_defaults import as_it_ran, has_first_defaults, was_split
 from rheodg.progress import Progress
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.output.earlier import Earlier, read_earlier
@@ -36,7 +38,6 @@ if TYPE_CHECKING:
 
 _HISTORY_DELAY = 1.0  # seconds that a row may wait before it goes to history.csv
 _CHECKPOINT_DELAY = 1800.0  # seconds of work that a kill may cost, whatever output.checkpoint_every is
-_NOTABLE_LEAK = 0.02
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def run(
             folder = stack.enter_context(closing(ResultFolder(Path(output), case.output_plan().lines, comm)))
         if case.method.accuracy:
             return _run_to_accuracy(case, folder, resume, overwrite, comm)
-        job = _Run(case, folder, resume, overwrite, comm, started)
+        job = _Run(case, folder, resume, overwrite, comm, started, stack.enter_context(collected()))
         if folder:
             stack.enter_context(job.stop.listening())
         try:
@@ -120,7 +121,7 @@ def run(
             if folder and (earlier := folder.keep_checkpoint()):
                 advice = f"--resume goes on from the last good step, or from further back if {earlier}"
                 error.args = (f"{error}\n{advice} is renamed to checkpoint.h5.",)
-            job.finish("diverged")
+            job.finish("diverged", str(error))
             raise
         return job.finish(status)
 
@@ -134,7 +135,10 @@ class _Run:
         overwrite: bool,
         comm: Comm,
         started: float,
+        logged: list[str],
     ) -> None:
+        self.logged = logged
+        self.faults: list[str] = []  # why it ends as no success; a run that resumes may mend them
         self.folder, self.comm, self.name, self.plan = folder, comm, case.name, case.output_plan()
         self.progress = Progress(speaks=comm.rank == 0)
         self.record = Record()
@@ -142,7 +146,8 @@ class _Run:
         self.seconds = {"setup": 0.0, "output": 0.0}
 
         saved = folder.inspect(resume, overwrite) if folder else None
-        case = _with_cells_of(saved, case) if saved else case
+        case = as_it_ran(saved, case) if saved else case
+        self.first_defaults = has_first_defaults(saved)
         self.problem, self.split = case.problem(comm), case.mesh.split
         if folder:
             self.identity, case_text = _identity(self.problem), case.to_toml()
@@ -157,6 +162,7 @@ class _Run:
             self.monitors.restore(states["averages"])
         self.seconds["setup"] = perf_counter() - started
         self.progress.opening(self.flow, comm.size, self.problem.solver.backend, self.seconds["setup"])
+        self.progress.say(self.flow.course.summary)
         if saved:
             self.progress.say(f"Resuming at t = {self.flow.time:.6g}, after step {self.flow.steps}")
         elif resume:
@@ -189,7 +195,7 @@ class _Run:
         for key, value in self.identity.items():
             if (earlier := saved["identity"][key]) != value:
                 cause = "another mesh" if key == "mesh" else f"{key} = {earlier}, and the case has {value}"
-                if key == "mesh" and _was_split(saved) != self.split:
+                if key == "mesh" and was_split(saved) != self.split:
                     cause += f", or with mesh.split = {str(not self.split).lower()}"
                 raise InputError(
                     f"{path}: the checkpoint was written with {cause}.\n"
@@ -220,6 +226,8 @@ class _Run:
             while not flow.finished:
                 before = flow.time
                 flow.advance()
+                while flow.course.changes:
+                    self.progress.say(flow.course.changes.pop(0))
                 self.record.add_step(flow, self.monitors.measure())
                 show_progress()
                 if folder is None or flow.finished:
@@ -254,31 +262,40 @@ class _Run:
         facts = {
             "identity": self.identity,
             "split": self.split,
+            "first_defaults": self.first_defaults,
             "time": float(self.flow.time),
             "density": self.problem.density,
             "status": status,
             **self.notes(),
         }
+        self.record.warnings = self.warnings()
         states = {"flow": self.flow.state(), "averages": self.monitors.state()}
         folder.write_checkpoint(facts, self.record, states, int(self.flow.cells))
 
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.record.warnings, *self.logged]))
+
     def summary(self, status: str) -> dict[str, Any]:
         facts = {"name": self.name, "backend": self.problem.solver.backend, "seconds": self.seconds}
+        facts["warnings"] = [*self.faults, *self.warnings()]
         if self.folder:
             facts["lines"] = {name: line_file(name) for name in self.plan.lines}
         return self.record.summary(self.flow, status, facts, self.comm)
 
-    def finish(self, status: str) -> Result:
-        folder = self.folder
+    def finish(self, status: str, *faults: str) -> Result:
+        folder, has_ended = self.folder, status in ("completed", "inaccurate")
+        self.faults = list(faults)
+        if has_ended and (lost := lost_mass(self.flow, self.record.mass_defect(self.flow))):
+            status, self.faults = "inaccurate", [lost, *faults]
         with self.writing():
             if folder:
                 # First, as a batch system allows little time. The last frame comes after it, so a
                 # resumed run drops a frame that only shows where this one stopped.
-                if status == "completed":
+                if has_ended:
                     self.write_frame(folder)
                 self.write_checkpoint(folder, status)
                 folder.write_history(self.record.history)
-                if status != "completed":
+                if not has_ended:
                     folder.write_summary(self.summary(status))
                 self.write_frame(folder)
                 folder.write_lines(self.monitors.sample)
@@ -292,13 +309,8 @@ class _Run:
         self.progress.closing(
             summary, {"set-up": self.seconds["setup"], **parts, "output": self.seconds["output"]}
         )
-        is_split = self.problem.method.scheme == "splitting" and not self.problem.time.steady
-        if status == "completed" and is_split and (leak := self.record.leak()) > _NOTABLE_LEAK:
-            self.progress.say(
-                f"Warning: at the end, what flows in and what flows out differ by {leak:.0%}. The splitting "
-                "scheme does that on steps that are long for the viscosity.\n"
-                'Take shorter steps, or set method.scheme = "coupled".'
-            )
+        for fault in self.faults if has_ended else ():
+            self.progress.say(f"Warning: {fault}")
         if folder:
             hint = "; go on with --resume" if status == "interrupted" else ""
             self.progress.say(
@@ -310,9 +322,9 @@ class _Run:
 class _Level(_Run):
     """One of the runs toward method.accuracy. Each takes the place of the one before in the folder."""
 
-    def __init__(self, search: Search, resume: bool, overwrite: bool) -> None:
+    def __init__(self, search: Search, resume: bool, overwrite: bool, logged: list[str]) -> None:
         self.search, self.case = search, search.open_level()
-        super().__init__(self.case, search.folder, resume, overwrite, search.comm, perf_counter())
+        super().__init__(self.case, search.folder, resume, overwrite, search.comm, perf_counter(), logged)
 
     def origin(self) -> Earlier | None:
         return self.search.origin(self.problem)
@@ -344,12 +356,12 @@ class _Level(_Run):
             except Diverged as error:
                 if self.search.goes_on_after(error):
                     return None
-                self.finish("diverged")
+                self.finish("diverged", str(error))
                 raise
             if status != "completed":
                 return self.finish(status)
             if verdict := self.search.final_verdict(self.flow, self.monitors.snapshot(), self.record.values):
-                result = self.finish(verdict.status)
+                result = self.finish(verdict.status, *verdict.faults())
                 self.progress.say(verdict.table())
                 return result
             if self.folder:
@@ -364,25 +376,16 @@ def _run_to_accuracy(
     case: Case, folder: ResultFolder | None, resume: bool, overwrite: bool, comm: Comm
 ) -> Result:
     search = Search(case, folder, folder.inspect(resume, overwrite) if folder else None, comm)
-    while (result := _Level(search, resume, overwrite).result()) is None:
+    while True:
+        with collected() as logged:  # a level's warnings end with it
+            if result := _Level(search, resume, overwrite, logged).result():
+                return result
         resume, overwrite = False, True
-    return result
 
 
 def _passed_multiple(interval: float | None, before: float, after: float) -> bool:
     slack = 1e-6  # three steps of 0.1 reach 0.3
     return bool(interval and math.floor(after / interval + slack) > math.floor(before / interval + slack))
-
-
-def _was_split(saved: dict[str, Any]) -> bool:
-    return bool(saved.get("split", True))  # the first release always split, and does not say so
-
-
-def _with_cells_of(saved: dict[str, Any], case: Case) -> Case:
-    """A case that leaves `mesh.split` open goes on as the checkpoint's run did."""
-    if _was_split(saved) and case.mesh.file and "split" not in case.mesh.model_fields_set:
-        return case.changed({"mesh.split": True})
-    return case
 
 
 # What follows needs MPI, which has to be prepared before it is imported.

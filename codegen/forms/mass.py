@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from rheodg.codegen.forms.incompressibility import SCALE, pressure_space
-from rheodg.codegen.forms.viscous import NU
+from rheodg.codegen.forms.incompressibility import SCALE
 from rheodg.codegen.language.form import Form
 from rheodg.codegen.language.operators import dot
 from rheodg.codegen.language.terminals import Space, Stored
@@ -20,9 +19,3 @@ def inverse_mass(space: Space) -> Form:
         replace(space, nodes="dual").field("u"),
     )
     return Form(stores=((Stored("result", "cell", space.components, polynomial=True), SCALE * weight * u),))
-
-
-def fluidity_mass(space: Space) -> Form:
-    """(q, p / 2 nu), which stands for the Schur complement where viscosity dominates."""
-    pressure = pressure_space(space)
-    return Form(cell=pressure.test("q") * pressure.field("u") / (2 * NU.value), points=space.degree + 1)

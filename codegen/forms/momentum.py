@@ -10,13 +10,15 @@ from rheodg.codegen.language.terminals import Space
 
 
 def momentum(space: Space, skew: bool, mirrored: bool) -> Form:
-    """mass M + V + C, with the viscosity and the transport velocity w read from storage.
+    """mass M + V + C, with the viscosity and the transport velocity w read from storage."""
+    return viscous(space) + transport(space, skew, mirrored)
 
-    A nonlinear residual mirrors w at the boundary, so that the speed there is the given one.
-    """
+
+def transport(space: Space, skew: bool, mirrored: bool) -> Form:
+    """C. A nonlinear residual mirrors w at the boundary, so that the speed there is the given one."""
     u, w, speed = space.field("u"), transport_velocity(space.dim), FACE_SPEED.value
     given = OPEN * speed + DIRICHLET * GIVEN_SPEED
-    return viscous(space) + transported(space, u, w, speed, given if mirrored else speed, skew)
+    return transported(space, u, w, speed, given if mirrored else speed, skew)
 
 
 def pressure_convection(space: Space) -> Form:

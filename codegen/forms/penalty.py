@@ -20,7 +20,7 @@ from rheodg.codegen.language.terminals import Space, Stored
 
 DIVERGENCE_PENALTY = Stored("divergence_penalty", "cell", constant=True)
 CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True, parity=1)
-_CELL_SIZE = Stored("cell_size", "cell", constant=True, is_geometry=True).value  # volume^(1/d)
+CELL_SIZE = Stored("cell_size", "cell", constant=True, is_geometry=True).value  # volume^(1/d)
 _CELL_PENALTY_SCALE = Stored("cell_penalty_scale", "cell", constant=True, is_geometry=True).value
 
 
@@ -36,14 +36,14 @@ def penalty_step(space: Space) -> Form:
 
 def mean_speed(space: Space) -> Form:
     u = space.field("u")
-    return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_SIZE**space.dim)
+    return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / CELL_SIZE**space.dim)
 
 
 def penalty_parameters(space: Space, bounded: bool = False) -> Form:
     """If `bounded`, the penalties outweigh the mass term by `stiffest` at most, however long the step."""
     speed = Space(space.dim, 0).field("speed")
     in_cell, on_face = (
-        speed * _CELL_SIZE / (space.degree + 1),
+        speed * CELL_SIZE / (space.degree + 1),
         if_positive(IS_INTERIOR, average(speed), speed),
     )
     if bounded:

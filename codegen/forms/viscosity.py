@@ -22,11 +22,15 @@ STIFFEST_FACE = 6  # times the viscosity beside it
 
 
 class shear_rate_squared(Named):
-    pass
+    is_nonnegative = True  # or else sympy takes a law's abs() for that of a complex number
+
+
+def _rate_of(strain: sp.Matrix) -> sp.Expr:
+    return sp.sqrt(shear_rate_squared(dot(strain, strain) / 2) + AT_REST)
 
 
 def shear_rate(u: sp.Matrix) -> sp.Expr:
-    return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+    return _rate_of(twice_strain(u))
 
 
 def with_exponentials(formula: sp.Expr) -> sp.Expr:
@@ -39,9 +43,14 @@ def with_exponentials(formula: sp.Expr) -> sp.Expr:
 
 
 def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
+    return law_of(formula, twice_strain(u))
+
+
+def law_of(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:
+    """Of twice the strain rate."""
     parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
     renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-    return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+    return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: _rate_of(strain)})
 
 
 def harmonic_mean(nu: sp.Expr) -> sp.Expr:

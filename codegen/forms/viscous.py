@@ -32,15 +32,27 @@ def penalty_traction(u_jump: sp.Matrix, degree: int) -> sp.Matrix:
     return penalty(degree) * (u_jump + dot(u_jump, n) * n)
 
 
-def stress(space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr) -> Form:
+def incomplete_stress(
+    space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr
+) -> Form:
+    """Without the term that makes it symmetric."""
     v, n = space.test(), normal(space.dim)
-    inside, outside = jump(u), velocity_jump(u)
-    mean_flux = average(twice_strain(u)) * n - penalty_traction(inside, space.degree)
-    boundary_flux = boundary_traction(u, nu_boundary) - nu_boundary * penalty_traction(outside, space.degree)
+    mean_flux = average(twice_strain(u)) * n - penalty_traction(jump(u), space.degree)
+    held_back = nu_boundary * penalty_traction(velocity_jump(u), space.degree)
     return Form(
         cell=nu * dot(grad(v), twice_strain(u)),
-        face=-nu_face * (dot(twice_strain(v) * n, inside) / 2 + dot(v, mean_flux)),
-        boundary=-nu_boundary * dot(twice_strain(v) * n, outside) / 2 - dot(v, boundary_flux),
+        face=-nu_face * dot(v, mean_flux),
+        boundary=-dot(v, boundary_traction(u, nu_boundary) - held_back),
+    )
+
+
+def stress(space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr) -> Form:
+    traction = twice_strain(space.test()) * normal(space.dim)
+    incomplete = incomplete_stress(space, u, nu, 1, nu_boundary)
+    return Form(
+        cell=incomplete.cell,
+        face=-nu_face * (dot(traction, jump(u)) / 2 - incomplete.face),
+        boundary=-nu_boundary * dot(traction, velocity_jump(u)) / 2 + incomplete.boundary,
     )
 
 

@@ -8,7 +8,7 @@
        """If `bounded`, the penalties outweigh the mass term by `stiffest` at most, however long the step."""
        speed = Space(space.dim, 0).field("speed")
        in_cell, on_face = (
-           speed * _CELL_SIZE / (space.degree + 1),
+           speed * CELL_SIZE / (space.degree + 1),
            if_positive(IS_INTERIOR, average(speed), speed),
        )
        if bounded:

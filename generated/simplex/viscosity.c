@@ -14,12 +14,19 @@
        return 2 * nu * plus(nu) / (nu + plus(nu))
 
    def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
+       return law_of(formula, twice_strain(u))
+
+   def law_of(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:
+       """Of twice the strain rate."""
        parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: shear_rate(u)})
+       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: _rate_of(strain)})
 
-   def shear_rate(u: sp.Matrix) -> sp.Expr:
-       return sp.sqrt(shear_rate_squared(dot(twice_strain(u), twice_strain(u)) / 2) + AT_REST)
+   def twice_strain(u: sp.Matrix) -> sp.Matrix:
+       return grad(u) + grad(u).T
+
+   def _rate_of(strain: sp.Matrix) -> sp.Expr:
+       return sp.sqrt(shear_rate_squared(dot(strain, strain) / 2) + AT_REST)
 
    def with_exponentials(formula: sp.Expr) -> sp.Expr:
        """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""
@@ -27,10 +34,7 @@
        return formula.replace(
            lambda node: node.is_Pow and not node.exp.is_number and node.base.xreplace(moving).is_positive,
            lambda power: sp.exp(power.exp * sp.log(power.base)),
-       )
-
-   def twice_strain(u: sp.Matrix) -> sp.Matrix:
-       return grad(u) + grad(u).T */
+       ) */
 
 typedef double real;
 typedef long long lane_integer;

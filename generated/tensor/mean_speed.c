@@ -6,7 +6,7 @@
 
    def mean_speed(space: Space) -> Form:
        u = space.field("u")
-       return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_SIZE**space.dim) */
+       return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / CELL_SIZE**space.dim) */
 
 typedef double real;
 typedef long long lane_integer;

@@ -5,13 +5,19 @@
    The weak form, on 4 Gauss points per direction:
 
    def momentum(space: Space, skew: bool, mirrored: bool) -> Form:
-       """mass M + V + C, with the viscosity and the transport velocity w read from storage.
+       """mass M + V + C, with the viscosity and the transport velocity w read from storage."""
+       return viscous(space) + transport(space, skew, mirrored)
 
-       A nonlinear residual mirrors w at the boundary, so that the speed there is the given one.
-       """
+   def transport(space: Space, skew: bool, mirrored: bool) -> Form:
+       """C. A nonlinear residual mirrors w at the boundary, so that the speed there is the given one."""
        u, w, speed = space.field("u"), transport_velocity(space.dim), FACE_SPEED.value
        given = OPEN * speed + DIRICHLET * GIVEN_SPEED
-       return viscous(space) + transported(space, u, w, speed, given if mirrored else speed, skew)
+       return transported(space, u, w, speed, given if mirrored else speed, skew)
+
+   def viscous(space: Space) -> Form:
+       """mass M + V, with the viscosity read from storage."""
+       u = space.field("u")
+       return Form(cell=MASS * dot(space.test(), u)) + stress(space, u, NU.value, NU_FACE.value, NU_FACE.value)
 
    def transport_velocity(dim: int) -> sp.Matrix:
        return Stored("transport", "cell", dim, polynomial=True).value
@@ -35,25 +41,34 @@
            boundary=on_face(boundary_speed, velocity_jump(u)) + backflow,
        )
 
-   def viscous(space: Space) -> Form:
-       """mass M + V, with the viscosity read from storage."""
-       u = space.field("u")
-       return Form(cell=MASS * dot(space.test(), u)) + stress(space, u, NU.value, NU_FACE.value, NU_FACE.value)
+   def stress(space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr) -> Form:
+       traction = twice_strain(space.test()) * normal(space.dim)
+       incomplete = incomplete_stress(space, u, nu, 1, nu_boundary)
+       return Form(
+           cell=incomplete.cell,
+           face=-nu_face * (dot(traction, jump(u)) / 2 - incomplete.face),
+           boundary=-nu_boundary * dot(traction, velocity_jump(u)) / 2 + incomplete.boundary,
+       )
 
    def velocity_jump(u: sp.Matrix) -> sp.Matrix:
        n = normal(u.rows)
        return 2 * (DIRICHLET * (u - given_velocity(u.rows)) + SYMMETRY * dot(u, n) * n)
 
-   def stress(space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr) -> Form:
+   def incomplete_stress(
+       space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr
+   ) -> Form:
+       """Without the term that makes it symmetric."""
        v, n = space.test(), normal(space.dim)
-       inside, outside = jump(u), velocity_jump(u)
-       mean_flux = average(twice_strain(u)) * n - penalty_traction(inside, space.degree)
-       boundary_flux = boundary_traction(u, nu_boundary) - nu_boundary * penalty_traction(outside, space.degree)
+       mean_flux = average(twice_strain(u)) * n - penalty_traction(jump(u), space.degree)
+       held_back = nu_boundary * penalty_traction(velocity_jump(u), space.degree)
        return Form(
            cell=nu * dot(grad(v), twice_strain(u)),
-           face=-nu_face * (dot(twice_strain(v) * n, inside) / 2 + dot(v, mean_flux)),
-           boundary=-nu_boundary * dot(twice_strain(v) * n, outside) / 2 - dot(v, boundary_flux),
+           face=-nu_face * dot(v, mean_flux),
+           boundary=-dot(v, boundary_traction(u, nu_boundary) - held_back),
        )
+
+   def twice_strain(u: sp.Matrix) -> sp.Matrix:
+       return grad(u) + grad(u).T
 
    def given_velocity(dim: int) -> sp.Matrix:
        return Stored("given_velocity", "boundary", dim).value
@@ -71,9 +86,6 @@
        """Per unit of viscosity."""
        n = normal(u_jump.rows)
        return penalty(degree) * (u_jump + dot(u_jump, n) * n)
-
-   def twice_strain(u: sp.Matrix) -> sp.Matrix:
-       return grad(u) + grad(u).T
 
    def given_traction(dim: int) -> sp.Matrix:
        return Stored("given_traction", "boundary", dim).value */

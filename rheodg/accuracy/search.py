@@ -84,8 +84,6 @@ class Search:
         """On a level that has run to its end. None if another is needed, which `move_on` then turns to."""
         verdict = self._verdict = Verdict(self._ladder, flow, snapshot, values)
         if not verdict.following:
-            if self.comm.rank == 0:
-                verdict.warn()
             return verdict
         if verdict.is_known:
             self._progress.say(f"So far {verdict.worst()}.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -17,8 +16,6 @@ from rheodg.runtime.output.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from rheodg.runtime.schemes.flow import Flow
-
-log = logging.getLogger("rheodg")
 
 
 class Verdict:
@@ -73,21 +70,22 @@ class Verdict:
         is_early = len(moves([*self._ladder.levels, self.level], "space")) < LEAST_MOVES
         return text + f" ({parts})" * (len(errors.parts) > 1) + ", from too few levels to be sure" * is_early
 
-    def warn(self) -> None:
-        """If it falls short."""
+    def faults(self) -> list[str]:
+        """How far it got and why no further, if it falls short."""
         ladder, places = self._ladder, ", ".join(map(shown_point, self._places))
-        if ladder.limits:
-            lines = [
-                f"method.accuracy = {ladder.accuracy:g} was not reached. With {ladder.describe(self.level)}, "
-                f"{self.worst()}.",
-                *(f"It stops there: {limit.rstrip('.')}." for limit in ladder.limits),
-            ]
-            if places:
-                lines.append(
-                    f"The mesh is too coarse near {places}. Make its cells smaller there. "
-                    "Where the boundary's velocity jumps, a pressure or a force may have no finite value."
-                )
-            log.warning("%s", "\n".join(lines))
+        if not ladder.limits:
+            return []
+        lines = [
+            f"method.accuracy = {ladder.accuracy:g} was not reached. With {ladder.describe(self.level)}, "
+            f"{self.worst()}.",
+            *(f"It stops there: {limit.rstrip('.')}." for limit in ladder.limits),
+        ]
+        if places:
+            lines.append(
+                f"The mesh is too coarse near {places}. Make its cells smaller there. "
+                "Where the boundary's velocity jumps, a pressure or a force may have no finite value."
+            )
+        return ["\n".join(lines)]
 
     def table(self) -> str:
         errors, width = self._errors, max(map(len, self.level.values)) + 2

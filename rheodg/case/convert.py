@@ -53,6 +53,7 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
         if case.fluid.varies_in_space:
             case.fluid.check_positive(points, case.time.samples())
 
+    size = memory.estimate(case, source.mesh.cell, source.mesh.cells * 2 ** (source.mesh.dim * halvings))
     density, exact = case.fluid.density, case.exact
     return problem.Problem(
         mesh=source.mesh,
@@ -68,6 +69,7 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
         exact=Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
         method=case.method.for_runtime(),
         solver=problem.Solver(**dict(case.solver)),
+        spare_memory=memory.spare(size, comm),
     ), source
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # In bytes per DoF: Stokes flow on boxes with the splitting scheme, and what else adds to that.
 PLAIN, CURVED, CONVECTION, COUPLED, STEADY = 300, 300, 300, 450, 1500
+FACTORIZATION_SHARE = 1 / 3  # of the memory that is left
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ def available(comm: "Comm | None") -> int:
     """The bytes of all the nodes that run a rank of `comm`."""
     memory = memory_limit()
     return memory if comm is None else sum(dict(comm.allgather((socket.gethostname(), memory))).values())
+
+
+def spare(size: Size, comm: "Comm | None") -> float:
+    """The bytes that a factorization may take."""
+    return (available(comm) - size.bytes) * FACTORIZATION_SHARE
 
 
 def refuse_if_too_large(size: Size, memory: int, refine: int, at_least: bool = False) -> None:

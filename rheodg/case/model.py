@@ -109,9 +109,6 @@ class Case(Document):
             data["mesh"]["split"], data["method"]["degree"] = self._settled[0].split, self._settled[1].degree
         elif self.mesh.file and "degree" not in self.method.model_fields_set:
             del data["method"]["degree"]  # only the mesh can tell
-        skew_symmetric = self.method.for_runtime().skew_symmetric
-        if self.method.convection == "linearized" and skew_symmetric is not None:
-            data["method"]["skew_symmetric"] = skew_symmetric
         zeros = {} if self.exact else {"pressure": 0}
         if self.dimension and not self.exact:
             zeros["traction"] = zero_vector = [0] * self.dimension  # type: ignore[assignment]

@@ -94,7 +94,7 @@ def _ruled_out(path: list[str], value: Any, present: list[str]) -> list[str]:
                 return [{"n": "m", "m": "n"}[key[0]] + key[1:]]
             case ["time", "steady"] if as_flag(value):
                 return list(STEPPING_KEYS)
-            case ["method", "convection"] if key_spelling(value) != "linearized":
+            case ["method", "convection"] if key_spelling(value) not in ("auto", "linearized"):
                 return ["skew_symmetric"]
             case ["solver", "backend"] if key_spelling(value) != "opencl":
                 return ["device"]

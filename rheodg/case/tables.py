@@ -110,12 +110,12 @@ class Method(Table):
     convection: Annotated[str, keyword(_METHOD["convection"])] = problem.Method.convection
     viscosity: Annotated[str, keyword(_METHOD["viscosity"])] = problem.Method.viscosity
     stress_correction: Flag = problem.Method.stress_correction
-    skew_symmetric: Flag | None = None  # None: the runtime's default
+    skew_symmetric: Flag | None = None  # None is auto
     accuracy: Annotated[Tolerance, between(FINEST_ACCURACY)] | None = None
 
     @model_validator(mode="after")
     def _has_form_of_convection(self) -> Self:
-        if self.skew_symmetric and self.convection != "linearized":
+        if self.skew_symmetric and self.convection not in ("auto", "linearized"):
             cause = f"is a form of linearized convection, and convection is {self.convection!r}"
             raise BadKey("skew_symmetric", f"{cause}; change one of the two")
         return self

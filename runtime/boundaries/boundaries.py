@@ -1,7 +1,7 @@
 """The conditions on a rank's boundary faces, and their data as kernels read it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,9 @@ class Boundaries:
         if not is_steady:
             self._sources.append((name, faces, source))
 
+    def remove_source(self, source: InTime) -> None:
+        self._sources = [each for each in self._sources if each[2] != source]
+
     def publish(self, *names: str) -> None:
         """Hands changed `values` to the kernels."""
         for (name, points), rows in self._rows.items():
@@ -93,6 +96,10 @@ class Boundaries:
 
     def velocity_at(self, time: float) -> np.ndarray:
         return self._at(time, "velocity")["velocity"]
+
+    def samples(self, times: np.ndarray) -> Iterator[Values]:
+        """All the data at these times, or just once if none changes."""
+        return (self._at(time, *self.values) for time in times[: None if self._sources else 1])
 
     def data(self, *names: str, points: int = 0) -> dict[str, Any]:
         """The kinds, the named data kept up to date, and zeros for the others."""

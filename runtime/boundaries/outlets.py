@@ -62,9 +62,7 @@ class Outlets(Term):
         faces = [boundaries.faces_of(circuit.name) for circuit in circuits]
         self._faces = np.concatenate(faces)
         self._outlet_of = np.repeat(np.arange(len(faces)), list(map(len, faces)))  # [face]
-        boundaries.add_source(
-            "pressure", self._faces, lambda _: self._on_faces(self._levels[0, self._outlets])
-        )
+        boundaries.add_source("pressure", self._faces, self._last_pressures)
 
         self._gradient = self.grid.operator(
             recipe(gradient, equations.velocity, kind="add"), boundaries.data()
@@ -113,6 +111,12 @@ class Outlets(Term):
             saved.append(levels if levels.shape[1] == own.shape[1] else own[:1])
         count = min(self._equations.order, *map(len, saved))
         self._levels, self._new = np.hstack([levels[:count] for levels in saved]), None
+
+    def retire(self) -> None:
+        self._boundaries.remove_source(self._last_pressures)
+
+    def _last_pressures(self, time: float) -> np.ndarray:
+        return self._on_faces(self._levels[0, self._outlets])
 
     def _level(self, u: np.ndarray) -> np.ndarray:
         return self._idle + self._rise * self._outflow(u)[self._circuit_of]

@@ -56,3 +56,6 @@ class Term:
 
     def restore(self, scalars: dict[str, np.ndarray]) -> None:
         """Comes before the fields' time levels are restored."""
+
+    def retire(self) -> None:
+        """Another scheme takes over, with terms of its own."""

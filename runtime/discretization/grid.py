@@ -117,6 +117,12 @@ class Grid:
         self.comm.Allreduce(np.ascontiguousarray(values, float), result)
         return result
 
+    def mean(self, values: np.ndarray) -> float:
+        """Of an array of batches, over all ranks' cells, which count alike."""
+        by_slot = values.reshape(self.batches, values.size // max(self.mesh.slots, 1), self.lanes)
+        own = by_slot.sum(axis=1).ravel()[self.mesh.filled].sum() / max(by_slot.shape[1], 1)
+        return float(self.total(np.array(own))) / self.mesh.refined.cells
+
     def norm(self, vector: np.ndarray) -> float:
         return self.dot(vector, vector) ** 0.5
 
@@ -130,6 +136,12 @@ class Grid:
     def operator(self, recipe: Recipe, data: Data | None = None, batches: str = "all") -> "Operator":
         self.operators.append(Operator(self, recipe, {} if data is None else data, batches))
         return self.operators[-1]
+
+    def forget_operators(self) -> None:
+        """Lets go of those that nothing else holds."""
+        self.operators.clear()
+        if "single" in vars(self):
+            self.single.operators.clear()
 
     def factors(self, names: Iterable[str], points: int) -> dict[str, Array]:
         """Geometric factors, computed at their first use."""

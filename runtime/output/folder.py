@@ -131,7 +131,8 @@ class ResultFolder:
         kept = {step: at for step, at in header["frames"] if self._frame("fields", step).exists()}
         self.frames, self._is_sound = self.comm.bcast(kept), header.get("status") != "diverged"
         history = History(header["columns"], states.pop("history").scalars["table"])
-        return Record(history, header["values"], header["stepping_seconds"], header["rank_seconds"]), states
+        seconds = header["stepping_seconds"], header["rank_seconds"]
+        return Record(history, header["values"], *seconds, header.get("warnings", [])), states
 
     def begin(self, case_text: str, resuming: bool) -> None:
         """Remove what an earlier run wrote; when resuming, only what it wrote after its checkpoint."""
@@ -225,6 +226,7 @@ class ResultFolder:
             "values": record.values,
             "stepping_seconds": record.stepping_seconds,
             "rank_seconds": record.rank_seconds,
+            "warnings": record.warnings,
         }
         history = State(np.empty(0, int), {}, {"table": record.history.table()})
         checkpoint.write(

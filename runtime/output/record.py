@@ -6,7 +6,7 @@ import math
 import re
 import resource
 import sys
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rheodg.runtime.schemes.flow import Flow
 
 SOLVES = ("pressure", "viscous", "penalty", "coupled", "nonlinear")  # reported by every run
+START_UP_SHARE = 0.1  # of the time so far
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Record:
     values: dict[str, Any] = field(default_factory=dict)  # the monitors' at the last step
     stepping_seconds: float = 0.0
     rank_seconds: float = 0.0  # stepping seconds times ranks, whose number may change on resuming
+    warnings: list[str] = field(default_factory=list)  # that were logged, on rank 0
 
     def add_step(self, flow: Flow, values: dict[str, Any]) -> None:
         self.values = values
@@ -40,14 +42,15 @@ class Record:
         self.stepping_seconds += seconds
         self.rank_seconds += seconds * ranks
 
-    def leak(self) -> float:
-        """The net flux at the last step, over the largest flux through the domain so far."""
+    def mass_defect(self, flow: Flow) -> float:
+        """The largest net outflow after the start-up or at the last step, over the largest inflow."""
         columns = self.history.as_dict()
-        rates = np.nan_to_num([v for name, v in columns.items() if name.startswith("flow_rates.")])
-        if not rates.size:
+        names = [f"flow_rates.{each.name}" for each in flow.problem.boundaries]
+        if not flow.course.inflow or not columns.keys() >= set(names):
             return 0.0
-        through = np.minimum(rates.clip(min=0).sum(axis=0), -rates.clip(max=0).sum(axis=0)).max()
-        return float(abs(rates[:, -1].sum()) / through) if through else 0.0
+        net, times = np.abs(np.nan_to_num(sum(columns[name] for name in names))), columns["time"]
+        late = (np.arange(len(net)) >= flow.course.start_up) & (times > START_UP_SHARE * times[-1])
+        return float(net[late].max(initial=net[-1]) / flow.course.inflow)
 
     def summary(self, flow: Flow, status: str, facts: dict[str, Any], comm: Comm) -> dict[str, Any]:
         """Fit for strict JSON, and the same on all ranks. `facts` has the other seconds. Collective."""
@@ -68,6 +71,8 @@ class Record:
             "iterations": {
                 solve: np.mean(columns.get(f"iterations.{solve}", 0)) for solve in solves or SOLVES
             },
+            "method": asdict(flow.problem.method),
+            "mass_defect": self.mass_defect(flow),
             **self.values,
         }
         return comm.bcast(_plain(summary))

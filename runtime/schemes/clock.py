@@ -29,10 +29,13 @@ class Clock:
         self._rate(u=u, result=self._squares)
         return self._resolution * math.sqrt(self.grid.largest(self.grid.backend.read(self._squares)))
 
-    def next_step(self, time: float, last: float | None, rate: float) -> float:
+    def next_step(self, time: float, last: float | None, rate: float, recovering: bool = False) -> float:
+        """While `recovering` from a failure, a fixed step too grows only slowly."""
         settings = self.settings
         assert settings.end is not None
         left, dt = settings.end - time, settings.step
+        if dt and last and recovering:
+            dt = min(dt, GROWTH * last)
         if dt is None:
             assert settings.courant is not None
             longest = GROWTH * last if last else settings.max_step or FIRST_SHARE * settings.end

@@ -6,17 +6,31 @@ from rheodg.codegen.forms.incompressibility import divergence
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.incompressible import Incompressible
-from rheodg.runtime.schemes.oseen import Oseen
+from rheodg.runtime.schemes.oseen import CorrectedOseen, Oseen
 from rheodg.runtime.schemes.scheme import Setting
-from rheodg.runtime.solvers.linear import LinearSolver
+from rheodg.runtime.solvers.direct import Direct
+from rheodg.runtime.solvers.saddle import EASY, HARD, WITH_PLUGS, SaddleSolver
+
+PLAIN_WEIGHTS = 1e-2, 1e3
 
 
 class Coupled(Incompressible):
+    linear: SaddleSolver
+
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        grid, size = self.grid, self.unknowns.size
-        self._divergence = grid.operator(recipe(divergence, self.space), setting.boundaries.data("velocity"))
-        self._solve_with(LinearSolver("coupled", grid, size, self._apply, Oseen(self), symmetric=False), size)
+        grid, problem, boundaries = self.grid, self.problem, setting.boundaries
+        self._divergence = grid.operator(recipe(divergence, self.space), boundaries.data("velocity"))
+        spaces, direct = [each.space for each in self.unknowns.fields], None
+        if problem.solver.preconditioner == "auto":
+            direct = Direct(grid, spaces, self.apply_local, boundaries.is_closed, problem.spare_memory)
+        difficulty = HARD if problem.time.steady or problem.is_steep else EASY
+        difficulty = WITH_PLUGS if problem.is_steep and problem.flow_curve.forms_plugs else difficulty
+        blocks = Oseen(self) if difficulty is EASY else CorrectedOseen(self, self.apply_local)
+        linear = SaddleSolver(grid, self.p.span, self._apply, blocks, direct, difficulty)
+        self._solve_with(linear, self.unknowns.size)
+        cell = (grid.geometry.total_volume() / grid.mesh.refined.cells) ** (1 / grid.dim)
+        self._spacing = cell / (self.space.degree + 1) ** 2
 
     def solve(self, step: Step) -> None:
         with self.timing("explicit terms"), self.grid.scratch(len(self.rhs)) as acceleration:
@@ -31,6 +45,7 @@ class Coupled(Incompressible):
         self.pressure.add_gradient(p=self.p.of(x), result=momentum, scale=-1.0)
         self._divergence(u=u, result=continuity, scale=1.0)
         self.pressure.make_compatible(continuity)
+        continuity *= self.linear.weight
 
     def apply_local(self, x: np.ndarray, result: np.ndarray) -> None:
         """The part of the linearization that joins a cell to its neighbours only."""
@@ -45,4 +60,14 @@ class Coupled(Incompressible):
             term.add_linearization(self.u.of(x), self.u.of(result))
 
     def _solve_system(self) -> None:
+        self._weigh_continuity()
         self.iteration.solve(self.unknowns.new, self.scale)
+
+    def _weigh_continuity(self) -> None:
+        """By the pressure that it takes to change the speed at one node, so that units do not matter."""
+        viscous = self.momentum.typical_viscosity() / self._spacing
+        inertial = self.momentum.coefficients["mass"] * self._spacing + self.grid.largest(np.abs(self.u.new))
+        weight = viscous + inertial
+        # Where that will do, the residual stays the plain one, by which the published method stops.
+        is_plain = self.problem.method.viscosity != "newton" and PLAIN_WEIGHTS[0] < weight < PLAIN_WEIGHTS[1]
+        self.linear.weight = 1.0 if is_plain else weight

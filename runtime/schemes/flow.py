@@ -1,7 +1,10 @@
 """A flow on its way through time: the one object that the output and the user's loop deal with."""
 
 import gc
+import logging
 import math
+from collections import defaultdict
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +15,7 @@ from rheodg.codegen.build import toolchain
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.bdf import Step
+from rheodg.runtime.discretization.fields import Field
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.discretization.opencl import OpenCLBackend
@@ -19,13 +23,16 @@ from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.mesh.local import LocalMesh
 from rheodg.runtime.mesh.simplex_geometry import geometry_of
 from rheodg.runtime.schemes.clock import Clock
+from rheodg.runtime.schemes.course import Course
 from rheodg.runtime.schemes.diagnosis import advice, worst_place
+from rheodg.runtime.schemes.incompressible import Incompressible
 from rheodg.runtime.schemes.problem import Problem, Solver
-from rheodg.runtime.schemes.scheme import Setting
+from rheodg.runtime.schemes.scheme import Scheme, Setting
 from rheodg.runtime.schemes.state import State
-from rheodg.runtime.schemes.steady import for_newton
 from rheodg.runtime.schemes.table import EQUATIONS
-from rheodg.runtime.solvers.linear import SolveFailed
+from rheodg.runtime.solvers.linear import NOT_FINITE, SolveFailed
+
+log = logging.getLogger("rheodg")
 
 COLLAPSED = 1e-6  # of the longest step so far
 WORTH_COLLECTING = 20_000  # DoFs
@@ -61,16 +68,21 @@ def _free_earlier_flows(comm: Comm) -> None:
 
 
 class Flow:
+    # These are made anew when the method changes.
+    schemes: list[Scheme]
+    fields: dict[str, Field]
+    velocity: Field
+    pressure: Field
+    _incompressible: Incompressible
+
     def __init__(self, problem: Problem, comm: Comm, backend: Backend | None = None) -> None:
         _free_earlier_flows(comm)
-        problem = for_newton(problem) if problem.time.steady else problem
-        self.problem, self.comm = problem, comm
+        problem = replace(problem, time=replace(problem.time, order=1)) if problem.time.steady else problem
+        self.problem, self.comm = problem, comm  # with the method that is in use
         grid = self.grid = make_grid(problem, comm, backend or make_backend(problem.solver, comm))
-        self.boundaries = make_boundaries(problem, grid)
-        setting = Setting(grid, problem, self.boundaries)
-        self.schemes = [scheme for equation in EQUATIONS for scheme in equation(setting)]
-        self.fields, self.seconds, self._timing = setting.fields, setting.seconds, setting.timing
-        self.velocity, self.pressure = self.fields["velocity"], self.fields["pressure"]
+        self.boundaries, self.seconds = make_boundaries(problem, grid), defaultdict[str, float](float)
+        self.course = Course(problem, self.boundaries)
+        self._make_schemes()
         self.clock = Clock(grid, self.velocity.space, problem.time, self.boundaries)
 
         self.dim, self.lanes, self.cells = grid.dim, grid.lanes, grid.mesh.refined.cells
@@ -100,18 +112,7 @@ class Flow:
     def advance(self) -> None:
         """Takes one step, or one iteration toward a steady flow. If that fails, the flow stays as it was."""
         settings = self.problem.time
-        time, dt = (self.time, 0.0) if settings.steady else self._next_time()
-        try:
-            with np.errstate(all="ignore"):
-                self._take(Step.steady() if settings.steady else Step(time, time - np.array(self._times)))
-        except SolveFailed as error:
-            self.boundaries.set_time(self.time)
-            raise self._failure(f"The {error.name} solve {error.cause}", "residual", error.residual) from None
-        with self._timing("step size"):
-            rate = self.clock.courant_rate(self.velocity.new)
-        if not math.isfinite(rate):
-            self.boundaries.set_time(self.time)
-            raise self._failure("The velocity is no longer finite", "velocity", self.velocity.new)
+        time, dt, rate = self._take_with_retries()
         for scheme in self.schemes:
             scheme.accept()
         self.steps, self.dt, self.courant, self._rate = self.steps + 1, dt, dt * self._rate, rate
@@ -127,6 +128,7 @@ class Flow:
         }
         scalars = {"times": self._times, "steps": self.steps, "dt": self.dt, "courant": self.courant}
         scalars["longest_step"] = self._longest_step
+        scalars |= self.course.state()
         for scheme in self.schemes:
             scalars |= scheme.state()
         return State(self.cell_ids, fields, {name: np.array(value) for name, value in scalars.items()})
@@ -136,6 +138,33 @@ class Flow:
 
         One that is new to the case keeps its initial values.
         """
+        self.course.restore(state.scalars)
+        if self.course.method != self.problem.method:
+            self._make_schemes()
+        self._load(state)
+
+    def follow_course(self) -> None:
+        """Hands the flow over to the schemes of the course's method, if that has changed."""
+        if self.course.method != self.problem.method:
+            state = self.state()
+            self._make_schemes()
+            self._load(state)
+
+    def _make_schemes(self) -> None:
+        if hasattr(self, "schemes"):
+            for term in self._incompressible.terms:
+                term.retire()
+            self.grid.forget_operators()
+            del self.schemes, self._incompressible
+            _free_earlier_flows(self.comm)
+        self.problem = self.problem.with_method(self.course.method)
+        setting = Setting(self.grid, self.problem, self.boundaries, seconds=self.seconds)
+        self.schemes = [scheme for equation in EQUATIONS for scheme in equation(setting)]
+        self._incompressible = next(each for each in self.schemes if isinstance(each, Incompressible))
+        self.fields, self._timing = setting.fields, setting.timing
+        self.velocity, self.pressure = self.fields["velocity"], self.fields["pressure"]
+
+    def _load(self, state: State) -> None:
         grid, scalars = self.grid, state.scalars
         self._times, self.steps = scalars["times"].tolist()[: self.problem.time.order], int(scalars["steps"])
         self.dt, self.courant, self._longest_step = (
@@ -151,23 +180,60 @@ class Flow:
                     field.new[:] = grid.to_batches(values)
             self._accept(self._times[age])
 
-    def _take(self, step: Step) -> None:
+    def _take_with_retries(self) -> tuple[float, float, float]:
+        """Solves for the new values. Returns their time, the step's length, and the new Courant rate."""
+        course, before, failure = self.course, (self.course.safe, self.course.failed_step), None
+        dt = planned = 0.0 if self.problem.time.steady else self._next_step()
+        while True:
+            step = self._step_of(dt)
+            try:
+                with np.errstate(all="ignore"):
+                    rate = self._take(step)
+                    with self._timing("step size"):
+                        if course.accepts(self._incompressible, step, self.steps + 1):
+                            break
+            except SolveFailed as error:
+                failure = failure or self._failed_solve(error)
+                if not (dt := course.retry(error, step)):
+                    course.safe, course.failed_step = before
+                    self._go_back()
+                    raise failure from None
+            self._go_back()
+        if dt < planned and self.comm.rank == 0:
+            log.warning(
+                "A step from t = %.6g failed, and was shortened from %.3g to %.3g.", self.time, planned, dt
+            )
+        return step.time, dt, rate
+
+    def _go_back(self) -> None:
+        self.boundaries.set_time(self.time)
+        self.follow_course()
+
+    def _take(self, step: Step) -> float:
         with self._timing("explicit terms"):
             self.boundaries.set_time(step.time)
         for scheme in self.schemes:
             scheme.begin(step)
         for scheme in self.schemes:
             scheme.solve(step)
-
-    def _next_time(self) -> tuple[float, float]:
-        """The end of the next step, and its length."""
-        settings = self.problem.time
         with self._timing("step size"):
-            dt = self.clock.next_step(self.time, self.dt or None, self._rate)
-        if dt < COLLAPSED * self._longest_step and settings.courant:
+            rate = self.clock.courant_rate(self.velocity.new)
+        if not math.isfinite(rate):
+            raise SolveFailed("velocity", NOT_FINITE, self.velocity.new)
+        return rate
+
+    def _next_step(self) -> float:
+        with self._timing("step size"):
+            dt = self.clock.next_step(self.time, self.dt or None, self._rate, self.course.failed_step > 0)
+        if dt < COLLAPSED * self._longest_step and self.problem.time.courant:
             raise self._failure(f"The time step has collapsed to {dt:.3g}", "velocity", self.velocity.level())
-        assert settings.end is not None
-        return settings.end if self.time + dt >= settings.end * (1 - 1e-12) else self.time + dt, dt
+        return dt
+
+    def _step_of(self, dt: float) -> Step:
+        if (end := self.problem.time.end) is None:
+            return Step.steady()
+        time = end if self.time + dt >= end * (1 - 1e-12) else self.time + dt
+        return Step(time, time - np.array(self._times))
 
     def _start(self) -> None:
         """From the initial values, or with the whole history of an exact solution."""
@@ -196,6 +262,11 @@ class Flow:
         for scheme in self.schemes:
             scheme.accept()
         self._rate = self.clock.courant_rate(self.velocity.new)
+
+    def _failed_solve(self, error: SolveFailed) -> Diverged:
+        if error.name == "velocity":
+            return self._failure("The velocity is no longer finite", "velocity", error.residual)
+        return self._failure(f"The {error.name} solve {error.cause}", "residual", error.residual)
 
     def _failure(self, what: str, name: str, vector: np.ndarray) -> Diverged:
         """A vector of the coupled system is judged by its velocity."""

@@ -99,6 +99,12 @@ class Incompressible(Scheme):
     def linearize(self, x: np.ndarray, step: np.ndarray, cautious: bool) -> None:
         self.momentum.linearize(self.u.of(x), self.u.of(step), cautious)
 
+    def change(self, step: np.ndarray) -> float:
+        return self.grid.norm(self.u.of(step)) / (self.grid.norm(self.u.new) or 1)
+
+    def size_of_forces(self, x: np.ndarray) -> float:
+        return self.momentum.size_of_forces(self.u.of(x))
+
     def _set_rhs(self, step: Step, acceleration: np.ndarray) -> None:
         """Fills in the explicit part of the acceleration, and sets `rhs` from it."""
         self.unknowns.levels.combine(step.old, acceleration)

@@ -1,5 +1,6 @@
 """The implicit part of the momentum equation, A = mass M + V (+ C), which both schemes solve."""
 
+from collections import ChainMap
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from rheodg.codegen.forms import momentum as forms
 from rheodg.codegen.forms import newton, preconditioning
 from rheodg.codegen.forms.convection import face_speed
+from rheodg.codegen.forms.steep import steep_linearization, steep_momentum
 from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.kernels.recipe import recipe
@@ -18,6 +20,7 @@ from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.discretization.grid import Grid, Operator
 from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.schemes.slopes import Slopes, SteepSlopes
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
 
@@ -41,7 +44,7 @@ class Momentum:
         self._iterates_viscosity = method.viscosity != "linearized" and formula.has(SHEAR_RATE)
         # Newton's Jacobian would not be exact for the bound, and Picard's method must give Newton's answer.
         self._bounding: list[Operator] = []
-        if formula.has(SHEAR_RATE) and not self._iterates_viscosity:
+        if formula.has(SHEAR_RATE) and (problem.is_steep or not self._iterates_viscosity):
             data = self.coefficients | {"fluidity": grid.zeros(1, *grid.cell.shape(space.degree))}
             self._bounding = [
                 grid.operator(recipe(f, space), data) for f in (fluidity, bounded_face_viscosity)
@@ -54,22 +57,26 @@ class Momentum:
             approximation = recipe(forms.momentum, space, method.skew_symmetric, False)
         speed = ("speed",) * self._iterates_transport
         with_data = boundaries.data("velocity", "traction", *speed)
-        self._with_data = grid.operator(operator, with_data)
         self._homogeneous = grid.operator(operator, boundaries.data(*speed))
 
         self._state: np.ndarray | None = None
-        self._caution = 0.0
-        self._slopes: Operator | None = None
-        slopes = {}
-        if self._iterates_viscosity and method.viscosity == "newton":
-            for name in ("slope", "trust"):
-                slopes[name] = grid.zeros(*grid.in_cells(points))
-                slopes[f"{name}_face"] = on_faces(2)
-            self._slopes = grid.operator(recipe(newton.viscosity_slopes, space, formula), slopes)
+        self._caution, self.convection_share = 0.0, 1.0
+        self._steep = SteepSlopes(grid, space, formula, with_data) if problem.is_steep else None
+        self._slopes: Slopes | SteepSlopes | None = self._steep
+        if not self._steep and self._iterates_viscosity and method.viscosity == "newton":
+            self._slopes = Slopes(grid, space, formula)
+        slopes = self._slopes.stored if self._slopes else {}
+        if slopes or problem.time.steady:
+            nu = {"nu": self._steep.nu if self._steep else self.coefficients["nu"], "nu_face": on_faces()}
+            self._in_cells = grid.operator(operator, ChainMap(nu, self.coefficients, boundaries.data(*speed)))
+        flags = self.transports, method.skew_symmetric, self._iterates_transport
+        jacobian = recipe(newton.linearization, space, *flags, bool(slopes))
+        if self._steep:
+            operator, jacobian = (recipe(f, space, *flags) for f in (steep_momentum, steep_linearization))
+        self._with_data = grid.operator(operator, with_data | slopes)
         self._linearization, iterated = self._homogeneous, (self._iterates_transport, bool(slopes))
         if any(iterated):
-            form = recipe(newton.linearization, space, self.transports, method.skew_symmetric, *iterated)
-            self._linearization = grid.operator(form, with_data | slopes)
+            self._linearization = grid.operator(jacobian, with_data | slopes)
         self.iteration = "newton" if any(iterated) else "linear"
         if self._iterates_viscosity:
             self.iteration = "primal-dual" if slopes else "picard"
@@ -94,7 +101,9 @@ class Momentum:
 
     def evaluate(self, u: np.ndarray, result: np.ndarray) -> None:
         """A(u) with the boundary data. Implicit coefficients follow u."""
-        if self._iterates_viscosity:
+        if self._steep:
+            self._steep.evaluate(u=u, **self.law)
+        elif self._iterates_viscosity:
             self._set_viscosity(u)
         if self._iterates_transport:
             self._set_transport(u)
@@ -103,20 +112,33 @@ class Momentum:
     def linearize(self, u: np.ndarray, step: np.ndarray, cautious: bool = False) -> None:
         """At the velocity last evaluated. `step` led there from the last linearization, or is zero."""
         self._state, self._caution = u, float(cautious)
+        if self._steep:  # V is left to the preconditioner
+            self._set_viscosity(u)
         if self._slopes:
-            self._slopes(u=u, step=step, **self.law)
+            self._slopes.linearize(u, step, self.law)
 
     def apply(self, du: np.ndarray, result: np.ndarray) -> None:
         """The linearization."""
-        point = {"state": self._state, "caution": self._caution}
+        point = {"state": self._state, "caution": self._caution, "convection_share": self.convection_share}
         self._linearization(u=du, result=result, **point, **self.coefficients)
 
     def size_of_forces(self, u: np.ndarray) -> float:
-        """Without the viscous fluxes through its faces, the stresses on a cell do not cancel."""
-        nu_face = self.grid.backend.zeros(self.coefficients["nu_face"].shape, float)
+        """At the velocity last evaluated. Without its faces' fluxes, a cell's stresses do not cancel."""
         with self.grid.scratch(len(u)) as forces:
-            self._homogeneous(u=u, result=forces, **self.coefficients | {"nu_face": nu_face})
+            self._in_cells(u=u, result=forces, mass=0.0)
             return self.grid.norm(forces)
+
+    def viscosity_at(self, u: np.ndarray) -> np.ndarray:
+        """In the cells, and without a change to the coefficients."""
+        backend = self.grid.backend
+        arrays = {name: backend.zeros(self.coefficients[name].shape, float) for name in ("nu", "nu_face")}
+        self.viscosity(u=u, **arrays)
+        return backend.read(arrays["nu"]).copy()
+
+    def typical_viscosity(self) -> float:
+        """The harmonic mean, which is about that of the fluid that is sheared."""
+        with np.errstate(divide="ignore"):
+            return float(np.divide(1, self.grid.mean(1 / self.grid.backend.read(self.coefficients["nu"]))))
 
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])

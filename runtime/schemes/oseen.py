@@ -1,11 +1,16 @@
 """The block-triangular preconditioner of the coupled system."""
 
+from functools import cached_property
+
 import numpy as np
 
-from rheodg.codegen.forms.mass import fluidity_mass, inverse_mass
+from rheodg.codegen.forms.mass import inverse_mass
 from rheodg.codegen.forms.momentum import pressure_convection
+from rheodg.codegen.forms.preconditioning import fluidity_mass
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.schemes.incompressible import Incompressible
+from rheodg.runtime.solvers.coarse_flow import CoarseFlow
+from rheodg.runtime.solvers.krylov import Apply
 from rheodg.runtime.solvers.tuning import tuning
 
 
@@ -21,9 +26,11 @@ class Oseen:
         grid, self._momentum, self._pressure = scheme.grid, scheme.momentum, scheme.pressure
         coefficients, space = scheme.momentum.coefficients, scheme.pressure.space
         self._u, self._p, self._scratch = scheme.u, scheme.p, grid.scratch
-        self._fluidity = tuning(grid).mass(grid, recipe(fluidity_mass, scheme.space), coefficients, space)
-        self._source, self._viscous = grid.vector(space), grid.vector(space)
         self._convects = scheme.momentum.transports and scheme.problem.time.steady
+        self._fluidity = tuning(grid).mass(
+            grid, recipe(fluidity_mass, scheme.space, self._convects), coefficients, space
+        )
+        self._source, self._viscous = grid.vector(space), grid.vector(space)
         if self._convects:
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
             self._convection = grid.operator(
@@ -54,3 +61,45 @@ class Oseen:
             momentum[:] = self._u.of(residual)
             self._pressure.add_homogeneous_gradient(p=p, result=momentum, scale=-1.0)
             self._momentum.inverse(momentum, self._u.of(result))
+
+
+class CorrectedOseen(Oseen):
+    """After a solve on linear elements, if that fits in the memory."""
+
+    refresh_cost = 30.0
+
+    def __init__(self, scheme: Incompressible, apply: Apply) -> None:
+        super().__init__(scheme)
+        self._scheme, self._apply = scheme, apply
+
+    @cached_property
+    def _coarse(self) -> CoarseFlow | None:
+        scheme, spaces = self._scheme, [self._u.space, self._p.space]
+        coarse = CoarseFlow(scheme.grid, spaces, self._stabilized, self._pressure.is_closed)
+        return coarse if coarse.factors.cost[1] <= scheme.problem.spare_memory else None
+
+    def refresh(self, cautious: bool = False) -> None:
+        super().refresh(cautious)
+        if self._coarse:
+            self._coarse.refresh()
+
+    def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
+        if not self._coarse:
+            return super().__call__(residual, result)
+        with self._scratch(len(residual)) as smooth, self._scratch(len(residual)) as rest:
+            self._coarse(residual, smooth)
+            self._apply(smooth, rest)
+            super().__call__(np.subtract(residual, rest, out=rest), result)
+            result += smooth
+
+    def _stabilized(self, x: np.ndarray, result: np.ndarray, is_pressure: bool) -> None:
+        """Linear velocities cannot hold linear pressures, so the velocities within each cell help them."""
+        if not is_pressure:
+            return self._apply(x, result)
+        force = self._u.of(result)
+        force[:] = 0
+        self._pressure.add_homogeneous_gradient(p=self._p.of(x), result=force, scale=1.0)
+        size = self._scheme.grid.norm(force) or 1.0  # keeps single precision in its range
+        with self._scratch(len(force)) as scaled, self._scratch(len(force)) as within:
+            self._momentum.inverse.locally(np.divide(force, size, out=scaled), within)
+            self._pressure.homogeneous_divergence(u=within, result=self._p.of(result), scale=size)

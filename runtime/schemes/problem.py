@@ -4,25 +4,34 @@ Fields are sympy expressions in `COORDINATES` and `TIME`. Everything is kinemati
 is divided by the density.
 """
 
+import math
+from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
+
+import numpy as np
 
 from rheodg.codegen.forms.exact import Exact
 from rheodg.codegen.forms.laws.law import Law
 from rheodg.codegen.language.symbols import Vector
 from rheodg.runtime.boundaries.condition import Condition
+from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.schemes.rheology import FlowCurve
+
+SAMPLES, SAMPLED_CELLS = 256, 64
 
 
 @dataclass(frozen=True)
 class Method:
     degree: int = 3
-    scheme: Literal["splitting", "coupled"] = "splitting"
-    convection: Literal["linearized", "implicit", "explicit", "none"] = "linearized"
-    viscosity: Literal["linearized", "implicit", "newton"] = "linearized"
+    scheme: Literal["auto", "splitting", "coupled"] = "auto"
+    convection: Literal["auto", "linearized", "implicit", "explicit", "none"] = "auto"
+    viscosity: Literal["auto", "linearized", "implicit", "newton"] = "auto"
     stress_correction: bool = True
-    skew_symmetric: bool = False
+    skew_symmetric: bool | None = None  # None is auto
 
 
 @dataclass(frozen=True)
@@ -60,3 +69,32 @@ class Problem:
     method: Method = field(default_factory=Method)
     solver: Solver = field(default_factory=Solver)
     start_from: Path | None = None  # a result folder, which `output.earlier` reads
+    spare_memory: float = 1e9  # bytes that a factorization may take
+
+    def with_method(self, method: Method) -> "Problem":
+        changed = copy(self)  # keeps what is cached
+        object.__setattr__(changed, "method", method)
+        return changed
+
+    @cached_property
+    def sample_points(self) -> np.ndarray:
+        """[point, coordinate], spread over the domain."""
+        nodes = self.mesh.nodes[:: math.ceil(self.mesh.cells / SAMPLED_CELLS)]
+        nodes = nodes.reshape(len(nodes), -1, self.mesh.dim)
+        weights = np.random.default_rng(0).dirichlet([0.5] * nodes.shape[1], SAMPLES // len(nodes))
+        points = (weights @ nodes).reshape(-1, self.mesh.dim)
+        return Formulas(self.map)(points) if self.map else points
+
+    @cached_property
+    def flow_curve(self) -> FlowCurve:
+        return FlowCurve(self.law, self.sample_points, np.linspace(0, self.time.end or 0, 5))
+
+    @property
+    def has_penalty_step(self) -> bool:
+        """It would strain a plug by far more than the law allows."""
+        return not (self.time.steady or (self.is_steep and self.method.scheme == "coupled"))
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether the viscous term is that of `forms.steep`."""
+        return self.method.viscosity == "newton" and self.flow_curve.is_steep

@@ -8,6 +8,7 @@ from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step, extrapolation
 from rheodg.runtime.schemes.incompressible import Incompressible
+from rheodg.runtime.schemes.projection import Projection
 from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.vorticity import BoundaryVorticity
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver
@@ -49,6 +50,7 @@ class Splitting(Incompressible):
         size = len(self.rhs)
         viscous = LinearSolver("viscous", grid, size, self._apply, momentum.inverse, momentum.is_symmetric)
         self._solve_with(viscous, size)
+        self.project = Projection(self, boundaries)
 
     def solve(self, step: Step) -> None:
         with self.timing("explicit terms"), self.grid.scratch(len(self.rhs)) as acceleration:

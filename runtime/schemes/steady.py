@@ -10,26 +10,24 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.coupled import Coupled
-from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.schemes.problem import Method
 from rheodg.runtime.schemes.scheme import Setting
-from rheodg.runtime.solvers.direct import Direct
-from rheodg.runtime.solvers.krylov import Krylov
-from rheodg.runtime.solvers.linear import ROUND_OFF, SolveFailed
-from rheodg.runtime.solvers.nonlinear import FIRST_RTOL, RISE, backtrack, forcing
+from rheodg.runtime.solvers.linear import NOT_FINITE, ROUND_OFF, SolveFailed
+from rheodg.runtime.solvers.nonlinear import FIRST_RTOL, LOOSEST_RTOL, RISE, backtrack, forcing
 
 MAX_ITERATIONS = 200
 LEAST_INERTIA = 1e-4  # in nu / length^2. It keeps the momentum of a flow that no wall holds.
-# In Krylov iterations:
-RESTART, LONGEST_SOLVE = 100, 200
-STALE_AFTER = 15  # an old factorization is renewed for the next solve, and after twice as many at once
-CHEAP_FACTORIZATION = 200  # is used from the start; a dearer one only where multigrid fails
+RESTART = 100
+TIGHTEST_RTOL = 1e-3
+LEAST_SHARE = 0.3  # of what Newton's method adds to Picard's for the convection
+PICARD_ITERATIONS = 12  # after which a pseudo-time step damps it, as it does Newton's
+NOTABLE_CHANGE = 0.03  # of the velocity, for the preconditioner
 
 
-def for_newton(problem: Problem) -> Problem:
+def for_newton(method: Method) -> Method:
     """Whatever its method, a steady problem is solved coupled, with everything implicit."""
-    method = replace(problem.method, scheme="coupled", viscosity="newton")
-    method = method if method.convection == "none" else replace(method, convection="implicit")
-    return replace(problem, method=method, time=replace(problem.time, order=1))
+    method = replace(method, scheme="coupled", viscosity="newton")
+    return method if method.convection == "none" else replace(method, convection="implicit")
 
 
 class Steady(Coupled):
@@ -39,12 +37,8 @@ class Steady(Coupled):
         super().__init__(setting)
         grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
         spaces, size = [each.space for each in self.unknowns.fields], self.unknowns.size
-        self._krylov = Krylov("coupled", grid.comm, size, self._weighted, self._precondition, False)
-        self._krylov.ksp.setGMRESRestart(RESTART)
-        self._krylov.ksp.setFromOptions()
-        self._direct = Direct(grid, spaces, self.apply_local, boundaries.is_closed)
-        self._may_factor = problem.solver.preconditioner == "auto" and self._direct.fits
-        self._is_direct = self._may_factor and self._direct.refresh_cost < CHEAP_FACTORIZATION
+        self.linear.cautions = (False,)
+        self.linear.restart_after(RESTART)
         if self.momentum.transports:
             form = recipe(convection_jacobian, self.space, problem.method.skew_symmetric, kind="add")
             self._convect = grid.operator(form, boundaries.data())
@@ -53,8 +47,9 @@ class Steady(Coupled):
         signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
         self._length = grid.geometry.total_volume() ** (1 / grid.dim)
-        self._count, self._inertia, self._weight, self._rtol = 0, 0.0, 1.0, FIRST_RTOL
-        self._is_stale, self._is_cautious, self._first = True, False, math.inf
+        self._count, self._inertia, self._rtol = 0, 0.0, FIRST_RTOL
+        self._is_cautious, self._first = False, math.inf
+        self._change = 1.0  # of the velocity, in the last iteration
         self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
 
     def begin(self, step: Step) -> None:
@@ -68,31 +63,37 @@ class Steady(Coupled):
         super().solve(self._pseudo)
 
     def _solve_system(self) -> None:
-        grid, x, step, u = self.grid, self.unknowns.new, self._step, self.u
-        self.residual(x, self._residual)
+        x, step, u = self.unknowns.new, self._step, self.u
+        self._weigh_continuity()
+        before = self._norm(x)
         self.linearize(x, step, self._is_cautious)
-        floor = self._measure_terms()
-        before = self._weigh(self._residual)
+        floor = self._round_off()
         if not math.isfinite(before):
-            raise SolveFailed("steady", "met values that are not finite", self._residual)
+            raise SolveFailed("steady", NOT_FINITE, self._residual)
         # A flow that runs away drowns any residual in round-off.
         floor, self._first = min(floor, self._first / 2), before if self._count == 1 else self._first
         if before <= floor:
             self.error = 0.0
             return
 
-        is_solved = self._solve(before, max(self._rtol, floor / before / 2))
+        # Far from the solution, Picard's method for the convection does better than Newton's.
+        share = self.momentum.convection_share = max(LEAST_SHARE, 1 - 1.5 * self._change)
+        if self._change > NOTABLE_CHANGE or self.problem.is_steep:
+            self.linear.expire()
+        rtol = LOOSEST_RTOL if share < 0.8 else self._rtol
+        is_solved = self.linear.improve(self._residual, step, rtol, floor / 2).reduction < 0.5
         # Only convection's remainder calls for shorter steps: the viscosity's is cured by going on.
         remainder = self._convection_remainder() / before
+        remainder *= 1 if self._count > PICARD_ITERATIONS else share**2
         length = 1 / remainder if remainder > 2 else 1.0
         after, _ = backtrack(self._norm, x, step, length, RISE["primal-dual"] * before)
         self.iteration.iterations = 1
-        self._rtol = min(FIRST_RTOL, forcing(after / before))
+        self._rtol = min(FIRST_RTOL, max(TIGHTEST_RTOL, forcing(after / before)))
         self._is_cautious |= after > before
 
-        change = grid.norm(u.of(step)) / (grid.norm(u.new) or 1)
+        change = self._change = self.change(step)
         imbalance = after / (self.momentum.size_of_forces(u.new) or before)
-        self.error = 1.0 if self._inertia else max(change, imbalance)
+        self.error = 1.0 if self._inertia else max(change * min(1, 2 * after / before), imbalance)
         if self.momentum.transports:
             self._adapt_inertia(remainder if is_solved else 4.0)
 
@@ -117,49 +118,13 @@ class Steady(Coupled):
         nu = self.grid.backend.read(self.momentum.coefficients["nu"])
         return LEAST_INERTIA / (self.grid.largest(1 / nu[nu > 0]) or 1) / self._length**2
 
-    def _measure_terms(self) -> float:
-        """Weights continuity to the size of momentum, in any units. Returns the residual's round-off.
-
-        With random signs the operator's terms do not cancel, and show their size.
-        """
-        u, p, x, norm = self.u, self.p, self.unknowns.new, self.grid.norm
+    def _round_off(self) -> float:
+        """With random signs the operator's terms do not cancel, and show their size."""
+        x, norm = self.unknowns.new, self.grid.norm
         with self.grid.scratch(len(x)) as probe, self.grid.scratch(len(x)) as response:
-            u.of(probe)[:], p.of(probe)[:] = u.of(self._signs), 0
-            self.apply_local(probe, response)
-            self._weight = norm(u.of(response)) / norm(p.of(response))
             self.apply_local(np.multiply(self._signs, x, out=probe), response)
-            return max(self.problem.solver.atol, ROUND_OFF * (norm(u.of(response)) + norm(self.rhs)))
-
-    def _solve(self, norm: float, rtol: float) -> bool:
-        """For the step. Says whether that is of use, as it can be without meeting the tolerance."""
-        self._residual /= norm
-        while True:
-            is_fresh = self._is_stale or not self._is_direct
-            if is_fresh:
-                (self._direct if self._is_direct else self.linear.inverse).refresh()
-            limit = LONGEST_SOLVE if is_fresh else 2 * STALE_AFTER
-            outcome = self._krylov.solve(self._residual, self._step, rtol, limit)
-            self.linear.iterations += outcome.iterations
-            self._is_stale = outcome.iterations > STALE_AFTER
-            if outcome.converged or (is_fresh and (self._is_direct or not self._may_factor)):
-                self._step *= norm
-                return outcome.reduction < 0.5
-            self._is_direct = self._is_stale = True
+            return max(self.problem.solver.atol, ROUND_OFF * (norm(self.u.of(response)) + norm(self.rhs)))
 
     def _norm(self, x: np.ndarray) -> float:
         self.residual(x, self._residual)
-        return self._weigh(self._residual)
-
-    def _weigh(self, residual: np.ndarray) -> float:
-        residual[self.p.span] *= self._weight
-        return self.grid.norm(residual)
-
-    def _weighted(self, x: np.ndarray, result: np.ndarray) -> None:
-        self.linear.apply(x, result)
-        result[self.p.span] *= self._weight
-
-    def _precondition(self, residual: np.ndarray, result: np.ndarray) -> None:
-        with self.grid.scratch(len(residual)) as unweighted:
-            unweighted[:] = residual
-            unweighted[self.p.span] /= self._weight
-            (self._direct if self._is_direct else self.linear.inverse)(unweighted, result)
+        return self.grid.norm(self._residual)

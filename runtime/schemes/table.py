@@ -13,7 +13,7 @@ def velocity_and_pressure(setting: Setting) -> list[Scheme]:
     if setting.problem.time.steady:
         return [Steady(setting)]
     scheme = {"splitting": Splitting, "coupled": Coupled}[setting.problem.method.scheme](setting)
-    return [scheme, Penalty(setting, scheme)]
+    return [scheme, Penalty(setting, scheme)] if setting.problem.has_penalty_step else [scheme]
 
 
 # In the order in which they solve. A row finds the fields of those above it in `Setting.fields`.

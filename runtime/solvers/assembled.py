@@ -4,8 +4,6 @@ Their matrix costs no more to apply than a kernel would. Coarser meshes follow a
 carry the coefficients down, and the coarsest is solved directly or by algebraic multigrid.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -21,25 +19,11 @@ from rheodg.runtime.discretization.topology import to_batches
 from rheodg.runtime.mesh.numbering import Nodes
 from rheodg.runtime.mesh.refined import Refined
 from rheodg.runtime.solvers.jacobi import space_of
+from rheodg.runtime.solvers.krylov import PetscOptions, unless_given
 
-PetscOptions = dict[str, object]
 DIRECT_BELOW = 2000  # unknowns
 # A cycle is weak on flat cells. Its eigenvalues are at most 1.
 ACCELERATED = {"ksp_type": "chebyshev", "ksp_max_it": 5, "ksp_chebyshev_eigenvalues": "0.04,1.05"}
-
-
-@contextmanager
-def _unless_given(defaults: PetscOptions) -> Iterator[None]:
-    """PETSC_OPTIONS win. Options are global, so ours must not stay for the next solver."""
-    options = PETSc.Options()
-    ours = [key for key in defaults if not options.hasName(key)]
-    for key in ours:
-        options[key] = defaults[key]
-    try:
-        yield
-    finally:
-        for key in ours:
-            del options[key]
 
 
 @dataclass
@@ -163,7 +147,7 @@ class AssembledLevel:
         if self._floats and self.grid.geometry.has_flat_cells and self._meshes[0].sizes[1] >= DIRECT_BELOW:
             ksp.setNormType(PETSc.KSP.NormType.NONE)
             defaults |= {ksp.getOptionsPrefix() + key: value for key, value in ACCELERATED.items()}
-        with _unless_given(defaults):
+        with unless_given(defaults):
             ksp.setFromOptions()
             ksp.setUp()
 

@@ -1,7 +1,8 @@
 """PETSc's Krylov methods on matrix-free operators, stopped by the true residual."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,21 @@ from mpi4py.MPI import Comm
 from petsc4py import PETSc
 
 Apply = Callable[[np.ndarray, np.ndarray], None]  # writes into its second argument
+PetscOptions = dict[str, object]
+
+
+@contextmanager
+def unless_given(defaults: PetscOptions) -> Iterator[None]:
+    """PETSC_OPTIONS win. Options are global, so ours must not stay for the next solver."""
+    options = PETSc.Options()
+    ours = [key for key in defaults if not options.hasName(key)]
+    for key in ours:
+        options[key] = defaults[key]
+    try:
+        yield
+    finally:
+        for key in ours:
+            del options[key]
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 from rheodg.codegen.kernels.recipe import FormRecipe, Routine
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data, Grid
-from rheodg.runtime.solvers.assembled import AssembledLevel, PetscOptions
+from rheodg.runtime.solvers.assembled import AssembledLevel
 from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi
+from rheodg.runtime.solvers.krylov import PetscOptions
 from rheodg.runtime.solvers.levels import ContinuousLevel, DiscontinuousLevel, Smoothing, continuous_recipe
 
 
@@ -50,6 +51,13 @@ class Multigrid:
         batches = self.grid.single.batches
         self._converter["float"](batches, single=self.top.rhs, wide=residual)
         self._converter["double"](batches, single=self.top.solve(self._alone), wide=result)
+
+    def locally(self, residual: np.ndarray, result: np.ndarray) -> None:
+        """Only the Jacobi method of the discontinuous level."""
+        batches, smoother = self.grid.single.batches, self.top.smoother
+        self._converter["float"](batches, single=self.top.rhs, wide=residual)
+        smoother.jacobi(self.top.rhs, smoother.solution)
+        self._converter["double"](batches, single=smoother.solution, wide=result)
 
     def declare(self, plan: Plan) -> Jacobi:
         """Sets up what the plan needs, and no more: each kernel that is declared will be built."""

@@ -17,6 +17,8 @@ RISE = {"newton": 1.0, "picard": 2.0, "primal-dual": 10.0}
 RELAXATION_BOUNDS = (0.1, 2.5)
 SHORTEST_STEP = 1 / 64
 REUSE_MARGIN = 10
+SAME_FORCES = 1e-4  # a relative change of the velocity that leaves their size as it was
+USEFUL = 0.5  # the least that a linear solve must reduce its residual to, if it cannot meet its tolerance
 
 
 class System(Protocol):
@@ -27,6 +29,12 @@ class System(Protocol):
 
     def linearize(self, x: np.ndarray, step: np.ndarray, cautious: bool) -> None:
         """At the last residual's argument, which `step` led to. `cautious` gives up speed for safety."""
+
+    def change(self, step: np.ndarray) -> float:
+        """What the step did to the velocity, relative to its size."""
+
+    def size_of_forces(self, x: np.ndarray) -> float:
+        """Of those that the residual balances."""
 
 
 def forcing(reduction: float) -> float:
@@ -65,15 +73,18 @@ class Iteration:
                 self._recalling.solve(residual, step, self.rtol, floor)
                 x += step
             else:
-                self._iterate(x, residual, step, floor)
+                self._iterate(x, residual, step, floor, scale)
 
-    def _iterate(self, x: np.ndarray, residual: np.ndarray, step: np.ndarray, floor: float) -> None:
+    def _iterate(
+        self, x: np.ndarray, residual: np.ndarray, step: np.ndarray, floor: float, scale: float
+    ) -> None:
         system, grid, norm_at = self.system, self.grid, partial(self._norm, residual)
         norm, relaxation = grid.norm(residual), 1.0
         rtol = PICARD_RTOL if self.kind == "picard" else FIRST_RTOL
-        goal = max(self.nonlinear_rtol * norm, floor)
-        step[:], cautious = 0, False
-        system.linearize(x, step, cautious)
+        first, goal = norm, self._goal(x, norm, floor, scale)
+        step[:], cautious, aim = 0, False, goal
+        if not norm <= goal:
+            system.linearize(x, step, cautious)
         while not norm <= goal:
             if self.iterations == MAX_ITERATIONS:
                 cause = f"did not converge in {MAX_ITERATIONS} iterations"
@@ -82,20 +93,36 @@ class Iteration:
             before = norm
             with grid.scratch(len(x)) as earlier:
                 earlier[:] = residual
-                system.linear.solve(residual, step, rtol, goal / 2)
+                system.linear.solve(residual, step, rtol, goal / 2, USEFUL)
                 norm, length = backtrack(norm_at, x, step, relaxation, RISE[self.kind] * before)
                 product = grid.dot(earlier, residual) if self.kind == "picard" else 0.0
             if self.kind == "picard":
-                change = norm**2 - 2 * product + before**2
-                relaxation = np.clip(length * (before**2 - product) / (change or 1), *RELAXATION_BOUNDS)
+                gap = norm**2 - 2 * product + before**2
+                relaxation = np.clip(length * (before**2 - product) / (gap or 1), *RELAXATION_BOUNDS)
             else:
                 rtol = forcing(norm / before)
+            if self.kind == "primal-dual":
+                change = system.change(step)
+                goal = aim = self._goal(x, first, floor, scale) if change > SAME_FORCES else aim
+                if (
+                    change <= self.nonlinear_rtol
+                ):  # what is left are the stresses in a plug, which move nothing
+                    goal /= self.nonlinear_rtol**0.5
+                goal = max(goal, floor)
             # A Jacobian gains about as much a second time, so one that is sure to reach the goal is kept.
             if not norm <= goal and REUSE_MARGIN * norm**2 > goal * before:
                 cautious = cautious or norm > before
                 system.linearize(x, step, cautious)
             if norm > before / 2:  # perhaps for round-off
-                goal = max(goal, self._round_off(x))
+                floor = max(self.atol, self._round_off(x))
+                goal = max(goal, floor)
+
+    def _goal(self, x: np.ndarray, first: float, floor: float, scale: float) -> float:
+        if self.kind == "primal-dual":
+            # The first residual dwarfs the flow's forces after an abrupt start, and vanishes in a steady one.
+            forces = self.system.size_of_forces(x)
+            first = min(max(first, forces), forces + scale)
+        return max(self.nonlinear_rtol * first, floor)
 
     def _norm(self, residual: np.ndarray, x: np.ndarray) -> float:
         self.system.residual(x, residual)

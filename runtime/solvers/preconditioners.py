@@ -10,8 +10,8 @@ from rheodg.codegen.forms.courant import crossing_rate
 from rheodg.codegen.forms.mass import inverse_mass
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.solvers.assembled import PetscOptions
 from rheodg.runtime.solvers.jacobi import BlockJacobi, ModalJacobi, PointJacobi, space_of
+from rheodg.runtime.solvers.krylov import PetscOptions
 from rheodg.runtime.solvers.levels import Smoothing
 from rheodg.runtime.solvers.multigrid import Elliptic, Multigrid, Plan
 from rheodg.runtime.solvers.smoother import spectral_radius
@@ -28,6 +28,13 @@ ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
+# For algebraic multigrid. Its default, Chebyshev's smoother, grows with convection.
+BY_SWEEPS: PetscOptions = {
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+PLAIN_AGGREGATES = {"pc_gamg_agg_nsmooths": 0}
 
 
 class VCycle:
@@ -67,13 +74,19 @@ class ByStiffness:
 
     @cached_property
     def multigrid(self) -> Multigrid:
-        return Multigrid(self.grid, self.problem)
+        return Multigrid(
+            self.grid, self.problem, BY_SWEEPS | PLAIN_AGGREGATES if self.problem.block else None
+        )
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         if self.plan is None:
             self._inverse_mass(u=residual, result=result, scale=1 / self.problem.coefficients["mass"])
         else:
             self.multigrid(residual, result)
+
+    def locally(self, residual: np.ndarray, result: np.ndarray) -> None:
+        """About the inverse of each cell's own block."""
+        (self.multigrid.locally if self.plan else self)(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
         self.plan = self._choose(cautious)

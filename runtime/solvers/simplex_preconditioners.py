@@ -8,11 +8,19 @@ import numpy as np
 from rheodg.codegen.forms.mass import mass as mass_form
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.solvers.assembled import PetscOptions
 from rheodg.runtime.solvers.jacobi import BlockJacobi
 from rheodg.runtime.solvers.levels import Smoothing
 from rheodg.runtime.solvers.multigrid import Elliptic, Multigrid, Plan
-from rheodg.runtime.solvers.preconditioners import DENSE, ELLIPTIC, MASS_SUFFICES, SHORT, ByStiffness, VCycle
+from rheodg.runtime.solvers.preconditioners import (
+    BY_SWEEPS,
+    DENSE,
+    ELLIPTIC,
+    MASS_SUFFICES,
+    PLAIN_AGGREGATES,
+    SHORT,
+    ByStiffness,
+    VCycle,
+)
 
 # Every plan takes the cells' blocks, and the mean stiffness picks one.
 SIMPLEX_POISSON = Plan(Smoothing(degree=3, width=10), ELLIPTIC.continuous, BlockJacobi)
@@ -22,13 +30,6 @@ FLAT_AND_CONVECTIVE = Plan(Smoothing(degree=6, width=20), SHORT, BlockJacobi)
 VISCOSITY_RULES = 3.0  # a cell's Peclet number
 BLOCKS_SUFFICE = 12.0
 BLOCKS_LAST = 8  # solves with one mass
-# For algebraic multigrid. Its default, Chebyshev's smoother, grows with convection.
-BY_SWEEPS: PetscOptions = {
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-}
-PLAIN_AGGREGATES = {"pc_gamg_agg_nsmooths": 0}
 
 
 class SimplexVCycle(VCycle):

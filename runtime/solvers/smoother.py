@@ -34,13 +34,13 @@ class Chebyshev:
         self._steps: list[tuple[float, float]] = []
 
     def use(self, jacobi: Jacobi) -> None:
-        self._jacobi = jacobi
+        self.jacobi = jacobi
         with self.grid.backend.on_host(self.spare) as values:
             values[:] = 0  # a failed solve leaves NaN
 
     def largest_eigenvalue(self, anew: bool) -> float:
         """A bound on those of D^-1 A. It changes little, so it is measured ever less often."""
-        jacobi = self._jacobi
+        jacobi = self.jacobi
         jacobi.uses += 1
         if anew or jacobi.uses.bit_count() == 1:
             jacobi.largest_eigenvalue = self._measure()
@@ -52,7 +52,7 @@ class Chebyshev:
 
         def step(factor: float) -> np.ndarray:
             self._apply(self.solution, self.applied)
-            self._jacobi(self.applied, self.solution, factor)
+            self.jacobi(self.applied, self.solution, factor)
             return backend.read(self.solution)
 
         return SAFETY * spectral_radius(self.grid, step, POWER_ITERATIONS)
@@ -69,11 +69,11 @@ class Chebyshev:
         """Improves `solution`, which may then be another array."""
         for number, (momentum, damping) in enumerate(self._steps):
             if from_zero and number == 0:
-                self._jacobi(rhs, self.solution, damping)
+                self.jacobi(rhs, self.solution, damping)
                 continue
             self._apply(self.solution, self.applied)
-            self._jacobi.update(
-                self._jacobi.count,
+            self.jacobi.update(
+                self.jacobi.count,
                 rhs=rhs,
                 applied=self.applied,
                 current=self.solution,
@@ -81,7 +81,7 @@ class Chebyshev:
                 damping=damping,
                 keep=0.0 if from_zero and number == 1 else -momentum,
                 carry=1 + momentum,
-                **self._jacobi.factors,
+                **self.jacobi.factors,
             )
             self.swap()
 

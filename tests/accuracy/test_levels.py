@@ -65,14 +65,16 @@ def test_a_steady_flow_reaches_it(tmp_path, capsys):
     assert line.split()[1:] == ["1", f"{found['errors_estimated']['wall_shear']['ymin']['mean']:.1e}"]
 
 
-def test_the_memory_stops_it_at_a_corner(monkeypatch, caplog):
+def test_the_memory_stops_it_at_a_corner(monkeypatch):
     case, truth = study("corner", 1e-3, {"output.wall_shear": ["ledge"]})
     with_memory_for(monkeypatch, 12 * 66)
     found = rheodg.run(case).summary
     assert (found["status"], settings(found, "degree")[-1]) == ("inaccurate", (4,))
     assert_estimates_hold(found, truth)
     assert np.abs(found["accuracy"]["too_coarse"][0]) == approx(0.25)  # a cell at the corner
-    assert all(text in caplog.text for text in ("was not reached", "GB of memory", "too coarse near ("))
+    assert all(
+        text in found["warnings"][0] for text in ("was not reached", "GB of memory", "too coarse near (")
+    )
 
 
 def test_with_memory_for_one_level_nothing_is_claimed(monkeypatch, tmp_path):
@@ -81,17 +83,17 @@ def test_with_memory_for_one_level_nothing_is_claimed(monkeypatch, tmp_path):
     assert summary(tmp_path)["errors_estimated"]["kinetic_energy"] is None
 
 
-def test_past_the_highest_degree_the_mesh_is_refined_until_that_is_hopeless(monkeypatch, caplog):
+def test_past_the_highest_degree_the_mesh_is_refined_until_that_is_hopeless(monkeypatch):
     monkeypatch.setattr("rheodg.accuracy.ladder.MAX_DEGREE", 3)
     with_memory_for(monkeypatch, 1e5)
     case, truth = study("corner", 1e-5)
     found = rheodg.run(case).summary
     assert settings(found, "degree", "refine") == [(2, 0), (3, 0), (3, 1), (3, 2)]
     assert_estimates_hold(found, truth)
-    assert found["status"] == "inaccurate" and "falls too slowly" in caplog.text
+    assert found["status"] == "inaccurate" and "falls too slowly" in found["warnings"][0]
 
 
-def test_a_level_that_fails_gives_way_to_the_next_or_the_one_before(monkeypatch, tmp_path, caplog):
+def test_a_level_that_fails_gives_way_to_the_next_or_the_one_before(monkeypatch, tmp_path):
     add_step, failing = Record.add_step, {4}
 
     def add_or_fail(record, flow, values):
@@ -106,7 +108,7 @@ def test_a_level_that_fails_gives_way_to_the_next_or_the_one_before(monkeypatch,
     found = run(case, tmp_path).summary
     assert (found["status"], settings(found, "degree")) == ("inaccurate", [(2,), (3,)])
     assert_estimates_hold(found, truth)
-    assert "the run with degree 6 failed: The solve failed." in caplog.text
+    assert "the run with degree 6 failed: The solve failed." in found["warnings"][0]
     failing.update([2, 3])
     with pytest.raises(rheodg.Diverged, match="Some advice"):
         rheodg.run(case)

@@ -127,11 +127,11 @@ def test_a_failed_step_changes_nothing_and_a_restored_flow_goes_on_alike(scheme,
     restored.restore(flow.state())
     assert np.array_equal(restored.boundaries.values["pressure"], given)
 
-    def fail(step):
+    def fail(self, step):
         raise SolveFailed("penalty", "was made to fail", flow.velocity.new)
 
     with monkeypatch.context() as patch, pytest.raises(Diverged, match="made to fail"):
-        patch.setattr(flow.schemes[-1], "solve", fail)
+        patch.setattr(type(flow.schemes[-1]), "solve", fail)  # in each retry too
         flow.advance()
     assert np.array_equal(scalars_after(flow, 0), before)
     assert np.array_equal(flow.boundaries.values["pressure"], given)

@@ -55,20 +55,16 @@ def test_defaults_are_the_runtimes_and_are_saved():
     case = channel()
     problem, saved = case.problem(), tomllib.loads(case.to_toml())
     assert (problem.method, problem.solver) == (runtime.Method(), runtime.Solver())
-    assert saved["method"] == dataclasses.asdict(runtime.Method())
+    assert saved["method"] | {"skew_symmetric": None} == dataclasses.asdict(runtime.Method())
     assert saved["boundary"]["xmax"] == {"type": "outflow", "pressure": 0, "backflow_stabilization": True}
     assert saved["flow"] == {"initial_velocity": [0, 0], "body_force": [0, 0]}
     assert (saved["time"]["order"], saved["fluid"]["density"]) == (2, 1)
 
 
-@pytest.mark.parametrize("default", [False, True])
-def test_the_runtime_decides_on_skew_symmetry_unless_the_case_does(default, monkeypatch):
-    fields = [("skew_symmetric", bool, default)]
-    method = dataclasses.make_dataclass("Method", fields, bases=(runtime.Method,), frozen=True)
-    monkeypatch.setattr(runtime, "Method", method)
-    assert channel().problem().method.skew_symmetric is default
-    assert read_back(channel()).method.skew_symmetric is default
-    assert channel({"method.skew_symmetric": not default}).problem().method.skew_symmetric is not default
+@pytest.mark.parametrize("named", [None, False, True])
+def test_the_runtime_decides_on_skew_symmetry_unless_the_case_does(named):
+    case = channel({"method.skew_symmetric": named})
+    assert case.problem().method.skew_symmetric is read_back(case).method.skew_symmetric is named
     assert read_back(channel({"method.convection": "none"})).method.skew_symmetric is None
 
 

@@ -28,6 +28,22 @@ def cavity(fluid, changes=None):
     return rheodg.Case.from_dict(tables, changes)
 
 
+def melt(changes=None):
+    """A polymer in a slit, with a mean speed of 0.05 and a half height of 1e-3."""
+    tables = {
+        "mesh": {"box": {"lower": [0, -1e-3], "upper": [20e-3, 1e-3], "cells": [5, 6]}},
+        "fluid": {"law": "power-law", "mu_ref": 1e4, "n": 0.3, "density": 900},
+        "boundary": {
+            "xmin": {"type": "flow-rate", "flow_rate": 1e-4},
+            "xmax": {"type": "outflow"},
+            "default": WALL,
+        },
+        "time": {"end": 0.1, "courant": 0.5},
+        "output": {"probes": {"centre": [14e-3, 0]}},
+    }
+    return rheodg.Case.from_dict(tables, changes)
+
+
 def last_step(case):
     *_, last = rheodg.Simulation(case)
     return last

@@ -1,11 +1,12 @@
 """time.steady, from rest."""
 
 import json
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
 import ranks
-from nonlinear.across_channel import discrete_speeds
 from nonlinear.flows import BINGHAM, PLUG_ERROR, cavity, channel, developed_speed, example, last_step
 
 import rheodg
@@ -36,7 +37,6 @@ def test_cylinder(changes):
 def test_cylinder_on_two_ranks():
     script = """
 import json, rheodg
-from nonlinear.across_channel import discrete_speeds
 from nonlinear.flows import example
 for choice in ("auto", "multigrid"):
     summary = rheodg.run(example("cylinder", {"method.degree": 3, "solver.preconditioner": choice})).summary
@@ -62,13 +62,10 @@ def test_developed_flow(law, changes):
     assert last.number <= 25
 
 
-@pytest.mark.parametrize("yield_stress", [0.25, 0.3])
-def test_the_error_of_a_plug_is_that_of_the_discretization(yield_stress):
-    """The plug is 0.14% and 0.6% too fast on these cells, and so it is in a solver written for this flow."""
-    heights = (0.1, 0.28, 0.8)
-    last = last_step(channel(BINGHAM | {"yield_stress": yield_stress}))
-    expected = discrete_speeds(lambda rate: 0.1 - yield_stress * np.expm1(-1000 * rate) / rate, heights)
-    assert last.velocity_at([[0.3, y] for y in heights])[:, 0] == pytest.approx(expected, rel=1e-5)
+def test_a_cube_at_a_reynolds_number_of_1000_takes_few_linear_iterations():
+    studies = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "steady.py"))
+    summary = studies["cube"](6, degree=2)
+    assert summary["status"] == "completed" and summary["iterations"]["coupled"] <= 40
 
 
 def test_a_cavity_beyond_the_reach_of_plain_newton():

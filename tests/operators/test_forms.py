@@ -16,6 +16,7 @@ from rheodg.codegen.forms import (
     newton,
     penalty,
     splitting,
+    steep,
 )
 from rheodg.codegen.forms.incompressibility import divergence, gradient
 from rheodg.codegen.forms.laplace import laplace, schur_laplace
@@ -24,6 +25,7 @@ from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, vis
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.symbols import COORDINATES, TIME
+from rheodg.runtime.schemes.slopes import SteepSlopes
 
 CARREAU = {"law_nu_0": 2.0, "law_nu_inf": 0.1, "law_lambda": 0.3, "law_n": 0.4}
 
@@ -234,6 +236,27 @@ def test_viscosity_jacobian(s):
     s.compare(form, expected, tolerance=1e-7, u=s.u, state=s.w, caution=0.0, nu_face=nu_face, **slopes)
 
 
+def test_steep_momentum(s):
+    """The law takes the mean strain on a face, less the penalty times the jump; there is no symmetry term."""
+    method, cells, faces = s.method, s.method.cells, s.method.faces
+    (u, gradient), strain = faces(s.w), reference.twice_strain
+    jump = (s.space.degree + 1) ** 2 * method.tau_e * (u - method.u_plus(faces, u))
+    mean = np.where(faces.is_interior, (gradient + faces.across(gradient)) / 2, gradient)
+    nu, nu_face = (
+        carreau(np.sqrt((strain(g) ** 2).sum(axis=(0, 1)) / 2), None)[None]
+        for g in (cells(s.w)[1], mean - reference.outer(jump, faces.n))
+    )
+    expected = cells.test(method.k, None, nu * strain(cells(s.w)[1]))
+    expected -= faces.test(method.k, method.viscous_flux(s.w, nu_face))
+
+    data, result = s.boundaries.data("velocity", "traction"), s.grid.vector(s.space)
+    slopes = SteepSlopes(s.grid, s.space, formula("carreau"), data)
+    slopes.evaluate(u=s.scatter(s.w), **CARREAU)
+    form = recipe(steep.steep_momentum, s.space, False, False, False)
+    s.grid.operator(form, data | slopes.stored)(u=s.scatter(s.w), result=result, mass=0.0)
+    s.assert_close(s.gather(result, expected), expected)
+
+
 def test_backflow_stabilization(s):
     faces, degree = s.method.faces, s.pressures.degree
     u, last, is_stabilized = faces(s.u)[0], faces(s.w)[0], faces.names == "stabilized"
@@ -278,5 +301,5 @@ def test_flux_and_force_on_the_boundary(s):
     expected = np.vstack([method.face_speed(s.u, True), reported])
     s.compare_on_boundary(recipe(monitors.speed_and_pressure, s.space), expected, u=s.u, p=s.p)
     load = p * faces.n - method.viscous_flux(s.w, viscosities(s)["nu_face"])
-    form = recipe(monitors.boundary_load, s.space, formula("carreau"))
+    form = recipe(monitors.boundary_load, s.space, formula("carreau"), False)
     s.compare_on_boundary(form, load, u=s.w, p=s.p, **CARREAU)

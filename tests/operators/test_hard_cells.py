@@ -16,7 +16,7 @@ def disk(cells, degree):
         "mesh": {"box": box, "map": ["x*sqrt(1 - y^2/2)", "y*sqrt(1 - x^2/2)"]},
         "fluid": {"law": "newtonian", "nu": 1},
         "boundary": {"default": {"type": "wall"}},
-        "method": {"degree": degree, "convection": "none"},
+        "method": {"degree": degree, "scheme": "splitting", "convection": "none"},
         "time": {"end": 1, "step": 1},
     }
     (_,) = simulation = rheodg.Simulation(rheodg.Case.from_dict(case))
@@ -42,7 +42,9 @@ def test_the_viscous_step_is_definite_on_slivers(degree):
 
 def test_the_viscous_step_is_definite_while_a_yield_surface_crosses_faces():
     changes = {"mesh.box.cells": [1, 8], "method.convection": "none", "time.step": 0.02, "time.end": 0.8}
-    simulation = rheodg.Simulation(channel(BINGHAM, changes))
+    simulation = rheodg.Simulation(
+        channel(BINGHAM, changes | {"method.scheme": "splitting", "method.viscosity": "linearized"})
+    )
     assert min(least_eigenvalue(simulation._flow.schemes[0]) for _ in simulation) > 0
 
 

@@ -10,10 +10,9 @@ from operators.test_forms import penalties, transport, viscosities
 
 from rheodg.codegen.cells.tensor.tables import modes
 from rheodg.codegen.forms.laplace import laplace
-from rheodg.codegen.forms.mass import fluidity_mass
 from rheodg.codegen.forms.momentum import momentum
 from rheodg.codegen.forms.penalty import penalty_step
-from rheodg.codegen.forms.preconditioning import momentum_block, upwinded_momentum
+from rheodg.codegen.forms.preconditioning import fluidity_mass, momentum_block, upwinded_momentum
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.kernels.recipe import Routine, recipe
 from rheodg.runtime.discretization.continuous import Continuous
@@ -99,7 +98,7 @@ def test_the_diagonal_of_the_schur_complements_mass_matrix(name):
     )
     stored = s.scatter(nu)
     stored[stored == 0] = 2  # empty slots hold the law's value at rest
-    s.compare(recipe(fluidity_mass, s.space, kind="diagonal"), expected, nu=stored)
+    s.compare(recipe(fluidity_mass, s.space, False, kind="diagonal"), expected, nu=stored)
 
 
 @pytest.mark.parametrize("name", ["curved", "curved-refined", "periodic-boxes", "own-neighbours"])

@@ -75,7 +75,8 @@ class Flow:
     cells, dofs, dim, lanes, dt, courant = 6, 246, 2, 8, 0.1, 0.5
 
     def __init__(self, problem, comm):
-        self.case, self.comm = problem.law, comm
+        self.problem, self.case, self.comm = problem, problem.law, comm
+        self.course = SimpleNamespace(summary="Method: none", changes=[], inflow=0.0)
         self.cell_ids = np.arange(self.cells)[::-1][comm.rank :: comm.size]
         self.time, self.steps, self.seconds = 0.0, 0, {"pressure": 0.0}
         self.values = np.zeros(len(self.cell_ids))

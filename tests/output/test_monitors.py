@@ -64,6 +64,7 @@ def test_the_forces_balance_the_momentum_of_a_flow_that_is_not_resolved():
         "default": {"type": "wall"},
     }
     changes = {"method.convection": "none", "solver.rtol": 1e-12, "output.forces": list(case["boundary"])}
+    changes |= {"method.scheme": "splitting", "method.viscosity": "linearized"}
     simulation = rheodg.Simulation(rheodg.Case.from_dict(case, changes))
     (state,) = simulation  # the penalty step does nothing, as its weights are those of the fluid at rest
     x = np.polynomial.legendre.leggauss(2)[0]

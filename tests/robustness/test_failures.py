@@ -71,7 +71,7 @@ def test_a_solve_that_does_not_converge_loses_nothing(solve, fail, stopped, requ
     for name, value in {"ksp_type": "richardson", "ksp_richardson_scale": 1e4}.items():
         options[name] = value
         request.addfinalizer(lambda name=name: options.delValue(name))
-    message = fail(stopped)
+    message = fail(stopped, "method.scheme=splitting")
     assert message.startswith(f"The {solve} solve did not converge") and "in step 5" in message
     assert_same(saved_state(stopped / "checkpoint.h5"), before)
 

@@ -84,7 +84,9 @@ def compare(grid, name, degree, **changes):
         else:
             found = everywhere(grid, grid.to_slots(given[key], shapes[key]))
             found -= plain[key] * (recipe.kind == "add")
-        if key == "trust_face":  # that of the other side means nothing on the boundary
+        if key == "trust_face" or key.endswith(
+            "_on_face"
+        ):  # that of the other side means nothing on the boundary
             found, expected = (values[everywhere(grid, mesh.is_interior)] for values in (found, expected))
         tolerance = {"double": 1e-10, "float": 1e-5}[grid.precision] * abs(expected).max()
         assert abs(found - expected.reshape(found.shape)).max() < tolerance

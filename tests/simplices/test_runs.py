@@ -51,9 +51,9 @@ def mean_wall_shear(folder):
 
 
 def test_a_run_that_is_resumed_on_other_ranks_gives_the_same_result(mesh_file, tmp_path):
-    whole = rheodg.run(rheodg.Case.from_dict(channel(mesh_file, 3)), tmp_path / "whole").summary
+    whole = rheodg.run(rheodg.Case.from_dict(channel(mesh_file, 3, 0.3)), tmp_path / "whole").summary
     case, parts = tmp_path / "case.toml", tmp_path / "parts"
-    for end, ranks in ((0.1, 3), (0.2, 2)):
+    for end, ranks in ((0.22, 3), (0.3, 2)):
         case.write_text(tomli_w.dumps(channel(mesh_file, 3, end)))
         command("run", case, "--output", parts, "--resume", ranks=ranks)
     assert measured(json.loads((parts / "summary.json").read_text())) == pytest.approx(

@@ -14,7 +14,7 @@ SETTINGS = {
     "mesh.box.cells": [14, 6],  # some neighbours are whole batches, others not, and some lanes stay empty
     "fluid": {"law": "carreau", "nu_0": 0.02, "nu_inf": 0.002, "lambda": 1, "n": 0.5},
     "method.degree": 2,
-    "time": {"end": 0.3, "step": 0.1},
+    "time": {"end": 0.6, "step": 0.1},
     "solver": {"rtol": 1e-11},
     "output": {"probes": PROBES, "forces": ["ymin"]},
 }

@@ -88,7 +88,7 @@ def test_after_generate_a_node_of_another_kind_runs_without_a_compiler(rheodg, t
         patch.setenv("CC", "no-such-compiler")
         patch.setenv("RHEODG_CPU", "portable")
         summary = run(case()).summary
-    assert_same_flow(summary)
+    assert_same_flow(summary, "auto")
     manifest = json.loads((tmp_path / "set" / "manifest.json").read_text())
     assert manifest["cpu"] == "portable" and {kernel["lanes"] for kernel in manifest["kernels"]} == {0, 2, 4}
 
@@ -120,6 +120,6 @@ gather = simulation._flow.grid.single.program(Routine.GATHER)
 gather(1, source=np.zeros(999, "f"), index=np.array([999], "i"), result=np.zeros(1, "f"))
 """
     )
-    run_itself, steps, deliberate_fault = printed.partition("steps: 3")
+    run_itself, steps, deliberate_fault = printed.partition("steps: 6")
     assert steps and "Sanitizer" not in run_itself and "runtime error" not in run_itself, printed
     assert status != 0 and "heap-buffer-overflow" in deliberate_fault

@@ -34,7 +34,8 @@ def test_the_kernels_include_the_header_and_compile_without_a_warning():
 
 def test_the_index_lists_what_a_step_calls_in_its_order(monkeypatch):
     flow, called, call = Simulation(case())._flow, [], Operator.__call__
-    flow.advance()
+    for _ in range(5):  # until the abrupt start needs no projection
+        flow.advance()
     solvers = [solver.inverse for scheme in flow.schemes for solver in scheme.solvers]
     own = {id(getattr(solver, name, None)) for solver in solvers for name in vars(solver)}
 

@@ -20,9 +20,9 @@ class Loads(Quantity):
         super().__init__(flow, plan)
         self._forces = Surfaces.named(flow, plan.forces)
         self._walls = WallShear(flow, plan) if plan.wall_shear else None
+        self._kernels: dict[bool, OnBoundary] = {}  # the viscous flux follows the method
         if plan.forces or plan.wall_shear:
-            form = recipe(boundary_load, flow.velocity.space, flow.problem.law.formula)
-            self._kernel = OnBoundary(flow, form, flow.dim, ("velocity", "traction", "pressure"))
+            self._kernel()
 
     def measure(self) -> dict[str, Any]:
         forces, shear = {}, {}
@@ -47,4 +47,11 @@ class Loads(Quantity):
     def _load(self) -> np.ndarray:
         """The force on a unit of area."""
         flow, law = self.flow, self.flow.problem.law.arguments(self.flow.time)
-        return flow.problem.density * self._kernel(u=flow.velocity.level(), p=flow.pressure.level(), **law)
+        return flow.problem.density * self._kernel()(u=flow.velocity.level(), p=flow.pressure.level(), **law)
+
+    def _kernel(self) -> OnBoundary:
+        flow, is_steep = self.flow, self.flow.problem.is_steep
+        if is_steep not in self._kernels:
+            form = recipe(boundary_load, flow.velocity.space, flow.problem.law.formula, is_steep)
+            self._kernels[is_steep] = OnBoundary(flow, form, flow.dim, ("velocity", "traction", "pressure"))
+        return self._kernels[is_steep]

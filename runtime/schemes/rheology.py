@@ -1,0 +1,46 @@
+"""A law's flow curve, from which the schemes learn how hard the fluid is."""
+
+import numpy as np
+
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.runtime.discretization.formulas import as_numpy
+
+PLUG_INDEX = 0.2
+RATES = np.logspace(-12, 12, 193)
+MILD_INDICES = 0.35, 1.55  # beyond which Newton's method is not sure to converge with the symmetric form
+
+
+class FlowCurve:
+    """A law that varies in space or time is sampled at points [point, coordinate] and times."""
+
+    def __init__(self, law: Law, points: np.ndarray, times: np.ndarray) -> None:
+        places = [*points.T, np.zeros(len(points))][:3]
+        function = as_numpy([SHEAR_RATE, TIME, *COORDINATES], [law.expression])
+        nu = np.real(function(RATES[:, None, None], times[:, None], *places)[0] * np.ones((len(RATES), 1, 1)))
+        nu = nu.reshape(len(RATES), -1)
+        with np.errstate(all="ignore"):
+            logarithms = np.log(np.where(np.isfinite(nu) & (nu > 0), nu, np.nan))
+            slopes = np.diff(logarithms, axis=0) / np.log(RATES[1] / RATES[0])
+        # The local power-law index, d log(stress) / d log(shear rate).
+        indices = 1 + np.nan_to_num(slopes)
+        self.least_index, self.greatest_index = float(indices.min()), float(indices.max())
+        highest = np.fmax.reduce(logarithms, axis=1)
+        self._log_rates, self._log_nu = np.log(RATES[np.isfinite(highest)]), highest[np.isfinite(highest)]
+
+    @property
+    def is_steep(self) -> bool:
+        return self.least_index < MILD_INDICES[0] or self.greatest_index > MILD_INDICES[1]
+
+    @property
+    def forms_plugs(self) -> bool:
+        return self.least_index < PLUG_INDEX
+
+    def viscosity(self, shear_rate: float) -> float:
+        """The highest of the samples."""
+        return float(np.exp(np.interp(np.log(max(shear_rate, RATES[0])), self._log_rates, self._log_nu)))
+
+    def shear_rate(self, stress: float) -> float:
+        """The least that carries the stress."""
+        stresses = np.maximum.accumulate(self._log_rates + self._log_nu)
+        return float(np.exp(np.interp(np.log(stress), stresses, self._log_rates))) if stress > 0 else 0.0

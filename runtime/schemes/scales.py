@@ -1,0 +1,73 @@
+"""The sizes that a case lets one expect of its flow, before any step. All ranks get the same."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rheodg.codegen.language.symbols import Vector
+from rheodg.runtime.boundaries.boundaries import SAMPLED, Boundaries
+from rheodg.runtime.discretization.formulas import Formulas
+from rheodg.runtime.schemes.problem import Problem
+
+WALL_SHEAR = 3.0  # the shear rate at a channel's wall, in mean speeds per half width
+
+
+@dataclass(frozen=True)
+class Scales:
+    width: float  # the volume over the area that holds the fluid: a channel's half width
+    length: float  # the volume over half the open area, or else the width
+    speed: float
+    viscosity: float  # at the shear rate that those make
+    index: float  # the law's local power-law index there
+    step: float
+    spacing: float  # of the nodes
+    inflow: float  # the largest that is given
+
+    @property
+    def diffusion(self) -> float:
+        """The square of how far momentum diffuses in a step, in widths."""
+        return self.viscosity * self.step / self.width**2
+
+
+def expected(problem: Problem, boundaries: Boundaries) -> Scales:
+    grid, time, curve, degree = boundaries.grid, problem.time, problem.flow_curve, problem.method.degree
+    volume, is_open = grid.geometry.total_volume(), boundaries.is_kind["open"]
+    areas = boundaries.weights.sum(axis=tuple(range(1, boundaries.weights.ndim)))
+    walls, openings = grid.total(
+        np.array([areas[boundaries.is_kind["dirichlet"]].sum(), areas[is_open].sum()])
+    )
+    width = volume / walls if walls else volume ** (1 / grid.dim) / (2 * math.pi)
+    length = 2 * volume / openings if openings else width
+
+    times = SAMPLED * (time.end or 0.0)
+    speed = inflow = drop = 0.0
+    for values in boundaries.samples(times):
+        velocity, pressure = values["velocity"], values["pressure"][is_open]
+        inward = -(velocity * boundaries.normals).sum(axis=1) * boundaries.weights
+        speed = max(speed, grid.largest(np.linalg.norm(velocity, axis=1)) / 1.5)
+        inflow = max(inflow, float(grid.total(np.array(inward.clip(min=0).sum()))))
+        ends = grid.comm.allgather((pressure.max(initial=-np.inf), -pressure.min(initial=np.inf)))
+        drop = max(drop, float(np.max(ends, axis=0).sum()))
+
+    def largest(field: Vector | None, times: np.ndarray) -> float:
+        if not field:
+            return 0.0
+        formulas = Formulas(field)
+        values = [formulas(problem.sample_points, at) for at in times[: 1 if formulas.is_steady else None]]
+        return float(np.linalg.norm(np.nan_to_num(values, posinf=0, neginf=0), axis=2).max())
+
+    start = problem.initial_velocity or (problem.exact.velocity if problem.exact else None)
+    force = drop / length + largest(problem.body_force, times)
+    driven = min(
+        force * time.end if time.end else math.inf, curve.shear_rate(force * width) * width / WALL_SHEAR
+    )
+    speed = max(speed, largest(start, times[:1]) / 1.5, driven if force else 0.0)
+
+    cell, rate = (volume / grid.mesh.refined.cells) ** (1 / grid.dim), WALL_SHEAR * speed / width
+    step = time.step or min(time.max_step or math.inf, (time.end or math.inf) / 4)
+    if time.courant and speed:
+        step = min(step, time.courant * cell / (degree**1.5 * speed))
+    nu = curve.viscosity(rate)
+    index = 1 + math.log2(curve.viscosity(2 * rate) / nu)
+    return Scales(width, length, speed, nu, index, step, cell / degree, inflow)

@@ -1,0 +1,104 @@
+"""The coupled system on continuous linear velocities and pressures, solved exactly.
+
+A block preconditioner knows too little of how convection joins the two over several cells, and nothing of
+what Newton's method adds. This coarse problem has both: it is the Galerkin product of the operator itself.
+"""
+
+from collections.abc import Callable, Sequence
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from rheodg.codegen.language.terminals import Space
+from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.discretization.topology import to_batches
+from rheodg.runtime.mesh.numbering import Nodes
+from rheodg.runtime.solvers.factorization import Factorization
+
+Probed = Callable[[np.ndarray, np.ndarray, bool], None]  # is also told whether it gets a pressure alone
+
+
+class CoarseFlow:
+    """Fine vectors hold a field of each space in turn, and coarse ones are [vertex, component].
+
+    `apply` may join a cell to its neighbours only by jumps. If `floats`, the pressure's level is free.
+    """
+
+    def __init__(self, grid: Grid, spaces: Sequence[Space], apply: Probed, floats: bool) -> None:
+        mesh, cell = grid.mesh, grid.cell
+        self.grid, self._apply, self._floats, self._spaces = grid, apply, floats, spaces
+        self._size, self._width = sum(map(grid.size, spaces)), sum(space.components for space in spaces)
+        count = prod(cell.shape(1))
+        keys = grid.node_keys(mesh.refined, mesh.cells[mesh.filled], 1)
+        self._nodes = nodes = Nodes(keys.reshape(len(mesh.filled), count), grid.comm)
+        self._numbers, is_owned = nodes.global_numbers()
+        self._owned = np.flatnonzero(is_owned)
+
+        corners = np.full((mesh.slots, count), nodes.count)  # empty slots share a spare vertex
+        corners[mesh.filled] = nodes.index
+        self._corners = to_batches(corners, grid.lanes)  # [batch, corner, lane]
+        self._embeddings = [self._embedding(space.degree) for space in spaces]
+
+        everywhere = np.concatenate(grid.comm.allgather(self._numbers[nodes.index]))
+        rows, columns = (
+            pairs.ravel() for pairs in np.broadcast_arrays(everywhere[:, None], everywhere[..., None])
+        )
+        graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)))
+        self.factors = Factorization(
+            "coupled_coarse", grid.comm, graph, self._numbers[self._owned], self._width
+        )
+
+    def refresh(self) -> None:
+        factors, scratch = self.factors, self.grid.scratch
+        colours, columns = factors.colours, factors.own.indices
+        blocks = np.empty((self._width, len(columns), self._width))
+        with scratch(self._size) as probe, scratch(self._size) as response:
+            for colour, component in np.ndindex(colours.max() + 1, self._width):
+                values = np.zeros((self._nodes.count + 1, self._width))
+                values[:-1, component] = colours[self._numbers] == colour
+                self._prolong(values, probe)
+                self._apply(probe, response, component == self._width - 1)
+                reached = colours[columns] == colour
+                blocks[component, reached] = self._restrict(response)[factors.row_of[reached]]
+        factors.set(blocks, self._floats)
+
+    def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
+        values = np.zeros((self._nodes.count + 1, self._width))
+        values[self._owned] = self.factors.solve(self._restrict(residual))
+        self._nodes.add_shared(values[:-1])
+        self._prolong(values, result)
+
+    def _embedding(self, degree: int) -> np.ndarray:
+        """[coefficient, corner]"""
+        cell = self.grid.cell
+        points, weights = cell.rule(degree + 1)
+        values = cell.basis_at(1, cell.scattered(points), "lobatto")[:, 0].T
+        return np.ascontiguousarray(
+            cell.project(values.reshape(-1, 1, *weights.shape), degree).reshape(len(values), -1).T
+        )
+
+    def _components(self, vector: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each with its embedding, as a view [batch, coefficient, lane]."""
+        grid, parts = self.grid, np.split(vector, np.cumsum(list(map(self.grid.size, self._spaces)))[:-1])
+        return [
+            (embedding, values)
+            for space, embedding, part in zip(self._spaces, self._embeddings, parts)
+            for values in part.reshape(grid.batches, space.components, len(embedding), grid.lanes).swapaxes(
+                0, 1
+            )
+        ]
+
+    def _prolong(self, values: np.ndarray, result: np.ndarray) -> None:
+        for at_vertices, (embedding, target) in zip(values.T, self._components(result)):
+            np.matmul(embedding, at_vertices[self._corners], out=target)
+
+    def _restrict(self, residual: np.ndarray) -> np.ndarray:
+        """To this rank's own vertices."""
+        count, corners = self._nodes.count, self._corners.ravel()
+        sums = [
+            np.bincount(corners, (e.T @ part).ravel(), count + 1) for e, part in self._components(residual)
+        ]
+        values = np.stack(sums, axis=1, dtype=float)[:count]
+        self._nodes.add_shared(values)
+        return values[self._owned]

@@ -1,0 +1,102 @@
+"""A sparse matrix of dense blocks, and its LU factors.
+
+MUMPS factors it on all ranks together. If PETSc lacks that, each rank factors all of it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from mpi4py.MPI import Comm
+from petsc4py import PETSc
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from rheodg.runtime.solvers.krylov import PetscOptions, unless_given
+
+HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
+
+
+class Factorization:
+    """`graph` joins the block rows of all ranks. This rank holds those of `rows`, which follow each other."""
+
+    def __init__(self, name: str, comm: Comm, graph: sparse.csr_array, rows: np.ndarray, width: int) -> None:
+        self._prefix, self._comm, self._graph, self._rows, self._width = f"{name}_", comm, graph, rows, width
+        self._copies, self.own = 1 if HAS_MUMPS else comm.size, graph[rows]
+        self.row_of = np.repeat(np.arange(len(rows)), np.diff(self.own.indptr))  # [block] among its own
+
+    @cached_property
+    def cost(self) -> tuple[float, float]:
+        """Flops and bytes, over all ranks. They are estimated from a minimum degree order."""
+        graph, width = self._graph, self._width
+        dominant = graph + 2 * sparse.diags_array(graph.sum(axis=1))
+        factors = splu(dominant.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        fill = np.diff(factors.L.indptr).astype(float)
+        blocks = 3 * graph.nnz + 2 * fill.sum()
+        return 2 * width**3 * (fill**2).sum() * self._copies, 8 * width**2 * blocks * self._copies
+
+    @cached_property
+    def colours(self) -> np.ndarray:
+        """Block columns of one colour meet in no row, so they can be probed at once."""
+        near, colours = self._graph @ self._graph, np.full(self._graph.shape[0], -1)
+        # A front that sweeps the mesh packs the colours tightly.
+        for column in reverse_cuthill_mckee(self._graph, symmetric_mode=True):
+            others = near.indices[near.indptr[column] : near.indptr[column + 1]]
+            colours[column] = min(set(range(len(others))) - set(colours[others].tolist()))
+        return colours
+
+    def set(self, blocks: np.ndarray, floats: bool) -> None:
+        """`blocks` are [column in block, block of `own`, row in block].
+
+        If `floats`, the last unknowns of the blocks are a pressure whose level is free. One is picked.
+        """
+        columns, starts = self.own.indices.astype(PETSc.IntType), self.own.indptr
+        for row, start, stop in zip(self._rows, starts, starts[1:]):
+            values = blocks[:, start:stop].transpose(2, 1, 0).copy()
+            if floats and row == self._graph.shape[0] - 1:
+                own = values[:, columns[start:stop].argmax()]
+                own[-1, -1] -= np.abs(values[-1]).max() ** 2 / np.abs(np.diagonal(own)[:-1]).max()
+            self._matrix.setValuesBlocked(row, columns[start:stop], values)
+        self._matrix.assemble()
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        """For this rank's rows. The result lasts until the next call."""
+        solution, rhs = self._vectors
+        rhs.array[:] = values.ravel()
+        self._ksp.solve(rhs, solution)
+        return solution.array_r.reshape(values.shape)
+
+    @cached_property
+    def _matrix(self) -> PETSc.Mat:
+        sizes = len(self._rows) * self._width, self._graph.shape[0] * self._width
+        is_own = np.isin(self.own.indices, self._rows)
+        counts = [np.bincount(self.row_of, chosen).astype(PETSc.IntType) for chosen in (is_own, ~is_own)]
+        lengths = counts if len(self._rows) else 0
+        matrix = PETSc.Mat().createBAIJ((sizes, sizes), self._width, lengths, comm=self._comm)
+        # A rank without rows would lack this option, and then wait for the others in the assembly.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        return matrix
+
+    @cached_property
+    def _vectors(self) -> tuple[PETSc.Vec, PETSc.Vec]:
+        return self._matrix.createVecs()
+
+    @cached_property
+    def _ksp(self) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self._comm)
+        ksp.setOptionsPrefix(self._prefix)
+        ksp.setOperators(self._matrix)
+        defaults: PetscOptions = {
+            "ksp_type": "preonly",
+            "pc_type": "lu" if self._copies == 1 else "redundant",
+        }
+        if HAS_MUMPS:
+            defaults |= {
+                "pc_factor_mat_solver_type": "mumps",
+                "mat_mumps_icntl_15": -self._width,  # orders whole blocks
+                "mat_mumps_cntl_1": 1e-6,  # a stricter choice of pivots outgrows the memory that it planned
+            }
+        with unless_given({self._prefix + key: value for key, value in defaults.items()}):
+            ksp.setFromOptions()
+            ksp.setUp()
+        return ksp
