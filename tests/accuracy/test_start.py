@@ -124,7 +124,7 @@ def test_the_path_is_relative_to_the_case_file_and_is_saved(source, tmp_path):
 
 
 def test_bad_sources_are_refused_before_any_work(source, tmp_path, monkeypatch):
-    monkeypatch.delattr("rheodg.simulation._set_up")
+    monkeypatch.delattr("rheodg.launch.set_up")
     (piece,) = (shutil.copytree(source, tmp_path / "cut") / "fields").glob("*.vtu")
     piece.write_bytes(piece.read_bytes()[:5000])
     for case, cause in [

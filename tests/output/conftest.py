@@ -1,12 +1,12 @@
 import pytest
 from output import doubles
 
-from rheodg import simulation
+from rheodg import launch
 
 
 @pytest.fixture
 def world():
-    return simulation._world()
+    return launch.world()
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 from ranks import succeed
 
-from rheodg import simulation
+from rheodg import launch, simulation
 from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.runtime.errors import Diverged
 from rheodg.runtime.output.plan import OutputPlan
@@ -160,14 +160,14 @@ def install(set_attribute=setattr):
 
     from rheodg.runtime.mesh import report
 
-    set_attribute(simulation, "_set_up", set_up)
+    set_attribute(launch, "set_up", set_up)
     set_attribute(report, "mesh_digest", str)
     set_attribute(simulation.ResultFolder, "write_report", lambda self: None)
 
 
 def on_ranks(ranks, code, *arguments):
     """Run code in which `comm` is the world and this module can be imported."""
-    opening = "import sys; from rheodg.simulation import _world; comm = _world()\n"
+    opening = "import sys; from rheodg.launch import world; comm = world()\n"
     return succeed(ranks, "-c", opening + dedent(code), *arguments)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from output.doubles import Case, file_size_limit, on_ranks
 
-from rheodg import simulation, stopping
+from rheodg import job, launch, stopping
 from rheodg.runtime.errors import Diverged, InputError, RunError
 from rheodg.runtime.output import folder as folder_module
 from rheodg.runtime.output.history import read_table
@@ -154,7 +154,7 @@ def test_overwriting_waits_for_the_set_up_and_spares_other_files(tmp_path, monke
         (tmp_path / name).touch()
     before = contents(tmp_path)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="outside"):
-        patch.setattr(simulation, "_set_up", refuse)
+        patch.setattr(launch, "set_up", refuse)
         run(CASE, tmp_path, overwrite=True)
     assert contents(tmp_path) == before
 
@@ -225,7 +225,7 @@ def test_only_a_later_ctrl_c_ends_the_run_at_once(tmp_path, monkeypatch):
 
 def test_a_long_run_has_checkpoints_without_asking(tmp_path, monkeypatch):
     saved = []
-    monkeypatch.setattr(simulation, "_CHECKPOINT_DELAY", 0)
+    monkeypatch.setattr(job, "_CHECKPOINT_DELAY", 0)
     run(Case(end=0.4, after_step=lambda flow: flow.steps > 1 and saved.append(summary(tmp_path))), tmp_path)
     assert [facts["steps"] for facts in saved] == [1, 2, 3]
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import ranks
 from robustness.runs import assert_same_results, channel, run
 
-from rheodg import simulation
+from rheodg import job, simulation
 from rheodg.runtime.output import checkpoint, files, folder, history, vtu
 
 KILLS = 20
-WRITERS = {module.__file__ for module in (simulation, checkpoint, files, folder, history, vtu)}
+WRITERS = {module.__file__ for module in (simulation, job, checkpoint, files, folder, history, vtu)}
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, uninterrupted):
