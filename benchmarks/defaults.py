@@ -7,7 +7,7 @@ import itertools
 import math
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import process_time
 from typing import Any
@@ -19,7 +19,7 @@ from rheodg.runtime.output.record import Record
 
 REYNOLDS = 1e-8, 1e-3, 1, 30, 1e3
 MOST_ERROR, MOST_DEFECT, MOST_COST = 1e-2, 1e-3, 1.5
-LONGEST = 600  # seconds
+LONGEST = 3600  # seconds
 HAND_PICKED = list(
     itertools.product(("splitting", "coupled"), ("linearized", "newton"), ("linearized", "none"))
 )
@@ -87,9 +87,10 @@ def main() -> None:
     parser.add_argument("--cells", nargs="+", default=["quadrilaterals", "hexahedra", "tetrahedra"])
     parser.add_argument("--fluids", nargs="+", default=[""], help="the beginnings of their names")
     parser.add_argument("--reynolds", nargs="+", type=float, default=REYNOLDS)
+    parser.add_argument("--along", type=int, default=Slit.along, help="cells")
     parser.add_argument("--rounds", type=int, default=2, help="of the timing; 0 leaves out the comparison")
     options = parser.parse_args()
-    for slit in itertools.chain(*map(slits, options.cells)):
+    for slit in (replace(each, along=options.along) for cells in options.cells for each in slits(cells)):
         if not slit.fluid.startswith(tuple(options.fluids)) or slit.reynolds not in options.reynolds:
             continue
         auto = min(

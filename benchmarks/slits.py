@@ -15,7 +15,7 @@ import rheodg
 
 RATE = 50.0  # 1/s: the mean speed over the half width
 UNITS = {"SI": (1e-3, 1000.0), "CGS": (0.1, 1.0), "mm": (1.0, 1e-9)}  # the half width, and the density
-LENGTH, CELLS_ALONG = 6, 4  # in half widths
+LENGTH = 6  # in half widths
 STRESSES = ("mu", "mu_0", "mu_inf", "mu_ref", "yield_stress")
 
 
@@ -87,6 +87,7 @@ class Slit:
     drive: str = "flow"  # or pressure
     start: str = "abrupt"  # or smooth
     cells: str = "quadrilaterals"  # or hexahedra, tetrahedra
+    along: int = 4  # cells
 
     def __str__(self) -> str:
         return (
@@ -148,7 +149,7 @@ class Slit:
         return float(np.abs(errors).max())
 
     def _mesh(self, folder: Path) -> dict[str, Any]:
-        counts = [CELLS_ALONG, FLUIDS[self.fluid].across, 1][: 2 if self.cells == "quadrilaterals" else 3]
+        counts = [self.along, FLUIDS[self.fluid].across, 1][: 2 if self.cells == "quadrilaterals" else 3]
         if self.cells == "tetrahedra":
             _write_tetrahedra(folder / "slit.msh", counts)
             return {"file": str(folder / "slit.msh")}

@@ -220,7 +220,7 @@ class Method:
         own = at(self.faces)
         return at(self.cells), 2 / (1 / own + 1 / self.faces.across(own))
 
-    def viscous_flux(self, field, nu_face):
+    def viscous_flux(self, field, nu_face, grip=1):
         faces, n = self.faces, self.faces.n
         u, gradient = faces(field)
         jump, t = u - self.u_plus(faces, u), nu_face * times(twice_strain(gradient), n)
@@ -228,7 +228,7 @@ class Method:
         along = times(transposed(gradient), n) - trace(gradient) * n
         h = np.where(do_nothing, nu_face * along, self.given("traction", faces))
         t_plus = faces.exterior(-t, t, 2 * h - t, -t + 2 * dot(t, n) * n)  # the neighbour's normal is -n
-        return (t + t_plus) / 2 - nu_face * (self.k + 1) ** 2 * self.tau_e * (jump + dot(jump, n) * n)
+        return (t + t_plus) / 2 - grip * nu_face * (self.k + 1) ** 2 * self.tau_e * (jump + dot(jump, n) * n)
 
     def viscous(self, field, nu, nu_face):
         cells, faces, u = self.cells, self.faces, self.faces(field)[0]

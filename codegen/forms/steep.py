@@ -21,6 +21,7 @@ from rheodg.codegen.language.form import REGIONS, Form
 from rheodg.codegen.language.operators import average, dot, if_positive, jump, normal, penalty
 from rheodg.codegen.language.terminals import Region, Space, Stored
 
+GRIP = sp.Symbol("grip", real=True)  # a factor on the penalty
 MOST_TRUST = sp.Symbol("most_trust", real=True)
 ROUND_OFF = sp.Float(1e-15)
 
@@ -41,7 +42,7 @@ def stored_name(name: str, region: Region) -> str:
 
 
 def _with_jump(strain: sp.Matrix, u_jump: sp.Matrix, degree: int) -> sp.Matrix:
-    across = penalty(degree) * u_jump * normal(u_jump.rows).T
+    across = GRIP * penalty(degree) * u_jump * normal(u_jump.rows).T
     return strain - across - across.T
 
 
@@ -83,7 +84,7 @@ def steep_slopes(space: Space, formula: sp.Expr) -> Form:
 def steep_momentum(space: Space, transports: bool, skew: bool, mirrored: bool) -> Form:
     """mass M + V (+ C), with the viscosities read from storage."""
     u, nu = space.field("u"), [at.stored("nu").value for at in _points(space.degree)]
-    form = Form(cell=MASS * dot(space.test(), u)) + incomplete_stress(space, u, *nu)
+    form = Form(cell=MASS * dot(space.test(), u)) + incomplete_stress(space, u, GRIP, *nu)
     return form + transport(space, skew, mirrored) if transports else form
 
 
@@ -94,4 +95,4 @@ def steep_linearization(space: Space, transports: bool, skew: bool, in_transport
     form = form + CONVECTION_SHARE * convection_jacobian(space, skew) if in_transport else form
     w = space.field("w")
     nu = [at.stored("slope").value * dot(at.strain(w), at.strain(w)) / 2 for at in _points(space.degree)]
-    return form + linearized(incomplete_stress(space, space.field("state"), *nu), space)
+    return form + linearized(incomplete_stress(space, space.field("state"), GRIP, *nu), space)

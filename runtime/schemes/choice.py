@@ -51,7 +51,7 @@ def first_choice(problem: Problem, scales: Scales) -> tuple[set[str], str]:
     reason = f"momentum diffuses across {scales.diffusion**0.5:.2g} half widths in a step"
     if scales.diffusion > VISCOUS * min(1, scales.index) ** 2:
         safe = set(SOLID)
-    elif problem.flow_curve.forms_plugs and scales.index < NOTABLE_PLUG:
+    elif problem.flow_curve.forms_plugs(scales.shear_rate) and scales.index < NOTABLE_PLUG:
         safe, reason = set(SOLID), "the fluid forms a plug"
     elif not least < scales.index < greatest:
         safe = {"viscosity"}

@@ -25,7 +25,8 @@ class Coupled(Incompressible):
         if problem.solver.preconditioner == "auto":
             direct = Direct(grid, spaces, self.apply_local, boundaries.is_closed, problem.spare_memory)
         difficulty = HARD if problem.time.steady or problem.is_steep else EASY
-        difficulty = WITH_PLUGS if problem.is_steep and problem.flow_curve.forms_plugs else difficulty
+        difficulty = WITH_PLUGS if problem.is_steep and problem.flow_curve.forms_plugs() else difficulty
+        self._has_plugs = difficulty is WITH_PLUGS
         blocks = Oseen(self) if difficulty is EASY else CorrectedOseen(self, self.apply_local)
         linear = SaddleSolver(grid, self.p.span, self._apply, blocks, direct, difficulty)
         self._solve_with(linear, self.unknowns.size)
@@ -46,6 +47,11 @@ class Coupled(Incompressible):
         self._divergence(u=u, result=continuity, scale=1.0)
         self.pressure.make_compatible(continuity)
         continuity *= self.linear.weight
+
+    def linearize(self, x: np.ndarray, step: np.ndarray, cautious: bool) -> None:
+        super().linearize(x, step, cautious)
+        if self._has_plugs:
+            self.linear.contrast = self.momentum.contrast()
 
     def apply_local(self, x: np.ndarray, result: np.ndarray) -> None:
         """The part of the linearization that joins a cell to its neighbours only."""

@@ -56,7 +56,7 @@ class Momentum:
             operator = recipe(forms.momentum, space, method.skew_symmetric, self._iterates_transport)
             approximation = recipe(forms.momentum, space, method.skew_symmetric, False)
         speed = ("speed",) * self._iterates_transport
-        with_data = boundaries.data("velocity", "traction", *speed)
+        with_data = boundaries.data("velocity", "traction", *speed) | {"grip": problem.flow_curve.grip}
         self._homogeneous = grid.operator(operator, boundaries.data(*speed))
 
         self._state: np.ndarray | None = None
@@ -139,6 +139,10 @@ class Momentum:
         """The harmonic mean, which is about that of the fluid that is sheared."""
         with np.errstate(divide="ignore"):
             return float(np.divide(1, self.grid.mean(1 / self.grid.backend.read(self.coefficients["nu"]))))
+
+    def contrast(self) -> float:
+        """The largest viscosity over the typical one."""
+        return self.grid.largest(self.grid.backend.read(self.coefficients["nu"])) / self.typical_viscosity()
 
     def _set_viscosity(self, u: np.ndarray) -> None:
         self.viscosity(u=u, nu=self.coefficients["nu"], nu_face=self.coefficients["nu_face"])

@@ -7,6 +7,7 @@ from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
 from rheodg.runtime.discretization.formulas import as_numpy
 
 PLUG_INDEX = 0.2
+PLUG_GRIP = 3.0  # with less, a face that is stiffer than its cells can send Newton's method round in circles
 RATES = np.logspace(-12, 12, 193)
 MILD_INDICES = 0.35, 1.55  # beyond which Newton's method is not sure to converge with the symmetric form
 
@@ -25,6 +26,7 @@ class FlowCurve:
         # The local power-law index, d log(stress) / d log(shear rate).
         indices = 1 + np.nan_to_num(slopes)
         self.least_index, self.greatest_index = float(indices.min()), float(indices.max())
+        self._plug_rate = float(RATES[:-1][indices.min(axis=1) < PLUG_INDEX].min(initial=np.inf))
         highest = np.fmax.reduce(logarithms, axis=1)
         self._log_rates, self._log_nu = np.log(RATES[np.isfinite(highest)]), highest[np.isfinite(highest)]
 
@@ -32,9 +34,14 @@ class FlowCurve:
     def is_steep(self) -> bool:
         return self.least_index < MILD_INDICES[0] or self.greatest_index > MILD_INDICES[1]
 
+    def forms_plugs(self, shear_rate: float = np.inf) -> bool:
+        """Where it is sheared less than that."""
+        return shear_rate > self._plug_rate
+
     @property
-    def forms_plugs(self) -> bool:
-        return self.least_index < PLUG_INDEX
+    def grip(self) -> float:
+        """A factor on a steep law's penalty."""
+        return PLUG_GRIP if self.forms_plugs() else 1.0
 
     def viscosity(self, shear_rate: float) -> float:
         """The highest of the samples."""

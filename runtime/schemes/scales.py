@@ -18,7 +18,8 @@ class Scales:
     width: float  # the volume over the area that holds the fluid: a channel's half width
     length: float  # the volume over half the open area, or else the width
     speed: float
-    viscosity: float  # at the shear rate that those make
+    shear_rate: float  # that those make at a wall
+    viscosity: float  # there
     index: float  # the law's local power-law index there
     step: float
     spacing: float  # of the nodes
@@ -70,4 +71,4 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
         step = min(step, time.courant * cell / (degree**1.5 * speed))
     nu = curve.viscosity(rate)
     index = 1 + math.log2(curve.viscosity(2 * rate) / nu)
-    return Scales(width, length, speed, nu, index, step, cell / degree, inflow)
+    return Scales(width, length, speed, rate, nu, index, step, cell / degree, inflow)

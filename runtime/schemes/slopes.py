@@ -31,7 +31,7 @@ class Slopes:
 
 
 class SteepSlopes:
-    """Stores the viscosities too. `boundary` has the given velocity."""
+    """Stores the viscosities too. `boundary` has the given velocity, and the grip."""
 
     def __init__(self, grid: Grid, space: Space, formula: sp.Expr, boundary: Data) -> None:
         self.grid, points = grid, space.degree + 1

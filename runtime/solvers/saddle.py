@@ -10,6 +10,7 @@ from rheodg.runtime.solvers.direct import Direct
 from rheodg.runtime.solvers.krylov import Apply, Outcome
 from rheodg.runtime.solvers.linear import LinearSolver, Preconditioner
 
+STRAIN_RTOL, TIGHTEST_RTOL = 1e-2, 1e-8
 # In Krylov iterations:
 DEAR_FACTORIZATION = 500  # is used where multigrid misses its tolerance
 LONGEST_SOLVE = 200
@@ -24,13 +25,10 @@ HOPELESS = (
 @dataclass(frozen=True)
 class Difficulty:
     cheap: float  # a factorization that costs less is used from the start
-    multigrid_rtol: float = 1.0  # the loosest tolerances
-    direct_rtol: float = 1.0
+    multigrid_rtol: float = 1.0  # the loosest tolerance
 
 
-EASY, HARD = Difficulty(80), Difficulty(200)
-# At a yield surface, a small error of the stress is a large one of the strain, and misleads Newton's method.
-WITH_PLUGS = Difficulty(DEAR_FACTORIZATION, 1e-3, 1e-8)
+EASY, HARD, WITH_PLUGS = Difficulty(80), Difficulty(200), Difficulty(DEAR_FACTORIZATION, 1e-3)
 
 
 class SaddleSolver(LinearSolver):
@@ -46,6 +44,9 @@ class SaddleSolver(LinearSolver):
         difficulty: Difficulty,
     ) -> None:
         self.weight, self._difficulty = 1.0, difficulty
+        # Of a plug's viscosity. A small error of the stress is that much larger in the strain once the fluid
+        # yields, and misleads Newton's method.
+        self.contrast = 0.0
         self._continuity, self._unweighted, self._direct = continuity, apply, direct
         self.is_direct = bool(direct and direct.costs_less(difficulty.cheap))
         self._due, self._pause = 1, 0  # solves that take a new factorization without trying the old one
@@ -65,7 +66,8 @@ class SaddleSolver(LinearSolver):
                 bearable = DEAR_FACTORIZATION if outcome.reduction < HOPELESS else math.inf
             self.is_direct = bool(self._direct and self._direct.costs_less(bearable))
         if outcome is None or (self.is_direct and not outcome.converged):
-            outcome = self._factored(rhs, result, min(rtol, self._difficulty.direct_rtol))
+            loosest = max(STRAIN_RTOL / self.contrast, TIGHTEST_RTOL) if self.contrast else 1
+            outcome = self._factored(rhs, result, min(rtol, loosest))
         return replace(outcome, converged=outcome.converged or outcome.reduction <= rtol)
 
     def _factored(self, rhs: np.ndarray, result: np.ndarray, rtol: float) -> Outcome:

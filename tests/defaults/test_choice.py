@@ -57,6 +57,18 @@ def test_blood_keeps_the_cheapest_method():
     assert summary["status"] == "completed"
 
 
+def test_a_law_that_flattens_only_beyond_the_flows_shear_rates_forms_no_plug(tmp_path):
+    """Eyring's index is about 1 / asinh(rate / 10): 0.29 at this wall, and 0.2 at five times its rate."""
+    case = Slit("expression", 1e3).case(tmp_path, {"time.end": 0.01})
+    assert CHEAP.items() <= rheodg.run(case).summary["method"].items()
+
+
+def test_no_step_fails_while_a_yield_surface_creeps_over_a_face(tmp_path):
+    case = Slit("bingham 10", 1, "mm", "pressure").case(tmp_path, {})
+    summary = rheodg.run(case).summary
+    assert summary["warnings"] == [] and not summary["method"]["skew_symmetric"]
+
+
 def test_a_closed_creeping_flow_is_the_steady_one():
     """No mass defect shows there."""
     closed = {"boundary.xmax": {"type": "flow-rate", "flow_rate": -1e-4}, "fluid.n": 1}

@@ -238,18 +238,18 @@ def test_viscosity_jacobian(s):
 
 def test_steep_momentum(s):
     """The law takes the mean strain on a face, less the penalty times the jump; there is no symmetry term."""
-    method, cells, faces = s.method, s.method.cells, s.method.faces
+    method, cells, faces, grip = s.method, s.method.cells, s.method.faces, 2.5
     (u, gradient), strain = faces(s.w), reference.twice_strain
-    jump = (s.space.degree + 1) ** 2 * method.tau_e * (u - method.u_plus(faces, u))
+    jump = grip * (s.space.degree + 1) ** 2 * method.tau_e * (u - method.u_plus(faces, u))
     mean = np.where(faces.is_interior, (gradient + faces.across(gradient)) / 2, gradient)
     nu, nu_face = (
         carreau(np.sqrt((strain(g) ** 2).sum(axis=(0, 1)) / 2), None)[None]
         for g in (cells(s.w)[1], mean - reference.outer(jump, faces.n))
     )
     expected = cells.test(method.k, None, nu * strain(cells(s.w)[1]))
-    expected -= faces.test(method.k, method.viscous_flux(s.w, nu_face))
+    expected -= faces.test(method.k, method.viscous_flux(s.w, nu_face, grip))
 
-    data, result = s.boundaries.data("velocity", "traction"), s.grid.vector(s.space)
+    data, result = s.boundaries.data("velocity", "traction") | {"grip": grip}, s.grid.vector(s.space)
     slopes = SteepSlopes(s.grid, s.space, formula("carreau"), data)
     slopes.evaluate(u=s.scatter(s.w), **CARREAU)
     form = recipe(steep.steep_momentum, s.space, False, False, False)
