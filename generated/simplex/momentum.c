@@ -43,7 +43,7 @@
 
    def stress(space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr) -> Form:
        traction = twice_strain(space.test()) * normal(space.dim)
-       incomplete = incomplete_stress(space, u, nu, 1, nu_boundary)
+       incomplete = incomplete_stress(space, u, 1, nu, 1, nu_boundary)
        return Form(
            cell=incomplete.cell,
            face=-nu_face * (dot(traction, jump(u)) / 2 - incomplete.face),
@@ -55,12 +55,12 @@
        return 2 * (DIRICHLET * (u - given_velocity(u.rows)) + SYMMETRY * dot(u, n) * n)
 
    def incomplete_stress(
-       space: Space, u: sp.Matrix, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr
+       space: Space, u: sp.Matrix, grip: sp.Expr, nu: sp.Expr, nu_face: sp.Expr, nu_boundary: sp.Expr
    ) -> Form:
-       """Without the term that makes it symmetric."""
+       """Without the term that makes it symmetric. `grip` is a factor on the penalty."""
        v, n = space.test(), normal(space.dim)
-       mean_flux = average(twice_strain(u)) * n - penalty_traction(jump(u), space.degree)
-       held_back = nu_boundary * penalty_traction(velocity_jump(u), space.degree)
+       mean_flux = average(twice_strain(u)) * n - grip * penalty_traction(jump(u), space.degree)
+       held_back = grip * nu_boundary * penalty_traction(velocity_jump(u), space.degree)
        return Form(
            cell=nu * dot(grad(v), twice_strain(u)),
            face=-nu_face * dot(v, mean_flux),
