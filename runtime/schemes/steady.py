@@ -21,6 +21,7 @@ RESTART = 100
 TIGHTEST_RTOL = 1e-3
 LEAST_SHARE = 0.3  # of what Newton's method adds to Picard's for the convection
 PICARD_ITERATIONS = 12  # after which a pseudo-time step damps it, as it does Newton's
+BEYOND_ROUND_OFF = 4  # iterations
 NOTABLE_CHANGE = 0.03  # of the velocity, for the preconditioner
 
 
@@ -48,7 +49,7 @@ class Steady(Coupled):
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
         self._length = grid.geometry.total_volume() ** (1 / grid.dim)
         self._count, self._inertia, self._rtol = 0, 0.0, FIRST_RTOL
-        self._is_cautious, self._first = False, math.inf
+        self._is_cautious, self._first, self._beyond = False, math.inf, 0
         self._change = 1.0  # of the velocity, in the last iteration
         self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
 
@@ -72,6 +73,8 @@ class Steady(Coupled):
             raise SolveFailed("steady", NOT_FINITE, self._residual)
         # A flow that runs away drowns any residual in round-off.
         floor, self._first = min(floor, self._first / 2), before if self._count == 1 else self._first
+        if before <= floor and self._may_still_gain():
+            floor, self._beyond = max(self.problem.solver.atol, floor / 100), self._beyond + 1
         if before <= floor:
             self.error = 0.0
             return
@@ -96,6 +99,11 @@ class Steady(Coupled):
         self.error = 1.0 if self._inertia else max(change * min(1, 2 * after / before), imbalance)
         if self.momentum.transports:
             self._adapt_inertia(remainder if is_solved else 4.0)
+
+    def _may_still_gain(self) -> bool:
+        """The round-off of a plug's stresses can hide forces that matter to the fluid that flows."""
+        still_moves = self._count > 1 and self._change > self.problem.solver.nonlinear_rtol
+        return self.problem.is_steep and still_moves and self._beyond < BEYOND_ROUND_OFF
 
     def _convection_remainder(self) -> float:
         """The size of C(step; step), which the linearization leaves out."""
