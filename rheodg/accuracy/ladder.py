@@ -100,6 +100,7 @@ class Ladder:
         scales = np.where(is_zero, typical, own)
         divisors = np.where(scales, scales, 1)
         parts = {direction: part / divisors for direction, part in parts.items()}
+        parts["space"] = np.maximum(parts["space"], levels[-1].unseen)
         total = np.sum(list(parts.values()), axis=0)
         # An error may stand still on its way, so the worst casts doubt on all that have moved of late.
         recent = [

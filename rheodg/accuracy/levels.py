@@ -21,6 +21,7 @@ class Level:
     halvings: int  # of the case's step; below zero, it is longer
     dofs: int = field(default=0, compare=False)  # these once it has run
     steps: int = field(default=0, compare=False)
+    unseen: float = field(default=0.0, compare=False)  # a relative error that no change need show
     values: dict[str, float] = field(default_factory=dict, compare=False)
 
 

@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from rheodg.runtime.schemes.flow import Flow
 
 
+def _unseen(flow: Flow) -> float:
+    """A yield surface between a face and the nearest points seems to lie on the face, at each low degree."""
+    scales, degree = flow.course.scales, flow.problem.method.degree
+    gap = 1.45 * scales.spacing * degree / (degree + 1.5) ** 2  # Gauss's first point, of degree + 1
+    return float(2 * (gap / scales.width) ** 2) * flow.problem.flow_curve.forms_plugs(scales.shear_rate)
+
+
 class Verdict:
     """On the ladder's present level, once it has run to its end. Collective."""
 
@@ -27,7 +34,8 @@ class Verdict:
         flat, sizes = flow.comm.bcast(
             (flatten(self._reported), typical_sizes(flow, snapshot, self._reported))
         )
-        self.level = replace(ladder.level, dofs=int(flow.dofs), steps=flow.steps, values=flat)
+        unseen = flow.comm.bcast(_unseen(flow))
+        self.level = replace(ladder.level, dofs=int(flow.dofs), steps=flow.steps, unseen=unseen, values=flat)
         self._errors = ladder.errors([*ladder.levels, self.level], sizes)
         self.following = ladder.following(self.level, sizes, flow)
         is_coarse = ladder.limits and self._errors.parts["space"].max() > ladder.accuracy / 2

@@ -45,6 +45,12 @@ def with_memory_for(monkeypatch, dofs):
     monkeypatch.setattr("rheodg.case.memory.memory_limit", lambda: int(dofs * 2100 / 0.8))
 
 
+def test_degrees_that_agree_on_a_yield_surface_are_doubted():
+    """Degrees 2, 3 and 4 all miss the regularization's layer at the face."""
+    case, truth = study("bingham-on-face", 1e-2)
+    assert_estimates_hold(rheodg.run(case).summary, truth)
+
+
 def test_a_steady_flow_reaches_it(tmp_path, capsys):
     case, truth = study("carreau", 1e-2)
     found = run(case, tmp_path).summary
