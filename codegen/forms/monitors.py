@@ -2,11 +2,8 @@
 
 import sympy as sp
 
-from rheodg.codegen.forms.boundary import DO_NOTHING, pressure_jump, velocity_average, velocity_jump
+from rheodg.codegen.forms.boundary import DO_NOTHING, pressure_jump, velocity_average
 from rheodg.codegen.forms.incompressibility import pressure_space
-from rheodg.codegen.forms.steep import GRIP, boundary_strain
-from rheodg.codegen.forms.viscosity import law_of
-from rheodg.codegen.forms.viscous import boundary_traction, penalty_traction, twice_strain
 from rheodg.codegen.language.form import Form
 from rheodg.codegen.language.operators import div, dot, normal
 from rheodg.codegen.language.terminals import Space, Stored
@@ -43,13 +40,3 @@ def speed_and_pressure(space: Space) -> Form:
     u, p = space.field("u"), pressure_space(space).field("p")
     values = sp.Matrix([dot(velocity_average(u), normal(space.dim)), p - DO_NOTHING * pressure_jump(p) / 2])
     return Form(stores=((Stored("result", "boundary", 2), values),))
-
-
-def boundary_load(space: Space, formula: sp.Expr, steep: bool) -> Form:
-    """The fluid's force on a unit of boundary area: the numerical fluxes of G and V."""
-    u, p = space.field("u"), pressure_space(space).field("p")
-    nu = law_of(formula, boundary_strain(u, space.degree) if steep else twice_strain(u))
-    held_back = (GRIP if steep else 1) * nu * penalty_traction(velocity_jump(u), space.degree)
-    traction = boundary_traction(u, nu) - held_back
-    load = (p - pressure_jump(p) / 2) * normal(space.dim) - traction
-    return Form(stores=((Stored("result", "boundary", space.dim), load),))

@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy as sp
 
-from rheodg.case import memory
-from rheodg.case.boundary import Boundary, WaveformFile, draining
-from rheodg.case.conditions import TYPES, keys_of
+from rheodg.case import kinematic, memory
+from rheodg.case.boundary import draining
 from rheodg.case.document import Document
 from rheodg.case.fluid import evaluate
 from rheodg.case.limits import MAX_SIMPLEX_DEGREE
@@ -22,8 +20,7 @@ from rheodg.codegen.cells.cell import Cell
 from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.codegen.cells.tensor.reference import Cube
 from rheodg.codegen.forms.exact import Exact
-from rheodg.codegen.language.symbols import COORDINATES, Vector
-from rheodg.runtime.boundaries.condition import Condition, Density, Value
+from rheodg.codegen.language.symbols import COORDINATES
 from rheodg.runtime.errors import InputError, shown_point
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.schemes import problem
@@ -58,15 +55,19 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
     return problem.Problem(
         mesh=source.mesh,
         law=case.fluid.kinematic_law(),
-        boundaries=tuple(_condition(name, table, case) for name, table in case.boundary.items()),
+        boundaries=tuple(kinematic.condition(name, table, case) for name, table in case.boundary.items()),
         time=problem.Time(**dict(case.time)),
         refine=case.mesh.refine + halvings,
-        map=_vector(case.mesh.map) if case.mesh.map else None,
+        map=kinematic.vector(case.mesh.map) if case.mesh.map else None,
+        axisymmetric=case.mesh.axisymmetric,
         density=density,
-        initial_velocity=_data(case.flow.initial_velocity, case),
+        initial_velocity=kinematic.data(case.flow.initial_velocity, case),
         start_from=case.flow.start_from,
-        body_force=_data(case.flow.body_force, case),
-        exact=Exact(_vector(exact.velocity), _over(exact.pressure, density)) if exact else None,
+        body_force=kinematic.data(case.flow.body_force, case),
+        bulk_velocity=case.flow.bulk_velocity,
+        exact=Exact(kinematic.vector(exact.velocity), kinematic.over(exact.pressure, density))
+        if exact
+        else None,
         method=case.method.for_runtime(),
         solver=problem.Solver(**dict(case.solver)),
         spare_memory=memory.spare(size, comm),
@@ -193,36 +194,3 @@ def move(points: np.ndarray, moved_by: tuple[Formula, ...]) -> np.ndarray:
         cause = f"is not finite at the point {shown_point(point)}"
         raise BadKey("mesh.map", f"{cause}; it must move every point of the mesh")
     return moved
-
-
-def _vector(formulas: tuple[Formula, ...], divisor: float = 1) -> Vector:
-    return tuple(_over(formula, divisor) for formula in formulas)
-
-
-def _over(formula: Formula, divisor: float) -> sp.Expr:
-    return formula.expression if divisor == 1 else formula.expression / divisor
-
-
-def _data(formulas: tuple[Formula, ...] | None, case: Document, divisor: float = 1) -> Vector | None:
-    """Without an exact solution, zero and no data are the same, and the runtime has less to do for none."""
-    if not formulas or (not case.exact and all(formula.expression.is_zero for formula in formulas)):
-        return None
-    return _vector(formulas, divisor)
-
-
-def _condition(name: str, table: Boundary, case: Document) -> Condition:
-    values: dict[str, Any] = {}
-    for key, declared in keys_of(table.type).items():
-        value, divisor = getattr(table, key), case.fluid.density if declared.density is Density.DIVIDES else 1
-        if key == "backflow_stabilization":
-            value = table.stabilizes_backflow(bool(case.exact))
-        elif declared.value is Value.VECTOR_FIELD:
-            value = _data(value, case, divisor)
-        elif declared.value is Value.SCALAR_FIELD:
-            (value,) = _data(value and (value,), case, divisor) or [None]
-        elif declared.value is Value.FLOW_RATE:
-            value = value.samples if isinstance(value, WaveformFile) else value.expression
-        elif declared.density and value is not None:
-            value = value / divisor if declared.density is Density.DIVIDES else value * case.fluid.density
-        values[key] = value
-    return TYPES[table.type](name=name, where=table.where.expression if table.where else None, **values)

@@ -45,6 +45,8 @@ class Document(Table):
         for index, box in enumerate(self.mesh.box):
             yield f"mesh.box.{index}.lower", box.lower
         yield from ((key, value) for key, value in self._fields() if isinstance(value, tuple))
+        if self.flow.bulk_velocity:
+            yield "flow.bulk_velocity", self.flow.bulk_velocity
         for name, point in self.output.probes.items():
             yield f"output.probes.{name}", point
         for name, line in self.output.lines.items():

@@ -71,6 +71,7 @@ class Mesh(Table):
     file: FileOrFolder | None = None
     box: Annotated[tuple[Box, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])] = ()
     split: Flag = False
+    axisymmetric: Flag = False
     scale: Positive = 1.0
     refine: Annotated[Integer, between(0, MAX_REFINE)] = 0
     map: PointMap | None = None
@@ -89,6 +90,7 @@ class Mesh(Table):
 class Flow(Table):
     initial_velocity: VectorField | None = None
     body_force: VectorField | None = None
+    bulk_velocity: Point | None = None
     start_from: ResultFolder | None = None
 
     @model_validator(mode="after")

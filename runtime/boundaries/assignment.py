@@ -16,6 +16,7 @@ def assign(
     boundary: np.ndarray,
     find_centres: Callable[[], np.ndarray],
     from_ranks: Callable[[list], list[list]] = lambda own: [own],
+    on_axis: np.ndarray | None = None,
 ) -> np.ndarray:
     """[face] among the conditions. A `where` comes first, then the mesh boundary's name, then `default`.
 

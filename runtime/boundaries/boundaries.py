@@ -42,14 +42,17 @@ class Boundaries:
             mesh.refined.coarse.boundary_names,
             mesh.links.boundary[mesh.boundary_faces],
         )
-        self.condition = assign(conditions, self.mesh_names, self.in_mesh, self._centres, grid.comm.allgather)
+        self.condition = assign(
+            conditions, self.mesh_names, self.in_mesh, self._centres, grid.comm.allgather, rule.on_axis
+        )
         self.is_kind = {
             kind: np.array([kind in each.kinds for each in conditions] + [False])[self.condition]
             for kind in KINDS
         }
+        self.is_kind["symmetry"] |= rule.on_axis
         self.is_closed = not grid.comm.allreduce(int(self.is_kind["open"].sum()))
 
-        counts = {"velocity": grid.dim, "traction": grid.dim, "pressure": 1, "speed": 1}
+        counts = {"velocity": grid.components, "traction": grid.components, "pressure": 1, "speed": 1}
         self.values = {
             name: np.zeros((len(rule.weights), n, *rule.weights.shape[1:])) for name, n in counts.items()
         }
@@ -112,9 +115,9 @@ class Boundaries:
     def homogeneous(self, grid: Grid, points: int = 0) -> dict[str, Any]:
         key = grid.precision, points or self.points
         if key not in self._zeros:
-            size = grid.topology.boundary_rows * math.prod(grid.on_face(key[1], grid.dim)) * grid.lanes
+            size = grid.topology.boundary_rows * math.prod(grid.on_face(key[1], grid.components))
             self._zeros[key] = dict.fromkeys(
-                map("given_{}".format, self.values), grid.backend.zeros(size, grid.dtype)
+                map("given_{}".format, self.values), grid.backend.zeros(size * grid.lanes, grid.dtype)
             )
             for kind, faces in self.is_kind.items():
                 self._zeros[key][f"is_{kind}"] = grid.backend.put(grid.to_boundary_rows(faces), grid.dtype)
@@ -184,7 +187,7 @@ class Boundaries:
                 self.add_source(name, patch.faces, given, given.is_steady)
 
     def _add_formulas(self, name: str, faces: np.ndarray, formulas: Formulas) -> None:
-        positions, normals, dim = self.positions[faces], self.normals[faces], self.grid.dim
+        positions, normals, dim = self.positions[faces], self.normals[faces], self.grid.components
 
         def source(time: float) -> np.ndarray:
             values = formulas(positions, time)

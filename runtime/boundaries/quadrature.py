@@ -14,6 +14,7 @@ class Quadrature:
         element = np.linalg.norm(areas, axis=1)
         self.normals = areas / element[:, None]
         self.weights = element * weights
+        self.on_axis = np.zeros(len(element), bool)
 
     def by_face(self, values: np.ndarray) -> np.ndarray:
         """The integrals of values [boundary face, point...]."""

@@ -26,6 +26,7 @@ class Grid:
     def __init__(self, geometry: Geometry, backend: Backend, precision: Precision = "double") -> None:
         self.geometry, self.backend, self.precision = geometry, backend, precision
         self.mesh, self.comm, self.dim = geometry.mesh, geometry.mesh.comm, geometry.dim
+        self.is_axisymmetric, self.components = False, self.dim  # the velocity has a third with swirl
         self.dtype, self.lanes = DTYPES[precision], backend.lanes(precision)
         self.batches = self.mesh.slots // self.lanes
         self.cell, self.scratch = geometry.cell, Scratch()

@@ -62,9 +62,11 @@ class Problem:
     time: Time
     refine: int = 0
     map: Vector | None = None
+    axisymmetric: bool = False
     density: float = 1.0
     initial_velocity: Vector | None = None
     body_force: Vector | None = None
+    bulk_velocity: tuple[float, ...] | None = None
     exact: Exact | None = None
     method: Method = field(default_factory=Method)
     solver: Solver = field(default_factory=Solver)

@@ -10,6 +10,7 @@ from rheodg.codegen.forms import (
     backflow,
     convection,
     courant,
+    loads,
     mass,
     momentum,
     monitors,
@@ -301,5 +302,5 @@ def test_flux_and_force_on_the_boundary(s):
     expected = np.vstack([method.face_speed(s.u, True), reported])
     s.compare_on_boundary(recipe(monitors.speed_and_pressure, s.space), expected, u=s.u, p=s.p)
     load = p * faces.n - method.viscous_flux(s.w, viscosities(s)["nu_face"])
-    form = recipe(monitors.boundary_load, s.space, formula("carreau"), False)
+    form = recipe(loads.boundary_load, s.space, formula("carreau"), False)
     s.compare_on_boundary(form, load, u=s.w, p=s.p, **CARREAU)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rheodg.codegen.forms.monitors import boundary_load
+from rheodg.codegen.forms.loads import boundary_load
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.quantities.quantity import Quantity
@@ -54,5 +54,7 @@ class Loads(Quantity):
         flow, is_steep = self.flow, self.flow.problem.is_steep
         if is_steep not in self._kernels:
             form = recipe(boundary_load, flow.velocity.space, flow.problem.law.formula, is_steep)
-            self._kernels[is_steep] = OnBoundary(flow, form, flow.dim, ("velocity", "traction", "pressure"))
+            self._kernels[is_steep] = OnBoundary(
+                flow, form, flow.grid.components, ("velocity", "traction", "pressure")
+            )
         return self._kernels[is_steep]

@@ -1,0 +1,45 @@
+"""A case's fields and conditions as the runtime takes them: in sympy, and divided by the density."""
+
+from typing import Any
+
+import sympy as sp
+
+from rheodg.case.boundary import Boundary, WaveformFile
+from rheodg.case.conditions import TYPES, keys_of
+from rheodg.case.document import Document
+from rheodg.case.values import Formula
+from rheodg.codegen.language.symbols import Vector
+from rheodg.runtime.boundaries.condition import Condition, Density, Value
+
+
+def vector(formulas: tuple[Formula, ...], divisor: float = 1) -> Vector:
+    return tuple(over(formula, divisor) for formula in formulas)
+
+
+def over(formula: Formula, divisor: float) -> sp.Expr:
+    return formula.expression if divisor == 1 else formula.expression / divisor
+
+
+def data(formulas: tuple[Formula, ...] | None, case: Document, divisor: float = 1) -> Vector | None:
+    """Without an exact solution, zero and no data are the same, and the runtime has less to do for none."""
+    if not formulas or (not case.exact and all(formula.expression.is_zero for formula in formulas)):
+        return None
+    return vector(formulas, divisor)
+
+
+def condition(name: str, table: Boundary, case: Document) -> Condition:
+    values: dict[str, Any] = {}
+    for key, declared in keys_of(table.type).items():
+        value, divisor = getattr(table, key), case.fluid.density if declared.density is Density.DIVIDES else 1
+        if key == "backflow_stabilization":
+            value = table.stabilizes_backflow(bool(case.exact))
+        elif declared.value is Value.VECTOR_FIELD:
+            value = data(value, case, divisor)
+        elif declared.value is Value.SCALAR_FIELD:
+            (value,) = data(value and (value,), case, divisor) or [None]
+        elif declared.value is Value.FLOW_RATE:
+            value = value.samples if isinstance(value, WaveformFile) else value.expression
+        elif declared.density and value is not None:
+            value = value / divisor if declared.density is Density.DIVIDES else value * case.fluid.density
+        values[key] = value
+    return TYPES[table.type](name=name, where=table.where.expression if table.where else None, **values)
