@@ -17,13 +17,18 @@ from rheodg.codegen.language.operators import (
     normal,
     positive_part,
 )
-from rheodg.codegen.language.terminals import Space, Stored
+from rheodg.codegen.language.terminals import Space, Stored, Tensor
 
 FACE_SPEED = Stored("face_speed", "face", parity=-1)  # {w}.n
 
 
 def transport_velocity(dim: int) -> sp.Matrix:
     return Stored("transport", "cell", dim, polynomial=True).value
+
+
+def skew_flux(speed: sp.Expr, u: Tensor, u_jump: Tensor) -> Tensor:
+    """The mean of the upwind fluxes of the conservative and of the convective form."""
+    return (speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2
 
 
 def transported(
@@ -34,7 +39,7 @@ def transported(
 
     def on_face(speed: sp.Expr, u_jump: sp.Matrix) -> sp.Expr:
         if skew:
-            return dot(v, speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2
+            return dot(v, skew_flux(speed, u, u_jump))
         return positive_part(-speed) * dot(v, u_jump)
 
     advection = dot(v, grad(u) * w)

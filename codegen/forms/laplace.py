@@ -35,14 +35,14 @@ def schur_laplace(space: Space, geometry: str) -> Form:
     return _with_penalty(space, (space.degree + 2) ** 2 * inverse_heights / 4)
 
 
+def penalty_flux(q: sp.Expr, p_jump: sp.Expr, mean_slope: sp.Expr, tau: sp.Expr) -> sp.Expr:
+    return -normal_derivative(q) * p_jump / 2 - q * (mean_slope - tau * p_jump)
+
+
 def _with_penalty(space: Space, between_cells: sp.Expr) -> Form:
     q, p = space.test("q"), space.field("u")
-
-    def on_face(p_jump: sp.Expr, mean_slope: sp.Expr, tau: sp.Expr) -> sp.Expr:
-        return -normal_derivative(q) * p_jump / 2 - q * (mean_slope - tau * p_jump)
-
     return Form(
         cell=dot(grad(q), grad(p)),
-        face=on_face(jump(p), average(normal_derivative(p)), between_cells),
-        boundary=on_face(pressure_jump(p), OPEN * normal_derivative(p), penalty(space.degree)),
+        face=penalty_flux(q, jump(p), average(normal_derivative(p)), between_cells),
+        boundary=penalty_flux(q, pressure_jump(p), OPEN * normal_derivative(p), penalty(space.degree)),
     )

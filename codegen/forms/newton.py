@@ -54,7 +54,7 @@ def viscosity_jacobian(space: Space) -> Form:
 
 def slope_at(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:
     """Of the law, over the squared shear rate."""
-    return law_of(_derivative(with_exponentials(formula)) / (2 * SHEAR_RATE), strain)
+    return law_of(derivative(with_exponentials(formula), SHEAR_RATE) / (2 * SHEAR_RATE), strain)
 
 
 def trust(formula: sp.Expr, now: sp.Matrix, before: sp.Matrix, last: sp.Expr) -> sp.Expr:
@@ -91,12 +91,12 @@ def viscosity_slopes(space: Space, formula: sp.Expr) -> Form:
     return Form(stores=(*trusts, (SLOPE, in_cell * slope), (SLOPE_FACE, sp.Matrix(on_face))))
 
 
-def _derivative(formula: sp.Expr) -> sp.Expr:
-    """Over the shear rate. Functions that only jump count as constants."""
+def derivative(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """Of a law. Functions that only jump count as constants."""
     jumps = {jump: sp.Dummy(real=True) for jump in formula.atoms(sp.floor, sp.ceiling, sp.sign)}
     direction = Space(1, 0).field("direction")
-    smooth = Form(formula.xreplace(jumps).xreplace({SHEAR_RATE: _SCALAR}))
-    back = {dummy: jump for jump, dummy in jumps.items()} | {_SCALAR: SHEAR_RATE, direction: sp.S.One}
+    smooth = Form(formula.xreplace(jumps).xreplace({symbol: _SCALAR}))
+    back = {dummy: jump for jump, dummy in jumps.items()} | {_SCALAR: symbol, direction: sp.S.One}
     return smooth.derivative(_SCALAR, direction).cell.xreplace(back)
 
 

@@ -20,12 +20,15 @@ def momentum_block(space: Space, skew: bool) -> Form:
     return momentum(space, skew, False).block()
 
 
+def streamline_time(w: sp.Matrix, nu: sp.Expr, degree: int, geometry: str) -> sp.Expr:
+    crossing, speed_squared = degree * reference_velocity(w, geometry), dot(w, w) + sp.Float(1e-30)
+    return sp.Max(0, 1 / (2 * sp.sqrt(dot(crossing, crossing) + sp.Float(1e-30))) - nu / speed_squared)
+
+
 def upwinded_momentum(space: Space, skew: bool, geometry: str) -> Form:
     """With streamline diffusion where viscosity does not suffice: continuous levels have no upwind flux."""
     v, u, w = space.test(), space.field("u"), transport_velocity(space.dim)
-    crossing = space.degree * reference_velocity(w, geometry)
-    speed_squared = dot(w, w) + sp.Float(1e-30)
-    time = sp.Max(0, 1 / (2 * sp.sqrt(dot(crossing, crossing) + sp.Float(1e-30))) - NU.value / speed_squared)
+    time = streamline_time(w, NU.value, space.degree, geometry)
     return momentum(space, skew, False) + Form(cell=time * dot(grad(v) * w, grad(u) * w))
 
 

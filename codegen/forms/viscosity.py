@@ -8,14 +8,15 @@ from rheodg.codegen.language.form import Form
 from rheodg.codegen.language.operators import (
     IS_INTERIOR,
     Named,
+    average,
     dot,
     if_positive,
     normal_derivative,
     penalty,
     plus,
 )
-from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
-from rheodg.codegen.language.terminals import Space, Stored
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME, Carried
+from rheodg.codegen.language.terminals import Field, Space, Stored, terminals
 
 AT_REST = sp.Float(1e-100)  # under the root, so that derivatives are finite at rest
 STIFFEST_FACE = 6  # times the viscosity beside it
@@ -48,9 +49,19 @@ def law_at(formula: sp.Expr, u: sp.Matrix) -> sp.Expr:
 
 def law_of(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:
     """Of twice the strain rate."""
-    parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
+    carried = {symbol: _within_range(symbol, strain) for symbol in formula.atoms(Carried)}
+    parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES, *carried}
     renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-    return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: _rate_of(strain)})
+    return with_exponentials(formula).xreplace(renamed | carried | {SHEAR_RATE: _rate_of(strain)})
+
+
+def _within_range(symbol: Carried, strain: sp.Matrix) -> sp.Expr:
+    """It has the velocity's degree, and is a mean across a face if the strain is. No overshoot passes."""
+    leaves = [leaf.access for leaf in terminals(strain)]
+    velocity = next(leaf.source.space for leaf in leaves if isinstance(leaf.source, Field))
+    value, (least, most) = Space(velocity.dim, velocity.degree).field(symbol.name), symbol.range
+    value = average(value) if any(leaf.exterior for leaf in leaves) else value
+    return sp.Min(sp.Max(value, least, evaluate=False), most, evaluate=False)
 
 
 def harmonic_mean(nu: sp.Expr) -> sp.Expr:

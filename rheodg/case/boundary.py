@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from rheodg.case.carried import Exchanging
 from rheodg.case.conditions import TYPES, keys_of
 from rheodg.case.expressions import parse
 from rheodg.case.messages import BadKey, at, shown
@@ -29,7 +30,6 @@ from rheodg.case.values import (
     Number,
     Positive,
     ScalarField,
-    Table,
     VectorField,
     as_file,
     as_keyword,
@@ -52,7 +52,7 @@ DRAINING = 0.1  # and one that takes out less may be an oscillation about zero
 
 def type_keys(kind: object) -> list[str]:
     """The keys of a boundary table of this type."""
-    return ["type", "where", *keys_of(as_keyword(kind, TYPES))]
+    return ["type", "where", *keys_of(as_keyword(kind, TYPES)), *Exchanging.known_keys()]
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def _with_all_keys() -> Any:
     for name, value in values.items():
         reader = _READERS.get(value) or Annotated[str, keyword(value)]
         fields[name] = reader | None, Field(None, validate_default=True)
-    return create_model("Keys", __base__=Table, **fields)
+    return create_model("Keys", __base__=Exchanging, **fields)
 
 
 _Keys: Any = _with_all_keys()

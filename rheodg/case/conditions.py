@@ -24,6 +24,6 @@ def keys_of(kind: str) -> dict[str, Key]:
     hints, own = get_type_hints(condition, include_extras=True), condition.__annotations__
     for field in sorted(fields(condition), key=lambda field: field.name not in own):
         marks = {type(mark): mark for mark in getattr(hints[field.name], "__metadata__", ())}
-        if field.name not in ("name", "where"):
+        if field.name not in ("name", "where", "exchanges"):
             keys[field.name] = Key(marks.get(Value, hints[field.name]), field.default, marks.get(Density))
     return keys

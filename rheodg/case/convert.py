@@ -45,16 +45,16 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
             log.warning("%s", notice)
     case.check_dimension(source.mesh.dim)
     _check_names(case, source.mesh.boundary_names)
-    if case.mesh.map or case.fluid.varies_in_space:
+    if case.mesh.map or case.varies_in_space:
         points = _sample_points(source.mesh, case.mesh.map)
-        if case.fluid.varies_in_space:
-            case.fluid.check_positive(points, case.time.samples())
+        if case.varies_in_space:
+            case.check_values(points)
 
     size = memory.estimate(case, source.mesh.cell, source.mesh.cells * 2 ** (source.mesh.dim * halvings))
     density, exact = case.fluid.density, case.exact
     return problem.Problem(
         mesh=source.mesh,
-        law=case.fluid.kinematic_law(),
+        law=case.fluid.kinematic_law().at(case.initial_state),
         boundaries=tuple(kinematic.condition(name, table, case) for name, table in case.boundary.items()),
         time=problem.Time(**dict(case.time)),
         refine=case.mesh.refine + halvings,
@@ -68,6 +68,8 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
         exact=Exact(kinematic.vector(exact.velocity), kinematic.over(exact.pressure, density))
         if exact
         else None,
+        scalars=tuple(kinematic.scalars(case)),
+        buoyancy=kinematic.buoyancy(case),
         method=case.method.for_runtime(),
         solver=problem.Solver(**dict(case.solver)),
         spare_memory=memory.spare(size, comm),

@@ -6,13 +6,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from rheodg.case import tables
+from rheodg.case import tables, thermal
 from rheodg.case.boundary import Boundary, WaveformFile, draining
+from rheodg.case.carried import Heat, Scalar
 from rheodg.case.fluid import Fluid
 from rheodg.case.messages import BadKey
 from rheodg.case.values import BY_NAME, Formula, Table
 from rheodg.case.waveform import is_simvascular
-from rheodg.codegen.language.symbols import TIME
+from rheodg.codegen.forms.laws.law import State
+from rheodg.codegen.language.symbols import COORDINATES, TEMPERATURE, TIME, Carried, scalar_symbol
 
 
 class Document(Table):
@@ -20,6 +22,8 @@ class Document(Table):
     mesh: tables.Mesh
     fluid: Fluid
     flow: tables.Flow = Field(default_factory=tables.Flow)
+    heat: Heat | None = None
+    scalar: Annotated[dict[str, Scalar], BY_NAME] = {}
     exact: tables.Exact | None = None
     boundary: Annotated[dict[str, Boundary], BY_NAME] = {}
     method: tables.Method = Field(default_factory=tables.Method)
@@ -31,6 +35,40 @@ class Document(Table):
     def dimension(self) -> int | None:
         """None if only the mesh file can tell."""
         return next((len(vector) for _, vector in self._vectors()), None)
+
+    @property
+    def symbols(self) -> dict[str, Carried]:
+        """Of the scalars."""
+        return {name: scalar_symbol(number) for number, name in enumerate(self.scalar)}
+
+    @property
+    def initial_state(self) -> State:
+        given = {symbol: self.scalar[name].initial for name, symbol in self.symbols.items()}
+        given |= {TEMPERATURE: self.heat.initial_temperature} if self.heat else {}
+        return {symbol: formula.expression.subs(TIME, 0) for symbol, formula in given.items()}
+
+    @property
+    def varies_in_space(self) -> bool:
+        """Whether `check_values` needs points of the mesh."""
+        return self.fluid.varies_in_space or any(
+            each.has(*COORDINATES) for each in self.initial_state.values()
+        )
+
+    def check_values(self, points: np.ndarray) -> None:
+        """Of the temperatures and the viscosity, at points [point, coordinate]."""
+        thermal.check_kelvin(self, points)
+        times, initial = self.time.samples(), self.initial_state
+        if not self.fluid.kinematic_law().formula.has(Carried):
+            return self.fluid.check_positive(points, times, {})
+        self.fluid.check_positive(points, times, initial, ", with the initial values")
+        for name, table in self.boundary.items():
+            given = {self.symbols[key]: value for key, value in (table.scalars or {}).items()}
+            given |= {TEMPERATURE: table.temperature} if table.temperature else {}
+            state = {symbol: each.expression for symbol, each in given.items()}
+            if state and not any(value.has(*COORDINATES) for value in state.values()):
+                self.fluid.check_positive(
+                    points, times, {**initial, **state}, f", with the values of boundary.{name}"
+                )
 
     def check_dimension(self, dim: int, known_from: str = "the mesh") -> None:
         for key, vector in self._vectors():
@@ -45,6 +83,8 @@ class Document(Table):
         for index, box in enumerate(self.mesh.box):
             yield f"mesh.box.{index}.lower", box.lower
         yield from ((key, value) for key, value in self._fields() if isinstance(value, tuple))
+        if self.heat and self.heat.gravity:
+            yield "heat.gravity", self.heat.gravity
         if self.flow.bulk_velocity:
             yield "flow.bulk_velocity", self.flow.bulk_velocity
         for name, point in self.output.probes.items():
@@ -55,7 +95,15 @@ class Document(Table):
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         """Every key that holds an expression, or a vector of them."""
-        owners = {"mesh": self.mesh, "flow": self.flow, "exact": self.exact}
+        owners: dict[str, Any] = {
+            "mesh": self.mesh,
+            "flow": self.flow,
+            "exact": self.exact,
+            "heat": self.heat,
+        }
+        owners |= {f"scalar.{name}": table for name, table in self.scalar.items()}
+        for name, boundary in self.boundary.items():
+            yield from ((f"boundary.{name}.scalars.{key}", f) for key, f in (boundary.scalars or {}).items())
         for prefix, table in (owners | {f"boundary.{name}": b for name, b in self.boundary.items()}).items():
             for key, value in table or ():
                 if isinstance(value[0] if isinstance(value, tuple) and value else value, Formula):
@@ -79,8 +127,9 @@ class Document(Table):
             # The first release ran the other forms as they were, so those only get a notice.
             if waveform.is_table or is_simvascular(waveform.path):
                 raise fault
-        if not self.fluid.varies_in_space:
-            self.fluid.check_positive(np.zeros((1, 0)), self.time.samples())
+        thermal.check_tables(self)
+        if not self.varies_in_space:
+            self.check_values(np.zeros((1, 0)))
         return self
 
     def _check_steady(self) -> None:
@@ -96,7 +145,7 @@ class Document(Table):
                     f"boundary.{name}.profile", f'"womersley" is for pulsatile flow; take "developed", {mend}'
                 )
         for key in varying:
-            if key != "flow.initial_velocity":
+            if not key.rpartition(".")[2].startswith("initial"):
                 raise BadKey(key, f"varies in time, but the flow is steady; make it constant, {mend}")
 
     def _check_boundary(self, key: str, boundary: Boundary) -> None:

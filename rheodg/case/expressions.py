@@ -14,7 +14,7 @@ import sympy as sp
 
 from rheodg.case.messages import shown, suggest
 from rheodg.codegen.forms.laws.law import saturation
-from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TEMPERATURE, TIME
 from rheodg.runtime.errors import InputError
 
 MAX_LENGTH = 10_000
@@ -61,12 +61,14 @@ def parse(
     return _Parser(constants, variables).parse(text, condition)
 
 
-def parse_law(text: str, constants: Mapping[str, float]) -> sp.Expr:
+def parse_law(
+    text: str, constants: Mapping[str, float], carried: Mapping[str, sp.Symbol] | None = None
+) -> sp.Expr:
     """A law whose shape does not depend on the values of its constants and decimal numbers.
 
     Each stands in it as an unevaluated Float, even where it is 0, 1 or whole.
     """
-    parser = _LawParser(constants)
+    parser = _LawParser(constants, carried or {})
     formula = parser.parse(text, condition=False)
     with sp.evaluate(False):
         return formula.xreplace(parser.coefficients)
@@ -83,11 +85,11 @@ def spelling(name: str) -> str:
     return "lambda_" if name == "lambda" else name
 
 
-def check_name(name: str) -> None:
+def check_name(name: str, kind: str = "constant") -> None:
     if name in (*VARIABLES, "pi") or keyword.iskeyword(spelling(name)):
         raise InputError("this name has a meaning in expressions already; choose another")
     if not name.isidentifier():
-        raise InputError("a constant's name has letters, digits and _ only, and starts with a letter")
+        raise InputError(f"a {kind}'s name has letters, digits and _ only, and starts with a letter")
 
 
 def _syntax_tree(text: str) -> ast.expr:
@@ -212,6 +214,10 @@ class _Parser:
         if name in VARIABLES:
             allowed = ", ".join(known for known in self.names if known in VARIABLES) or "the constants"
             raise InputError(f"this key cannot depend on {name}, only on {allowed}")
+        if name == TEMPERATURE.name:
+            raise InputError(
+                "only a law or a source can depend on the temperature, and only with a [heat] table"
+            )
         raise InputError(
             f"unknown name {shown(name)}; define it in [constants], or {suggest(name, self.names)}"
         )
@@ -231,14 +237,16 @@ class _LawParser(_Parser):
 
     functions = _LAW_FUNCTIONS
 
-    def __init__(self, constants: Mapping[str, float]) -> None:
+    def __init__(self, constants: Mapping[str, float], carried: Mapping[str, sp.Symbol]) -> None:
         super().__init__(constants, VARIABLES.values())
+        self.variables = VARIABLES | {spelling(name): symbol for name, symbol in carried.items()}
+        self.names |= self.variables
         self.numbers = _Parser(constants, ())
         self.coefficients: dict[sp.Symbol, sp.Float] = {}
 
     def value(self, node: ast.expr, depth: int) -> sp.Expr:
         names = _names(node)
-        if names & VARIABLES.keys():
+        if names & self.variables.keys():
             return super().value(node, depth)
         if names - self.names.keys():
             self._named(min(names - self.names.keys()))

@@ -20,10 +20,11 @@ from rheodg.case.values import (
     within_range,
 )
 from rheodg.codegen.forms.laws import LAWS, formula, parameters
-from rheodg.codegen.forms.laws.law import Law, Parameter
-from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
+from rheodg.codegen.forms.laws.law import Law, Parameter, State
+from rheodg.codegen.forms.laws.shifts import SHIFTS, shifted
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME, Carried
 from rheodg.runtime.discretization.formulas import as_numpy
-from rheodg.runtime.errors import shown_point
+from rheodg.runtime.errors import InputError, shown_point
 
 _SHEAR_RATES = np.concatenate([[0], np.logspace(-6, 6, 49)])
 _positive, _not_negative = within_range(0, strictly=True), within_range(0)
@@ -33,20 +34,52 @@ def _parameters(law: str) -> dict[str, Parameter]:
     return {"nu": Parameter()} if law == "expression" else parameters(law)
 
 
-def _spellings(parameter: str) -> list[str]:
+def spellings(parameter: str) -> list[str]:
     """A viscosity is kinematic as nu*, and dynamic as mu*."""
-    return [parameter, "m" + parameter[1:]] if parameter.partition("_")[0] == "nu" else [parameter]
+    dynamic = ["m" + parameter[1:]] * (parameter.partition("_")[0] == "nu")
+    return [parameter, *dynamic, *["consistency"] * (parameter == "nu_ref")]
 
 
 def law_keys(law: object) -> list[str]:
     """The keys of a [fluid] table with this law."""
     names = _parameters(as_keyword(law, [*LAWS, "expression"]))
-    return ["law", "density", *(key for parameter in names for key in _spellings(parameter))]
+    return ["law", "density", "shift", *(key for parameter in names for key in spellings(parameter))]
+
+
+def shift_keys(kind: object) -> list[str]:
+    return ["type", *parameters(as_keyword(kind, SHIFTS), SHIFTS)]
+
+
+def _checked(value: object, kind: Parameter, context: Context) -> float:
+    number = as_number(value, context.constants)
+    return number if kind.may_be_negative else (_not_negative if kind.may_be_zero else _positive)(number)
+
+
+class Shift(Table):
+    type: str
+    parameters: dict[str, float]
+
+    @classmethod
+    def prepare(cls, table: dict[str, Any], context: Context) -> dict[str, Any]:
+        if "type" not in table:
+            raise BadKey("type", f"is missing; choose from {', '.join(SHIFTS)}")
+        with at("type"):
+            name = as_keyword(table["type"], SHIFTS)
+        refuse_unknown(table, shift_keys(name), f"the {name} shift has no such key")
+        kinds, given = parameters(name, SHIFTS), {}
+        for key, kind in kinds.items():
+            with at(key):
+                if key not in table:
+                    raise InputError(f"is missing; the {name} shift needs {', '.join(kinds)}")
+                given[key] = _checked(table[key], kind, context)
+        return {"type": name, "parameters": given}
 
 
 class Fluid(Table):
     law: str
     density: float
+    has_density: bool  # or else it is 1
+    shift: Shift | None = None
     parameters: dict[str, Any]  # under the user's keys: numbers, or the Formula of an expression
 
     @classmethod
@@ -67,21 +100,31 @@ class Fluid(Table):
             with at(key):
                 if law == "expression":
                     source = as_source(value)
-                    nu = parse_law(str(source), context.constants)
+                    nu = parse_law(str(source), context.constants, context.carried)
                     if key != parameter:
                         nu = sp.Mul(sp.Float(1 / density), nu, evaluate=False)
                     given[key] = Formula(source, nu)
                 else:
-                    check = _not_negative if kind.may_be_zero else _positive
-                    given[key] = check(as_number(value, context.constants))
-        return {"law": law, "density": density, "parameters": given}
+                    given[key] = _checked(value, kind, context)
+        if law == "cross-wlf" and "density" not in table:
+            raise BadKey("density", "is missing; the cross-wlf law's D1 and tau_star are dynamic, so give it")
+        known = {"law": law, "density": density, "has_density": "density" in table}
+        return known | {"shift": table.get("shift"), "parameters": given}
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:
         given = {key: getattr(value, "source", value) for key, value in self.parameters.items()}
-        return {"law": self.law, **given, "density": self.density}
+        shift = {"shift": {"type": self.shift.type, **self.shift.parameters}} if self.shift else {}
+        return {"law": self.law, **given, "density": self.density, **shift}
 
     def kinematic_law(self) -> Law:
+        law = self._unshifted()
+        if not self.shift:
+            return law
+        factor = formula(self.shift.type, SHIFTS)
+        return Law(shifted(law.formula, factor), {**law.parameters, **self.shift.parameters})
+
+    def _unshifted(self) -> Law:
         if self.law == "expression":
             (nu,) = self.parameters.values()
             return Law.from_expression(nu.expression)
@@ -95,9 +138,14 @@ class Fluid(Table):
     def varies_in_space(self) -> bool:
         return bool(self.kinematic_law().formula.has(*COORDINATES))
 
-    def check_positive(self, points: np.ndarray, times: Sequence[float]) -> None:
-        """Refuses a law that is not positive and finite at rest, or is negative at some shear rate."""
-        law = self.kinematic_law()
+    def check_positive(
+        self, points: np.ndarray, times: Sequence[float], state: State, origin: str = ""
+    ) -> None:
+        """Refuses a law that is not positive and finite at rest, or is negative at some shear rate.
+
+        `origin` tells where the state comes from.
+        """
+        law = self.kinematic_law().at(state)
         arguments = (SHEAR_RATE, TIME, *COORDINATES[: points.shape[1]])
         grid = (_SHEAR_RATES[:, None, None], np.array(times, float)[:, None], *points.T)
         nu = np.broadcast_to(evaluate(law.expression, arguments, grid), np.broadcast(*grid).shape)
@@ -112,15 +160,18 @@ class Fluid(Table):
             place += f", at the point {shown_point(points[point])}"
         if law.formula.has(TIME):
             place += f", at t = {times[time]:.4g}"
-        state = f"{value:.3g}" if np.isfinite(value) else "not finite"
+        place += origin
+        found = f"{value:.3g}" if np.isfinite(value) else "not finite"
         key = f"fluid.{next(iter(self.parameters))}" if self.law == "expression" else "fluid"
-        cause = f"the viscosity must be positive and finite, but is {state} at {place}"
+        cause = f"the viscosity must be positive and finite, but is {found} at {place}"
         raise BadKey(key, f"{cause}; {self._mend(at_rest=rate == 0, value=value)}")
 
     def _mend(self, at_rest: bool, value: float) -> str:
         for key in ("min_shear_rate", "kappa"):
             if at_rest and key in self.parameters:
                 return f"raise {key} above zero"
+        if self.kinematic_law().formula.has(Carried):
+            return "check the law, and the values that it is given"
         if self.law != "expression":
             return "check the law's parameters"
         if np.isfinite(value):
@@ -131,7 +182,7 @@ class Fluid(Table):
 
 
 def _given_key(parameter: str, table: dict[str, Any], law: str) -> str:
-    given = [key for key in _spellings(parameter) if key in table]
+    given = [key for key in spellings(parameter) if key in table]
     if len(given) > 1:
         raise BadKey(given[1], f"is given beside {given[0]}; keep either the kinematic or the dynamic one")
     if not given and _parameters(law)[parameter].default is None:

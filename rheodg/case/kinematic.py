@@ -1,15 +1,20 @@
 """A case's fields and conditions as the runtime takes them: in sympy, and divided by the density."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
 
+from rheodg.case import thermal
 from rheodg.case.boundary import Boundary, WaveformFile
 from rheodg.case.conditions import TYPES, keys_of
 from rheodg.case.document import Document
 from rheodg.case.values import Formula
-from rheodg.codegen.language.symbols import Vector
-from rheodg.runtime.boundaries.condition import Condition, Density, Value
+from rheodg.codegen.forms.laws.law import Law
+from rheodg.codegen.language.symbols import TEMPERATURE, Carried, Vector
+from rheodg.runtime.boundaries.condition import Condition, Density, Exchange, Value
+from rheodg.runtime.schemes.problem import Buoyancy, Scalar
 
 
 def vector(formulas: tuple[Formula, ...], divisor: float = 1) -> Vector:
@@ -42,4 +47,52 @@ def condition(name: str, table: Boundary, case: Document) -> Condition:
         elif declared.density and value is not None:
             value = value / divisor if declared.density is Density.DIVIDES else value * case.fluid.density
         values[key] = value
+    values["exchanges"] = _exchanges(table, case)
     return TYPES[table.type](name=name, where=table.where.expression if table.where else None, **values)
+
+
+def _exchanges(table: Boundary, case: Document) -> dict[Carried, Exchange]:
+    found = {case.symbols[name]: Exchange(value.expression) for name, value in (table.scalars or {}).items()}
+    if not case.heat:
+        return found
+    capacity = case.fluid.density * case.heat.specific_heat
+    if table.temperature:
+        found[TEMPERATURE] = Exchange(table.temperature.expression)
+    elif table.heat_flux:
+        found[TEMPERATURE] = Exchange(flux=over(table.heat_flux, capacity))
+    elif table.heat_transfer_coefficient:
+        transfer = over(table.heat_transfer_coefficient, capacity)
+        found[TEMPERATURE] = Exchange(transfer=transfer, ambient=table.ambient_temperature.expression)
+    return found
+
+
+def scalars(case: Document) -> Iterator[Scalar]:
+    """The temperature first."""
+    initial = case.initial_state
+    if heat := case.heat:
+        capacity = case.fluid.density * heat.specific_heat
+        source = heat.source.expression
+        if not source.is_zero:
+            source = sp.Mul(sp.Float(1 / capacity), source, evaluate=False)
+        yield Scalar(
+            TEMPERATURE.name,
+            TEMPERATURE,
+            heat.conductivity / capacity,
+            initial[TEMPERATURE],
+            Law.from_expression(source, "source"),
+            heat.viscous_heating / heat.specific_heat,
+            capacity,
+            (thermal.least_temperature(case), math.inf),
+        )
+    for name, symbol in case.symbols.items():
+        table = case.scalar[name]
+        source = Law.from_expression(table.source.expression, "source")
+        limits = table.range or (-math.inf, math.inf)
+        yield Scalar(name, symbol, table.diffusivity, initial[symbol], source, limits=limits)
+
+
+def buoyancy(case: Document) -> Buoyancy | None:
+    heat = case.heat
+    if not (heat and heat.expansion and heat.gravity and heat.reference_temperature is not None):
+        return None
+    return Buoyancy(tuple(-heat.expansion * g for g in heat.gravity), heat.reference_temperature)

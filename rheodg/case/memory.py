@@ -16,13 +16,14 @@ if TYPE_CHECKING:
 
 # In bytes per DoF: Stokes flow on boxes with the splitting scheme, and what else adds to that.
 PLAIN, CURVED, CONVECTION, COUPLED, STEADY = 300, 300, 300, 450, 1500
+CARRIED = 600  # for a DoF of the temperature or of a scalar
 FACTORIZATION_SHARE = 1 / 3  # of the memory that is left
 
 
 @dataclass(frozen=True)
 class Size:
     cells: int
-    dofs: int  # velocity plus pressure
+    dofs: int  # of all fields
     bytes: int
 
 
@@ -33,7 +34,8 @@ def estimate(case: Document, cell: Cell, unrefined_cells: int) -> Size:
     per_dof = PLAIN + CONVECTION * (method.convection != "none")
     per_dof += CURVED * bool(mesh.file or mesh.map) // (3 if isinstance(cell, Simplex) else 1)
     per_dof += STEADY if case.time.steady else COUPLED * (method.scheme == "coupled")
-    return Size(cells, dofs, dofs * per_dof)
+    carried = cells * prod(cell.shape(method.degree)) * (bool(case.heat) + len(case.scalar))
+    return Size(cells, dofs + carried, dofs * per_dof + carried * CARRIED)
 
 
 def available(comm: "Comm | None") -> int:

@@ -11,6 +11,7 @@ from pydantic import PrivateAttr
 
 from rheodg.case import convert, tables
 from rheodg.case.boundary import WaveformFile
+from rheodg.case.carried import Exchanging, symbols_of
 from rheodg.case.conditions import keys_of
 from rheodg.case.document import Document
 from rheodg.case.messages import within
@@ -59,7 +60,8 @@ class Case(Document):
     def _build(cls, data: object, changes: Mapping[str, Any] | None, folder: Path, path: Path | None) -> Self:
         given = as_table(overridden(as_table(data), changes or {}))
         constants = resolve_constants(given.get("constants", {}))
-        case = cls.model_validate({**given, "constants": constants}, context=Context(constants, folder))
+        context = Context(constants, folder, symbols_of(given, constants))
+        case = cls.model_validate({**given, "constants": constants}, context=context)
         case._given, case._folder, case._path = given, folder, path
         return case
 
@@ -105,6 +107,8 @@ class Case(Document):
         data = self.model_dump(by_alias=True, exclude_none=True)
         if not self.mesh.box:
             del data["mesh"]["box"]
+        if not self.scalar:
+            del data["scalar"]
         if self._settled:
             data["mesh"]["split"], data["method"]["degree"] = self._settled[0].split, self._settled[1].degree
         elif self.mesh.file and "degree" not in self.method.model_fields_set:
@@ -118,7 +122,9 @@ class Case(Document):
         for name, boundary in self.boundary.items():
             defaults = {**zeros, "backflow_stabilization": boundary.stabilizes_backflow(bool(self.exact))}
             given, keys = data["boundary"][name], keys_of(boundary.type)
-            table = {key: given[key] for key in ("type", "where", *keys) if key in given}
+            table = {
+                key: given[key] for key in ("type", "where", *keys, *Exchanging.known_keys()) if key in given
+            }
             data["boundary"][name] = table | {
                 k: defaults[k] for k in keys if k in defaults and k not in table
             }

@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from rheodg.case.boundary import type_keys
-from rheodg.case.fluid import law_keys
+from rheodg.case.carried import THERMAL_KEYS
+from rheodg.case.fluid import law_keys, shift_keys, spellings
 from rheodg.case.messages import BadKey, shown
 from rheodg.case.tables import STEPPING_KEYS
 from rheodg.case.values import as_flag, key_spelling
@@ -15,7 +16,6 @@ from rheodg.runtime.errors import InputError
 
 _PART = r"""(?:"[^"]*"|'[^']*'|[^.="']+)"""
 _KEY = rf"{_PART}(?:\.{_PART})*"
-_NAMED = (["constants"], ["boundary"], ["output", "probes"], ["output", "lines"])  # keys are users' names
 _RIVALS = {
     "time.end": ["steady"],
     "time.step": ["courant", "max_step", "steady"],
@@ -46,13 +46,25 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> Mapping
     return data
 
 
+def _holds_names(path: list[str]) -> bool:
+    """Whether the table's keys are users' names."""
+    match path:
+        case (
+            ["constants" | "boundary" | "scalar"]
+            | ["output", "probes" | "lines"]
+            | ["boundary", _, "scalars"]
+        ):
+            return True
+    return False
+
+
 def _path(key: str) -> list[str]:
     if not re.fullmatch(_KEY, key):
         raise InputError(f"{shown(key)} is not a dotted key, such as method.degree")
     path: list[str] = []
     for part in re.findall(_PART, key):
         part = part[1:-1] if part[0] in "\"'" else part.strip()
-        path.append(part if path in _NAMED else key_spelling(part))
+        path.append(part if _holds_names(path) else key_spelling(part))
     return path
 
 
@@ -73,7 +85,7 @@ def _with(node: Any, path: list[str], depth: int, value: Any, protected: list[li
         return [_with(node[0], path, depth, value, protected)]
     if not isinstance(node, Mapping) or depth > 8:
         raise BadKey(".".join(path), f"cannot be set, since {'.'.join(above)} is not a table")
-    table = {str(k) if above in _NAMED else key_spelling(k): item for k, item in node.items()}
+    table = {str(k) if _holds_names(above) else key_spelling(k): item for k, item in node.items()}
     table[key] = _with(table.get(key, {}), path, depth + 1, value, protected)
     if depth == len(path) - 1 and value is not None:
         for rival in _ruled_out(path, value, list(table)):
@@ -86,12 +98,18 @@ def _ruled_out(path: list[str], value: Any, present: list[str]) -> list[str]:
     with suppress(InputError):  # validation reports a wrong value
         match path:
             case ["fluid", "law"]:
-                allowed = law_keys(value) if isinstance(value, str) else ["law", "density"]
+                allowed = law_keys(value) if isinstance(value, str) else ["law", "density", "shift"]
                 return [key for key in present if key not in allowed]
             case ["boundary", _, "type"]:
                 return [key for key in present if key not in type_keys(value)]
-            case ["fluid", key] if key[:2] in ("nu", "mu"):
-                return [{"n": "m", "m": "n"}[key[0]] + key[1:]]
+            case ["fluid", key] if key[:2] in ("nu", "mu") or key == "consistency":
+                names = spellings("nu_ref" if key == "consistency" else "n" + key[1:])
+                return [name for name in names if name != key]
+            case ["fluid", "shift", "type"]:
+                return [key for key in present if key not in shift_keys(value)]
+            case ["boundary", _, key] if key in THERMAL_KEYS[:3]:
+                kept = THERMAL_KEYS[2:] if key == THERMAL_KEYS[2] else (key,)
+                return [other for other in THERMAL_KEYS if other not in kept]
             case ["time", "steady"] if as_flag(value):
                 return list(STEPPING_KEYS)
             case ["method", "convection"] if key_spelling(value) not in ("auto", "linearized"):

@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -29,7 +29,7 @@ from pydantic import (
 from rheodg.case import expressions
 from rheodg.case.messages import BadKey, at, shown, suggest
 from rheodg.case.printing import to_text
-from rheodg.codegen.language.symbols import COORDINATES, TIME
+from rheodg.codegen.language.symbols import COORDINATES, TIME, Carried
 from rheodg.runtime.errors import InputError
 
 
@@ -37,6 +37,7 @@ from rheodg.runtime.errors import InputError
 class Context:
     constants: Mapping[str, float]
     folder: Path  # what paths are relative to
+    carried: Mapping[str, Carried] = field(default_factory=dict)  # by the names that laws and sources use
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ class Boundaries:
         for number, condition in enumerate(conditions):
             faces = np.flatnonzero(self.condition == number)
             walls = np.flatnonzero(~self.is_kind["symmetry"] & (self.condition != number))
-            self._add_data(condition, Patch(grid, rule, faces, walls, law, exact, end))
+            self._add_data(condition, Patch(grid, rule, faces, walls, law.at(condition.state), exact, end))
         self._check_beforehand(end)
         self._rows: dict[tuple[str, int], Any] = {}
         self._zeros: dict[tuple[str, int], dict[str, Any]] = {}

@@ -6,15 +6,15 @@ condition imports what is slow only when it is asked for its data or its terms.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Annotated, ClassVar, Protocol
 
 import numpy as np
 import sympy as sp
 
-from rheodg.codegen.language.symbols import Vector
+from rheodg.codegen.language.symbols import Carried, Vector
 
 if TYPE_CHECKING:
     from rheodg.codegen.forms.exact import Exact
@@ -74,13 +74,29 @@ class Patch:
     end: float  # of the run
 
 
+@dataclass(frozen=True)
+class Exchange:
+    """Of a carried field: it has a value, or flux + transfer * (ambient - itself) diffuses in."""
+
+    value: sp.Expr | None = None
+    flux: sp.Expr = sp.S.Zero
+    transfer: sp.Expr = sp.S.Zero
+    ambient: sp.Expr = sp.S.Zero
+
+
 @dataclass(frozen=True, kw_only=True)
 class Condition:
     name: str  # a mesh boundary, "default", or a free name if `where` is given
     where: sp.Basic | None = None  # a condition on the centres of the refined mesh's faces
+    exchanges: Mapping[Carried, Exchange] = field(default_factory=dict)
 
     type: ClassVar[str]  # in a case file
     needs_faces: ClassVar[bool] = False  # it is an error if the other conditions leave it none
+
+    @property
+    def state(self) -> dict[Carried, sp.Expr]:
+        """The carried fields that it gives a value."""
+        return {symbol: each.value for symbol, each in self.exchanges.items() if each.value is not None}
 
     @property
     def kinds(self) -> set[str]:

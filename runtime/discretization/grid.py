@@ -83,6 +83,9 @@ class Grid:
         np.copyto(vector, to_batches(values, self.lanes), where=to_batches(filled, self.lanes))
         return vector.ravel()
 
+    def uniform(self, space: Space, value: float = 1.0) -> np.ndarray:
+        return self.to_batches(np.full((self.mesh.slots, *self.shape(space)), value))
+
     def positions(self, space: Space) -> np.ndarray:
         """[slot, coordinate, point...]: where `project` wants a function's values."""
         return self.geometry.positions(slice(self.mesh.slots), self.cell.rule(space.degree + 1)[0])

@@ -5,6 +5,7 @@ import logging
 import math
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -71,6 +72,7 @@ class Flow:
     # These are made anew when the method changes.
     schemes: list[Scheme]
     fields: dict[str, Field]
+    carried: dict[str, Any]  # what a law takes of the carried fields
     velocity: Field
     pressure: Field
     _incompressible: Incompressible
@@ -161,7 +163,8 @@ class Flow:
         setting = Setting(self.grid, self.problem, self.boundaries, seconds=self.seconds)
         self.schemes = [scheme for equation in EQUATIONS for scheme in equation(setting)]
         self._incompressible = next(each for each in self.schemes if isinstance(each, Incompressible))
-        self.fields, self._timing = setting.fields, setting.timing
+        self.carried, self._timing = setting.carried, setting.timing
+        self.fields = {name: setting.fields[name] for name in ("velocity", "pressure")} | setting.fields
         self.velocity, self.pressure = self.fields["velocity"], self.fields["pressure"]
 
     def _load(self, state: State) -> None:

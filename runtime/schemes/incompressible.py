@@ -32,14 +32,14 @@ class Incompressible(Scheme):
         )
         super().__init__(setting, [self.u, self.p])
 
-        self.momentum = Momentum(grid, space, problem, boundaries)
+        self.momentum = Momentum(setting, space)
         self.pressure = Pressure(grid, space, boundaries, method.scheme == "coupled")
         laplacian = self.pressure.poisson, self.pressure.inverse_laplacian
         self.terms = boundaries.terms(
             Equations(space, *laplacian, method.scheme, method.convection, time.order, time.steady)
         )
         self.rhs, self.scale = grid.vector(space), 0.0  # of the momentum equation, and the size of its terms
-        self._mass, self._body_force = grid.operator(recipe(mass, space)), BodyForce(grid, space, problem)
+        self._mass, self._body_force = grid.operator(recipe(mass, space)), BodyForce(setting, space)
 
         self._convected: Levels | None = None  # M^-1 C(u)
         if method.convection == "explicit" or (method.convection != "none" and method.scheme == "splitting"):

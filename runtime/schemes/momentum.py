@@ -13,20 +13,20 @@ from rheodg.codegen.forms.steep import steep_linearization, steep_momentum
 from rheodg.codegen.forms.viscosity import bounded_face_viscosity, fluidity, viscosity
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.kernels.recipe import recipe
-from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
+from rheodg.codegen.language.symbols import SHEAR_RATE, TIME, Carried
 from rheodg.codegen.language.terminals import Space
-from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step
-from rheodg.runtime.discretization.grid import Grid, Operator
-from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.discretization.grid import Operator
+from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.slopes import Slopes, SteepSlopes
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
 
 
 class Momentum:
-    def __init__(self, grid: Grid, space: Space, problem: Problem, boundaries: Boundaries) -> None:
+    def __init__(self, setting: Setting, space: Space) -> None:
+        grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
         self.grid, method, formula = grid, problem.method, problem.law.formula
         points = space.degree + 1
 
@@ -35,13 +35,14 @@ class Momentum:
 
         self.coefficients: dict[str, Any] = {"nu": grid.zeros(*grid.in_cells(points)), "nu_face": on_faces()}
         self.coefficients["mass"] = 0.0
-        self.law = problem.law.arguments(0.0)
+        self.law = ChainMap(problem.law.arguments(0.0), setting.carried)
         self.viscosity = grid.operator(recipe(viscosity, space, formula), self.law)
-        self._viscosity_changes, self._has_viscosity = formula.has(SHEAR_RATE, TIME), False
+        self._viscosity_changes, self._has_viscosity = formula.has(SHEAR_RATE, TIME, Carried), False
 
         self.transports = method.convection in ("linearized", "implicit")
         self._iterates_transport = method.convection == "implicit"
         self._iterates_viscosity = method.viscosity != "linearized" and formula.has(SHEAR_RATE)
+        self._follows_carried = problem.time.steady and formula.has(Carried)
         # Newton's Jacobian would not be exact for the bound, and Picard's method must give Newton's answer.
         self._bounding: list[Operator] = []
         if formula.has(SHEAR_RATE) and (problem.is_steep or not self._iterates_viscosity):
@@ -103,7 +104,7 @@ class Momentum:
         """A(u) with the boundary data. Implicit coefficients follow u."""
         if self._steep:
             self._steep.evaluate(u=u, **self.law)
-        elif self._iterates_viscosity:
+        elif self._iterates_viscosity or self._follows_carried:
             self._set_viscosity(u)
         if self._iterates_transport:
             self._set_transport(u)

@@ -31,7 +31,7 @@ class Pressure:
         self.inverse_laplacian = tuning(grid).laplacian(grid, self.poisson)
 
         if self.is_closed:
-            self._ones = grid.to_batches(np.ones((grid.mesh.slots, *grid.shape(self.space))))
+            self._ones = grid.uniform(self.space)
             self._weights = grid.to_batches(np.concatenate(list(self._integrals())))
             self._weights /= grid.dot(self._weights, self._ones)
 

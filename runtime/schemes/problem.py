@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+import sympy as sp
 
 from rheodg.codegen.forms.exact import Exact
 from rheodg.codegen.forms.laws.law import Law
-from rheodg.codegen.language.symbols import Vector
+from rheodg.codegen.language.symbols import TEMPERATURE, Carried, Vector
 from rheodg.runtime.boundaries.condition import Condition
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.mesh.coarse import CoarseMesh
@@ -55,6 +56,36 @@ class Solver:
 
 
 @dataclass(frozen=True)
+class Scalar:
+    """The temperature, or another field that the flow carries."""
+
+    name: str
+    symbol: Carried
+    diffusivity: float
+    initial: sp.Expr
+    source: Law
+    heating: float = 0.0  # times nu shear_rate^2, a further source
+    capacity: float = 1.0  # makes its fluxes heat flows
+    limits: tuple[float, float] = (-math.inf, math.inf)  # beyond which it has no meaning
+
+    @property
+    def solve_name(self) -> str:
+        return "temperature" if self.symbol == TEMPERATURE else "scalar"
+
+    def key(self, name: str) -> str:
+        """In a case file."""
+        if self.symbol == TEMPERATURE:
+            return f"heat.{name}" + "_temperature" * (name == "initial")
+        return f"scalar.{self.name}.{name}"
+
+
+@dataclass(frozen=True)
+class Buoyancy:
+    per_kelvin: tuple[float, ...]  # the acceleration
+    reference: float
+
+
+@dataclass(frozen=True)
 class Problem:
     mesh: CoarseMesh
     law: Law
@@ -68,6 +99,8 @@ class Problem:
     body_force: Vector | None = None
     bulk_velocity: tuple[float, ...] | None = None
     exact: Exact | None = None
+    scalars: tuple[Scalar, ...] = ()
+    buoyancy: Buoyancy | None = None
     method: Method = field(default_factory=Method)
     solver: Solver = field(default_factory=Solver)
     start_from: Path | None = None  # a result folder, which `output.earlier` reads
@@ -89,7 +122,14 @@ class Problem:
 
     @cached_property
     def flow_curve(self) -> FlowCurve:
-        return FlowCurve(self.law, self.sample_points, np.linspace(0, self.time.end or 0, 5))
+        states = [each.state for each in self.boundaries if each.state and self.law.formula.has(Carried)]
+        laws = [self.law, *map(self.law.at, states)]
+        return FlowCurve(laws, self.sample_points, np.linspace(0, self.time.end or 0, 5))
+
+    @property
+    def feedback(self) -> set[Carried]:
+        """The carried fields that act on the flow."""
+        return self.law.formula.atoms(Carried) | ({TEMPERATURE} if self.buoyancy else set())
 
     @property
     def has_penalty_step(self) -> bool:

@@ -13,13 +13,13 @@ MILD_INDICES = 0.35, 1.55  # beyond which Newton's method is not sure to converg
 
 
 class FlowCurve:
-    """A law that varies in space or time is sampled at points [point, coordinate] and times."""
+    """Of a law in some states. It is sampled at points [point, coordinate] and times."""
 
-    def __init__(self, law: Law, points: np.ndarray, times: np.ndarray) -> None:
+    def __init__(self, laws: list[Law], points: np.ndarray, times: np.ndarray) -> None:
         places = [*points.T, np.zeros(len(points))][:3]
-        function = as_numpy([SHEAR_RATE, TIME, *COORDINATES], [law.expression])
-        nu = np.real(function(RATES[:, None, None], times[:, None], *places)[0] * np.ones((len(RATES), 1, 1)))
-        nu = nu.reshape(len(RATES), -1)
+        function = as_numpy([SHEAR_RATE, TIME, *COORDINATES], [law.expression for law in laws])
+        states, ones = function(RATES[:, None, None], times[:, None], *places), np.ones((len(RATES), 1, 1))
+        nu = np.hstack([np.real(each * ones).reshape(len(RATES), -1) for each in states])
         with np.errstate(all="ignore"):
             logarithms = np.log(np.where(np.isfinite(nu) & (nu > 0), nu, np.nan))
             slopes = np.diff(logarithms, axis=0) / np.log(RATES[1] / RATES[0])

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +27,13 @@ class Setting:
     problem: Problem
     boundaries: Boundaries
     fields: dict[str, Field] = field(default_factory=dict)  # each scheme adds its own
+    carried: dict[str, Any] = field(default_factory=dict)  # what laws take of those: new values, and ranges
     seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    @cached_property
+    def length(self) -> float:
+        """Of the whole domain."""
+        return float(self.grid.geometry.total_volume() ** (1 / self.grid.dim))
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -54,8 +62,11 @@ class Scheme:
         """Sets the new values from the fields' formulas."""
         for each in self.unknowns.fields:
             if each.initial:
-                values = Formulas(each.initial)(self.grid.positions(each.space), time)
-                each.new[:] = self.grid.project(values, each.space)
+                each.new[:] = self.from_formulas(each, time)
+
+    def from_formulas(self, field: Field, time: float) -> np.ndarray:
+        values = Formulas(field.initial or ())(self.grid.positions(field.space), time)
+        return self.grid.project(values, field.space)
 
     def begin(self, step: Step) -> None:
         """Sets the new values to their extrapolation. The boundary's data is that of the step's end."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from rheodg.codegen.forms import splitting as forms
 from rheodg.codegen.kernels.recipe import recipe
-from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE
+from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, Carried
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step, extrapolation
 from rheodg.runtime.schemes.incompressible import Incompressible
@@ -21,7 +21,8 @@ class Splitting(Incompressible):
         super().__init__(setting)
         grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
         space, pressure, momentum = self.space, self.pressure, self.momentum
-        corrected = problem.method.stress_correction and problem.law.formula.has(SHEAR_RATE, *COORDINATES)
+        varies = problem.law.formula.has(SHEAR_RATE, Carried, *COORDINATES)
+        corrected = problem.method.stress_correction and varies
         self._correction = grid.operator(recipe(forms.stress_correction, space)) if corrected else None
         self._vorticity = BoundaryVorticity(grid, space)
         flux = recipe(forms.pressure_flux, space, corrected, kind="add")

@@ -24,6 +24,8 @@ ITERATION_PRODUCTS = 8  # with the operator
 class Direct:
     """A vector holds a field of each space in turn. If `floats`, the last is known up to a constant only."""
 
+    name, factorization = "coupled_direct", Factorization
+
     def __init__(
         self, grid: Grid, spaces: Sequence[Space], apply: Apply, floats: bool, memory: float
     ) -> None:
@@ -74,7 +76,7 @@ class Direct:
         columns = self._numbers[np.hstack([cells, np.where(neighbours < 0, cells, neighbours)])]
         rows = np.broadcast_to(columns[:, :1], columns.shape)
         graph = sparse.csr_array((np.ones(columns.size), (rows.ravel(), columns.ravel())))
-        return Factorization("coupled_direct", self.grid.comm, graph, self._rows, self._width)
+        return self.factorization(self.name, self.grid.comm, graph, self._rows, self._width)
 
     @cached_property
     def _numbers(self) -> np.ndarray:

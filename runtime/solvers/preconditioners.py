@@ -1,6 +1,7 @@
 """Approximate inverses of the Laplacian, and of mass M + stiffness, as tuned on cubes."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -66,7 +67,9 @@ class ByStiffness:
         self._always_multigrid = choice == "multigrid"
         self._inverse_mass = grid.operator(recipe(inverse_mass, self.space))
         self._operator = grid.operator(problem.recipe, problem.boundary(grid))
-        self._crossing_rate = grid.operator(recipe(crossing_rate, self.space, grid.kind))
+        self._crossing_rate = grid.operator(
+            recipe(crossing_rate, replace(self.space, components=grid.components), grid.kind)
+        )
         nodes = math.prod(grid.cell.shape(self.space.degree))
         self._has_dense_blocks = problem.block is not None and nodes <= LARGEST_DENSE_BLOCK
         self.plan: Plan | None = None

@@ -1,13 +1,15 @@
 """The built-in viscosity laws. Each is a function of its parameters, whose annotations say what they take."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import get_args
 
 import sympy as sp
 
 from rheodg.codegen.forms.laws import thinning, yielding
 from rheodg.codegen.forms.laws.law import Parameter
+
+Formulas = Mapping[str, Callable[..., sp.Expr]]
 
 LAWS: dict[str, Callable[..., sp.Expr]] = {
     "newtonian": thinning.newtonian,
@@ -16,18 +18,19 @@ LAWS: dict[str, Callable[..., sp.Expr]] = {
     "generalized": thinning.generalized,
     "power-law": thinning.power_law,
     "cross": thinning.cross,
+    "cross-wlf": thinning.cross_wlf,
     "bingham": yielding.bingham,
     "herschel-bulkley": yielding.herschel_bulkley,
     "casson": yielding.casson,
 }
 
 
-def parameters(name: str) -> dict[str, Parameter]:
+def parameters(name: str, table: Formulas = LAWS) -> dict[str, Parameter]:
     """By the keys that a case file gives them."""
-    arguments = inspect.signature(LAWS[name]).parameters
+    arguments = inspect.signature(table[name]).parameters
     return {key.rstrip("_"): get_args(argument.annotation)[1] for key, argument in arguments.items()}
 
 
-def formula(name: str) -> sp.Expr:
+def formula(name: str, table: Formulas = LAWS) -> sp.Expr:
     """A law with its parameters left as symbols."""
-    return LAWS[name](*(sp.Symbol(key, real=True) for key in parameters(name)))
+    return table[name](*(sp.Symbol(key, real=True) for key in parameters(name, table)))

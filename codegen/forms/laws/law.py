@@ -1,14 +1,15 @@
 """What a viscosity law is. Its parameters are run-time arguments, so changing one compiles nothing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import sympy as sp
 
-from rheodg.codegen.language.symbols import TIME
+from rheodg.codegen.language.symbols import TIME, Carried
 
 PARAMETER_PREFIX = "law_"  # keeps a law's parameters apart from a kernel's other arguments
+State = Mapping[Carried, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -16,12 +17,15 @@ class Parameter:
     """How a case file gives it. One named nu or nu_* may also be given as the dynamic mu or mu_*."""
 
     may_be_zero: bool = False
+    may_be_negative: bool = False
     is_stress: bool = False  # and so is divided by the density
     default: float | None = None
 
 
 Positive = Annotated[sp.Expr, Parameter()]
 NonNegative = Annotated[sp.Expr, Parameter(may_be_zero=True)]
+Real = Annotated[sp.Expr, Parameter(may_be_zero=True, may_be_negative=True)]
+Dynamic = Annotated[sp.Expr, Parameter(is_stress=True)]
 Stress = Annotated[sp.Expr, Parameter(may_be_zero=True, is_stress=True)]
 LeastShearRate = Annotated[sp.Expr, Parameter(may_be_zero=True, default=1e-3)]
 
@@ -44,19 +48,20 @@ class saturation(sp.Function):
 
 @dataclass(frozen=True)
 class Law:
-    """Kinematic viscosity as a formula in the shear rate, x, y, z, t and named parameters."""
+    """Kinematic viscosity, or a source, in the shear rate, x, y, z, t, `Carried` fields and parameters."""
 
     formula: sp.Expr
     parameters: Mapping[str, float]
+    state: State = field(default_factory=dict)  # what stands for them before any step
 
     @classmethod
-    def from_expression(cls, expression: sp.Expr) -> "Law":
+    def from_expression(cls, expression: sp.Expr, stem: str = "coefficient") -> "Law":
         """A user's law. Each floating-point number in it becomes a parameter."""
         parameters: dict[str, float] = {}
 
         def lift(node: sp.Basic) -> sp.Basic:
             if isinstance(node, sp.Float):
-                name = f"coefficient_{len(parameters)}"
+                name = f"{stem}_{len(parameters)}"
                 parameters[name] = float(node)
                 return sp.Symbol(name, real=True)
             if not node.args:
@@ -71,8 +76,16 @@ class Law:
         """What a kernel that evaluates the law takes."""
         return {PARAMETER_PREFIX + name: value for name, value in self.parameters.items()} | {TIME.name: time}
 
+    def at(self, state: State) -> "Law":
+        return replace(self, state={**self.state, **state})
+
     @property
     def expression(self) -> sp.Expr:
+        """`with_values`, in the `state`."""
+        return self.with_values.xreplace(dict(self.state))
+
+    @property
+    def with_values(self) -> sp.Expr:
         """The formula with the parameters' values, in elementary functions."""
         values = {sp.Symbol(name, real=True): sp.Float(value) for name, value in self.parameters.items()}
         return self.formula.xreplace(values).replace(saturation, lambda s: saturation(s).rewrite(sp.exp))

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from rheodg.codegen.forms.laws.law import LeastShearRate, NonNegative, Positive
-from rheodg.codegen.language.symbols import SHEAR_RATE
+from rheodg.codegen.forms.laws.law import Dynamic, LeastShearRate, NonNegative, Positive
+from rheodg.codegen.language.symbols import SHEAR_RATE, TEMPERATURE
 
 
 def newtonian(nu: Positive) -> sp.Expr:
@@ -32,3 +32,12 @@ def power_law(nu_ref: Positive, n: NonNegative, min_shear_rate: LeastShearRate) 
 
 def cross(nu_0: Positive, nu_inf: NonNegative, lambda_: NonNegative, m: Positive) -> sp.Expr:
     return nu_inf + (nu_0 - nu_inf) / (1 + (lambda_ * SHEAR_RATE) ** m)
+
+
+def cross_wlf(
+    n: NonNegative, tau_star: Dynamic, d1: Dynamic, d2: Positive, a1: NonNegative, a2: Positive
+) -> sp.Expr:
+    """Below the glass transition d2, the viscosity stays what it is there."""
+    above = sp.Max(TEMPERATURE - d2, 0)
+    nu_0 = d1 * sp.exp(-a1 * above / (a2 + above))
+    return cross(nu_0, 0, nu_0 / tau_star, 1 - n)

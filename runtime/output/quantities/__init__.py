@@ -1,5 +1,6 @@
 """What a run measures."""
 
+from rheodg.runtime.output.quantities.carried import HeatAndScalars
 from rheodg.runtime.output.quantities.errors import Errors
 from rheodg.runtime.output.quantities.loads import Loads
 from rheodg.runtime.output.quantities.means import VolumeMeans
@@ -11,6 +12,7 @@ from rheodg.runtime.output.quantities.rates import RatesAndPressures
 QUANTITIES: list[type[Quantity]] = [
     VolumeMeans,
     RatesAndPressures,
+    HeatAndScalars,
     AtProbes,
     Loads,
     Errors,

@@ -46,7 +46,7 @@ class Loads(Quantity):
 
     def _load(self) -> np.ndarray:
         """The force on a unit of area."""
-        flow, law = self.flow, self.flow.problem.law.arguments(self.flow.time)
+        flow, law = self.flow, self.flow.problem.law.arguments(self.flow.time) | self.flow.carried
         law["grip"] = flow.problem.flow_curve.grip
         return flow.problem.density * self._kernel()(u=flow.velocity.level(), p=flow.pressure.level(), **law)
 

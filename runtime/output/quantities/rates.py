@@ -13,18 +13,10 @@ from rheodg.runtime.schemes.flow import Flow
 
 
 class RatesAndPressures(Quantity):
-    """Of each condition's faces, and of each mesh boundary's share of those under `default`."""
-
     def __init__(self, flow: Flow, plan: OutputPlan) -> None:
         super().__init__(flow, plan)
         boundaries = flow.boundaries
-        faces = {b.name: boundaries.faces_of(b.name) for b in flow.problem.boundaries}
-        if "default" in faces:
-            numbers = boundaries.in_mesh[faces["default"]]
-            for number in np.unique(np.concatenate(flow.comm.allgather(np.unique(numbers)))):
-                name = boundaries.mesh_names[number]
-                faces.setdefault(name, faces["default"][numbers == number])
-        self._surfaces = Surfaces(flow, faces)
+        self._surfaces = Surfaces.of_all_boundaries(flow)
         self._areas = self._surfaces.integrate(np.ones_like(by_point(boundaries.weights[:, None])))[:, 0]
         form = recipe(speed_and_pressure, flow.velocity.space)
         self._values = OnBoundary(flow, form, 2, ("velocity", "pressure"))

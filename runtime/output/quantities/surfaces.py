@@ -24,6 +24,18 @@ class Surfaces:
     def named(cls, flow: Flow, names: Iterable[str]) -> "Surfaces":
         return cls(flow, {name: flow.boundaries.faces_of(name) for name in names})
 
+    @classmethod
+    def of_all_boundaries(cls, flow: Flow) -> "Surfaces":
+        """Each condition's faces, and each mesh boundary's share of those under `default`."""
+        boundaries = flow.boundaries
+        faces = {b.name: boundaries.faces_of(b.name) for b in flow.problem.boundaries}
+        if "default" in faces:
+            numbers = boundaries.in_mesh[faces["default"]]
+            for number in np.unique(np.concatenate(flow.comm.allgather(np.unique(numbers)))):
+                name = boundaries.mesh_names[number]
+                faces.setdefault(name, faces["default"][numbers == number])
+        return cls(flow, faces)
+
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """[surface, component]"""
         return self.grid.total(self.members @ np.einsum("fcp,fp->fc", values, self._weights))

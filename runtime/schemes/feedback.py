@@ -1,0 +1,105 @@
+"""Steady flow on which carried fields act. They are eliminated: each velocity has its own steady fields."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rheodg.runtime.discretization.backend import aligned_zeros
+from rheodg.runtime.schemes.carried import Carried
+from rheodg.runtime.schemes.equation import Equation
+from rheodg.runtime.schemes.forcing import Buoyant
+from rheodg.runtime.schemes.scheme import Setting
+from rheodg.runtime.schemes.steady import Steady
+
+ROUGHLY_KNOWN = 0.3  # the velocity's last change, from which on the fields follow it
+NUDGE = 1e-5  # relative, for central differences
+INNER_RTOL = 1e-4
+
+
+class SteadyWithFeedback(Steady):
+    def __init__(self, setting: Setting, carried: Carried) -> None:
+        super().__init__(setting)
+        self._carried, self._follows = carried, False
+        acting = set(self.problem.feedback)
+        for _ in carried.equations:
+            acting = acting.union(*(each.needs for each in carried.equations if each.scalar.symbol in acting))
+        self._acting = [each for each in carried.equations if each.scalar.symbol in acting]
+        self._buoyant = Buoyant(setting, self.space) if self.problem.buoyancy else None
+
+    def residual(self, x: np.ndarray, result: np.ndarray) -> None:
+        if self._follows:
+            self._carried.settle(self.u.of(x), self.problem.solver.nonlinear_rtol, self._acting)
+        self._with_fields_as_they_are(x, result)
+
+    def _solve_system(self) -> None:
+        """In a fluid at rest, a melt's or an age's steady field is nothing like the one to come."""
+        super()._solve_system()
+        if not self._follows:
+            if self._change < ROUGHLY_KNOWN or self.error <= self.problem.solver.nonlinear_rtol:
+                self._follows, self._count, self._first = True, 0, math.inf
+            self.error = 1.0
+
+    def _with_fields_as_they_are(self, x: np.ndarray, result: np.ndarray) -> None:
+        super().residual(x, result)
+        if self._buoyant:
+            with self.grid.scratch(len(self.rhs)) as acceleration, self.grid.scratch(len(self.rhs)) as force:
+                acceleration[:] = 0
+                self._buoyant.add(acceleration)
+                self._mass(u=acceleration, result=force)
+                self.u.of(result)[:] += force
+
+    def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
+        super()._apply(x, result)
+        if self._follows and (size := self.grid.norm(self.u.of(x))):
+            state, fields = self.unknowns.new, self._carried.unknowns
+            response = self._response(self.u.of(x), size)
+            nudge = min(
+                NUDGE * each.spread() / (self.grid.norm(each.field.of(response)) or 1e-300)
+                for each in self._acting
+            )
+            if 0 < nudge < 1e200:
+                change = _difference(
+                    [fields.new],
+                    [response],
+                    nudge,
+                    len(x),
+                    lambda out: self._with_fields_as_they_are(state, out),
+                )
+                self.u.of(result)[:] -= self.u.of(change)
+
+    def _response(self, du: np.ndarray, size: float) -> np.ndarray:
+        """Of the fields to a change of the velocity. What a later field does to an earlier is left out."""
+        carried, u, response = self._carried, self.u.new.copy(), np.zeros(self._carried.unknowns.size)
+        nudge = NUDGE * (self.grid.norm(u) or self._slowest()) / size
+        for each in self._acting:
+
+            def residual(result: np.ndarray, each: Equation = each) -> None:
+                carried.carrier.take(u)
+                each.residual(u, 0.0, result)
+
+            change = _difference([u, carried.unknowns.new], [du, response], nudge, len(each.known), residual)
+            counted = each.solver.iterations
+            each.solver.improve(change, each.field.of(response), INNER_RTOL, 0)
+            each.solver.iterations = counted
+        return response
+
+    def _slowest(self) -> float:
+        """The norm of a velocity that just begins to matter."""
+        return math.sqrt(self.grid.mesh.refined.cells) * self.momentum.typical_viscosity() / self._length
+
+
+def _difference(
+    vectors: list[np.ndarray],
+    directions: list[np.ndarray],
+    nudge: float,
+    size: int,
+    function: Callable[[np.ndarray], None],
+) -> np.ndarray:
+    """Of a function that reads the vectors. It is last called with them as they were."""
+    results, kept = aligned_zeros((3, size)), [vector.copy() for vector in vectors]
+    for result, sign in zip(results, (1, -1, 0)):
+        for vector, before, direction in zip(vectors, kept, directions):
+            np.add(before, sign * nudge * direction, out=vector)
+        function(result)
+    return np.divide(results[0] - results[1], 2 * nudge, out=results[0])
