@@ -106,8 +106,9 @@ class Job:
         return {}
 
     def check_resumable(self, saved: dict[str, Any], path: Path) -> None:
+        identity = {"mesh.axisymmetric": "false"} | saved["identity"]  # which earlier releases do not name
         for key, value in self.identity.items():
-            if (earlier := saved["identity"][key]) != value:
+            if (earlier := identity[key]) != value:
                 cause = "another mesh" if key == "mesh" else f"{key} = {earlier}, and the case has {value}"
                 if key == "mesh" and was_split(saved) != self.split:
                     cause += f", or with mesh.split = {str(not self.split).lower()}"
@@ -242,8 +243,10 @@ def _identity(problem: Problem) -> dict[str, Any]:
     """What gives a checkpoint's numbers their meaning."""
     from rheodg.runtime.mesh.report import mesh_digest
 
+    revolved = "true (with swirl)" if problem.swirls else "true (without swirl)"
     return {
         "mesh": mesh_digest(problem.mesh),
+        "mesh.axisymmetric": revolved if problem.axisymmetric else "false",
         "mesh.refine": problem.refine,
         "mesh.map": "none" if problem.map is None else str(list(problem.map)),
         "method.degree": problem.method.degree,

@@ -83,8 +83,13 @@ class Progress:
                 print(text, file=sys.stderr, flush=True)
 
     def opening(self, flow: Flow, ranks: int, backend: str, setup_seconds: float) -> None:
+        shape = (
+            "Axisymmetric" + " with swirl" * flow.problem.swirls
+            if flow.problem.axisymmetric
+            else f"{flow.dim}D"
+        )
         self.say(
-            f"{flow.dim}D, {_count(flow.cells, 'cell')}, {flow.dofs:,} DoFs; {_count(ranks, 'rank')}, "
+            f"{shape}, {_count(flow.cells, 'cell')}, {flow.dofs:,} DoFs; {_count(ranks, 'rank')}, "
             f"back end {backend}, SIMD width {flow.lanes}; set up in {setup_seconds:.1f} s"
         )
 

@@ -24,8 +24,7 @@ def error_points(degree: int) -> int:
 
 def error_norms(space: Space) -> Form:
     """The squares of both errors and of both exact fields, then the pressure's error itself."""
-    *velocity, pressure = Stored("exact", "cell", space.dim + 1).value
-    u = sp.Matrix(velocity)
+    u, pressure = Stored("exact_velocity", "cell", space.dim).value, Stored("exact_pressure", "cell").value
     u_error = space.field("u") - u
     p_error = pressure_space(space).field("p") + sp.Symbol("shift", real=True) - pressure
     integrands = [dot(u_error, u_error), p_error**2, dot(u, u), pressure**2, p_error]

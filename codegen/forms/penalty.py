@@ -21,6 +21,7 @@ from rheodg.codegen.language.terminals import Space, Stored
 DIVERGENCE_PENALTY = Stored("divergence_penalty", "cell", constant=True)
 CONTINUITY_PENALTY = Stored("continuity_penalty", "face", constant=True, parity=1)
 CELL_SIZE = Stored("cell_size", "cell", constant=True, is_geometry=True).value  # volume^(1/d)
+_CELL_VOLUME = Stored("cell_volume", "cell", constant=True, is_geometry=True).value
 _CELL_PENALTY_SCALE = Stored("cell_penalty_scale", "cell", constant=True, is_geometry=True).value
 
 
@@ -36,7 +37,7 @@ def penalty_step(space: Space) -> Form:
 
 def mean_speed(space: Space) -> Form:
     u = space.field("u")
-    return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / CELL_SIZE**space.dim)
+    return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_VOLUME)
 
 
 def penalty_parameters(space: Space, bounded: bool = False) -> Form:

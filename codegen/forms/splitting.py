@@ -23,7 +23,7 @@ def curl(value: Tensor) -> Tensor:
 
 
 def vorticity_space(space: Space) -> Space:
-    return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto")
+    return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto", is_curl=True)
 
 
 def _projected_viscosity(space: Space) -> sp.Expr:
@@ -37,7 +37,7 @@ def _correction(space: Space) -> sp.Matrix:
 
 def viscous_vorticity(space: Space) -> Form:
     """nu curl u"""
-    target = Stored("vorticity", "cell", vorticity_space(space).components, polynomial=True)
+    target = Stored("vorticity", "cell", vorticity_space(space).components, polynomial=True, is_curl=True)
     return Form(stores=((target, _projected_viscosity(space) * curl(space.field("u"))),))
 
 

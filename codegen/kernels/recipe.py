@@ -9,6 +9,7 @@ import sympy as sp
 
 from rheodg.codegen.language.errors import FormError
 from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.revolution import Revolution
 from rheodg.codegen.language.terminals import Terminal
 
 Kind = Literal["action", "add", "diagonal", "modal_diagonal"]
@@ -24,6 +25,7 @@ class FormRecipe:
     cells_only: bool = False  # as on the continuous levels of multigrid
     points: int = 0  # in place of the form's own
     block: bool = False  # see `Form.block`
+    revolution: Revolution | None = None  # the form is taken in 3D, and the kernel works on the section
 
     @property
     def name(self) -> str:
@@ -31,14 +33,17 @@ class FormRecipe:
         return self.function.__name__ + "_cells" * self.cells_only + "_block" * self.block + suffix
 
     def form(self) -> Form:
-        form = self.function(*self.arguments)
+        revolution = self.revolution
+        form = self.function(*(map(revolution.lifted, self.arguments) if revolution else self.arguments))
+        form = revolution.section(form) if revolution and form.dimension == 3 else form
         form = replace(form, points=self.points) if self.points else form
         form = form.block() if self.block else form
         return replace(form, face=sp.S.Zero, boundary=sp.S.Zero) if self.cells_only else form
 
     def describe(self) -> str:
         points = f", points = {self.points}" * bool(self.points)
-        return f"{self.name}({', '.join(map(_spell, self.arguments))}): {self.kind}{points}"
+        revolved = f", {self.revolution}" * bool(self.revolution)
+        return f"{self.name}({', '.join(map(_spell, self.arguments))}): {self.kind}{points}{revolved}"
 
 
 class Routine(StrEnum):

@@ -1,5 +1,6 @@
 """The leaves of a form: sympy symbols that know which array they come from."""
 
+import dataclasses
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal, TypeAlias
@@ -32,6 +33,7 @@ class Space:
     degree: int
     components: int = 1
     nodes: Literal["gauss", "lobatto", "samples", "dual"] = "gauss"
+    is_curl: bool = dataclasses.field(default=False, repr=False)  # see `Stored`
 
     def field(self, name: str) -> Tensor:
         """A function of this space, which the kernel takes as the argument `name`."""
@@ -63,6 +65,8 @@ class Stored:
     is_geometry: bool = False
     parity: int = 0  # on a face: 1 or -1, if that factor gives the value that the other cell holds
     polynomial: bool = False  # in a cell: kept as a field is, which on a simplex takes a projection
+    # The section of a body of revolution keeps only a curl's component around the axis.
+    is_curl: bool = dataclasses.field(default=False, repr=False)
 
     @property
     def value(self) -> Tensor:

@@ -55,7 +55,7 @@ def _contract(terms: list[Products], duals: sp.Matrix) -> sp.Expr | None:
         if j == k:
             straight.append(weight * leaf.along(NORMAL))
             whole = [leaf.along(direction) for direction in PHYSICAL[:dim]]
-        elif j == i and leaf.access.source.components == dim:
+        elif j == i and leaf.access.source.components >= dim:
             whole = [Terminal(replace(leaf.access, component=component)) for component in range(dim)]
             transposed[k].append((weight, whole))
         else:

@@ -14,12 +14,13 @@ from typing import Any, Literal, NamedTuple
 import sympy as sp
 
 from rheodg.codegen.language.form import Form
+from rheodg.codegen.language.revolution import CIRCUMFERENCES, INVERSE_RADII
 from rheodg.codegen.language.terminals import Field, Space, Stored, Terminal, terminals
 from rheodg.codegen.lowering.flux import Flux, Frame, coefficients, lower, pull_back, with_gradients
 
 Kind = Literal["value", "slope", "dual"]
 STRAIGHT = "straight_"  # before the name of a geometric factor that a whole cell or face shares
-POSITIONS = ("position", "face_position")
+POSITIONS = ("position", "face_position", *CIRCUMFERENCES, *INVERSE_RADII)  # these vary in straight cells too
 
 
 class Basis(NamedTuple):

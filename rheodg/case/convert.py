@@ -15,6 +15,7 @@ from rheodg.case.document import Document
 from rheodg.case.fluid import evaluate
 from rheodg.case.limits import MAX_SIMPLEX_DEGREE
 from rheodg.case.messages import BadKey, at, suggest
+from rheodg.case.revolved import revolved
 from rheodg.case.values import Formula
 from rheodg.codegen.cells.cell import Cell
 from rheodg.codegen.cells.simplex.reference import Simplex
@@ -22,6 +23,7 @@ from rheodg.codegen.cells.tensor.reference import Cube
 from rheodg.codegen.forms.exact import Exact
 from rheodg.codegen.language.symbols import COORDINATES
 from rheodg.runtime.errors import InputError, shown_point
+from rheodg.runtime.mesh import axis
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.schemes import problem
 
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from rheodg.runtime.mesh.assembly.files import MeshFile
 
 SAMPLE_POINTS = 4000  # at which a law that varies in space is checked
+MAPPED_DEGREE = 7  # of the lattice on which a mapped cell is held against the axis
 DEGREE_ON_STRAIGHT_TETRAHEDRA = 2  # by default: flat facets, not the degree, limit the accuracy there
 
 log = logging.getLogger("rheodg")
@@ -44,7 +47,7 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
         for notice in source.notices:
             log.warning("%s", notice)
     case.check_dimension(source.mesh.dim)
-    _check_names(case, source.mesh.boundary_names)
+    _check_names(case, source.mesh.boundary_names, _names_on_axis(case, source.mesh))
     if case.mesh.map or case.fluid.varies_in_space:
         points = _sample_points(source.mesh, case.mesh.map)
         if case.fluid.varies_in_space:
@@ -52,14 +55,13 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
 
     size = memory.estimate(case, source.mesh.cell, source.mesh.cells * 2 ** (source.mesh.dim * halvings))
     density, exact = case.fluid.density, case.exact
-    return problem.Problem(
+    plain = problem.Problem(
         mesh=source.mesh,
         law=case.fluid.kinematic_law(),
         boundaries=tuple(kinematic.condition(name, table, case) for name, table in case.boundary.items()),
         time=problem.Time(**dict(case.time)),
         refine=case.mesh.refine + halvings,
         map=kinematic.vector(case.mesh.map) if case.mesh.map else None,
-        axisymmetric=case.mesh.axisymmetric,
         density=density,
         initial_velocity=kinematic.data(case.flow.initial_velocity, case),
         start_from=case.flow.start_from,
@@ -71,7 +73,8 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
         method=case.method.for_runtime(),
         solver=problem.Solver(**dict(case.solver)),
         spare_memory=memory.spare(size, comm),
-    ), source
+    )
+    return revolved(plain, case.gives_swirl) if case.mesh.axisymmetric else plain, source
 
 
 def settled(case: Document, mesh: CoarseMesh) -> Document:
@@ -148,7 +151,19 @@ def _doubts(case: Document) -> Iterator[str]:
     yield from (str(fault) for _, fault in draining(case.boundary))
 
 
-def _check_names(case: Document, in_mesh: tuple[str, ...]) -> None:
+def _names_on_axis(case: Document, mesh: CoarseMesh) -> set[str]:
+    """Refuses a mesh that is no section of a body of revolution."""
+    if not case.mesh.axisymmetric:
+        return set()
+    if case.mesh.map:
+        lattice = mesh.cell.lattice(MAPPED_DEGREE)
+        nodes = mesh.cell.evaluate(np.moveaxis(mesh.nodes, -1, 1), mesh.degree, lattice, nodes="equispaced")
+        mesh = replace(mesh, nodes=move(np.moveaxis(nodes, 1, -1), case.mesh.map))
+    axis.check_section(mesh)
+    return axis.names_on_axis(mesh)
+
+
+def _check_names(case: Document, in_mesh: tuple[str, ...], on_axis: set[str]) -> None:
     periodic = {name for pair in case.mesh.periodic for name in pair}
     for name, table in case.boundary.items():
         if table.where or name == "default" or name in in_mesh:
@@ -160,7 +175,7 @@ def _check_names(case: Document, in_mesh: tuple[str, ...]) -> None:
         )
     # Which faces a `where` takes shows only on the refined mesh.
     if "default" not in case.boundary and not any(table.where for table in case.boundary.values()):
-        missing = ", ".join(repr(name) for name in in_mesh if name not in case.boundary)
+        missing = ", ".join(repr(name) for name in in_mesh if name not in {*case.boundary, *on_axis})
         if missing:
             raise BadKey(
                 "boundary", f"no condition for {missing}; give each a table, or add [boundary.default]"
@@ -186,8 +201,8 @@ def _sample_points(mesh: CoarseMesh, moved_by: tuple[Formula, ...] | None) -> np
 def move(points: np.ndarray, moved_by: tuple[Formula, ...]) -> np.ndarray:
     """Where mesh.map takes points [..., coordinate]."""
     moved = np.empty_like(points)
-    for axis, formula in enumerate(moved_by):
-        moved[..., axis] = evaluate(
+    for coordinate, formula in enumerate(moved_by):
+        moved[..., coordinate] = evaluate(
             formula.expression, COORDINATES[: len(moved_by)], list(np.moveaxis(points, -1, 0))
         )
     for point in points[~np.isfinite(moved).all(axis=-1)][:1]:

@@ -30,12 +30,23 @@ class Document(Table):
     @property
     def dimension(self) -> int | None:
         """None if only the mesh file can tell."""
-        return next((len(vector) for _, vector in self._vectors()), None)
+        return 2 if self.mesh.axisymmetric else next((len(vector) for _, vector in self._vectors()), None)
+
+    @property
+    def gives_swirl(self) -> bool:
+        return self.mesh.axisymmetric and any(len(vector) == 3 for _, vector in self._vector_fields())
 
     def check_dimension(self, dim: int, known_from: str = "the mesh") -> None:
+        if self.mesh.axisymmetric and dim == 3:
+            cause = "needs a 2D mesh, with x along the axis and y the radius, and this one is 3D"
+            raise BadKey("mesh.axisymmetric", f"{cause}; mesh the half section, or remove the key")
+        fields = dict(self._vector_fields())
         for key, vector in self._vectors():
-            if len(vector) != dim:
-                raise BadKey(key, f"has {len(vector)} components, but {known_from} is {dim}D; give {dim}")
+            if len(vector) != dim and not (self.mesh.axisymmetric and key in fields):
+                swirl = ", or set mesh.axisymmetric for a swirl" * (dim == 2 and key in fields)
+                raise BadKey(
+                    key, f"has {len(vector)} components, but {known_from} is {dim}D; give {dim}{swirl}"
+                )
         for key, formula in self._formulas() if dim == 2 else ():
             if "z" in map(str, formula.free_symbols):
                 raise BadKey(key, f"depends on z, but {known_from} is 2D; use x and y only")
@@ -53,6 +64,9 @@ class Document(Table):
             yield f"output.lines.{name}.from", line.start
             yield f"output.lines.{name}.to", line.end
 
+    def _vector_fields(self) -> Iterator[tuple[str, tuple[Formula, ...]]]:
+        return ((key, v) for key, v in self._fields() if isinstance(v, tuple) and key != "mesh.map")
+
     def _fields(self) -> Iterator[tuple[str, Any]]:
         """Every key that holds an expression, or a vector of them."""
         owners = {"mesh": self.mesh, "flow": self.flow, "exact": self.exact}
@@ -69,7 +83,10 @@ class Document(Table):
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
         for key, vector in self._vectors():
-            self.check_dimension(len(vector), "the mesh" if self.mesh.box else key)
+            if self.mesh.axisymmetric and not self.mesh.box:
+                self.check_dimension(2, "an axisymmetric mesh")
+            else:
+                self.check_dimension(len(vector), "the mesh" if self.mesh.box else key)
             break
         for name, boundary in self.boundary.items():
             self._check_boundary(f"boundary.{name}", boundary)

@@ -29,7 +29,8 @@ class Size:
 def estimate(case: Document, cell: Cell, unrefined_cells: int) -> Size:
     mesh, method, dim = case.mesh, case.method, cell.dim
     cells = unrefined_cells * 2 ** (dim * mesh.refine)
-    dofs = cells * (dim * prod(cell.shape(method.degree)) + prod(cell.shape(method.degree - 1)))
+    components = dim + case.gives_swirl
+    dofs = cells * (components * prod(cell.shape(method.degree)) + prod(cell.shape(method.degree - 1)))
     per_dof = PLAIN + CONVECTION * (method.convection != "none")
     per_dof += CURVED * bool(mesh.file or mesh.map) // (3 if isinstance(cell, Simplex) else 1)
     per_dof += STEADY if case.time.steady else COUPLED * (method.scheme == "coupled")

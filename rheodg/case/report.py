@@ -11,6 +11,7 @@ from rheodg.case.document import Document
 from rheodg.case.messages import BadKey, within
 from rheodg.case.model import Case
 from rheodg.runtime.boundaries.assignment import assign
+from rheodg.runtime.mesh.axis import ROUND_OFF
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.patches import Patches, determinant
 from rheodg.runtime.mesh.refined import refined
@@ -29,11 +30,12 @@ def describe_case(case: Case) -> dict[str, Any]:
         mesh, tables = problem.mesh, settled(case, problem.mesh)
         if problem.start_from:
             checked_frame(problem.start_from, problem)
-        report = describe(_moved(mesh, problem.refine, tables))
+        report = describe(_moved(mesh, problem.refine, tables), problem.axisymmetric)
         if any(table.where for table in case.boundary.values()):
             centres, names = _boundary_faces(mesh, problem.refine)
             centres = move(centres, case.mesh.map) if case.mesh.map else centres
-            assign(problem.boundaries, mesh.boundary_names, names, lambda: centres)
+            on_axis = centres[:, 1] <= ROUND_OFF * centres[:, 1].max() if problem.axisymmetric else None
+            assign(problem.boundaries, mesh.boundary_names, names, lambda: centres, on_axis=on_axis)
 
     cells = mesh.cells * 2 ** (mesh.dim * (problem.refine - case.mesh.refine))
     size = memory.estimate(tables, mesh.cell, cells)

@@ -59,7 +59,7 @@ class Balance:
         if abs(net) <= LEAK * self._scale:
             return None
         # A finer rule tells the data's net flux from the error of our own quadrature.
-        fine, precise = self._fine, np.zeros_like(self._fine.positions)
+        fine, precise = self._fine, np.zeros_like(self._fine.normals)
         for faces, formulas in self.formulas:
             precise[faces] = formulas(fine.positions[faces], time)
             fluxes[faces] = 0
@@ -83,9 +83,12 @@ class Balance:
         mesh, conditions = self.grid.mesh, [condition.name for condition in self._conditions]
         names = [*conditions, *mesh.refined.coarse.boundary_names]
         in_mesh = len(conditions) + mesh.links.boundary[mesh.boundary_faces]
-        labels = np.where(np.array(conditions)[self._condition] == "default", in_mesh, self._condition)
+        off_axis = self._condition >= 0
+        labels = np.where(np.array(conditions)[self._condition] == "default", in_mesh, self._condition)[
+            off_axis
+        ]
         counts, sums = self.grid.comm.allreduce(
-            np.array([np.bincount(labels, weights, len(names)) for weights in (None, fluxes)])
+            np.array([np.bincount(labels, weights, len(names)) for weights in (None, fluxes[off_axis])])
         )
         sums[np.abs(sums) < 1e-12 * self._scale] = 0
         by_name: dict[str, float] = {}

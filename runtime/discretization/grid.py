@@ -1,13 +1,14 @@
 """A rank's mesh as kernels see it, in one precision, and operators on it."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from rheodg.codegen.kernels.recipe import ProgramRecipe, Recipe, Routine
+from rheodg.codegen.kernels.recipe import FormRecipe, ProgramRecipe, Recipe, Routine
 from rheodg.codegen.language.terminals import Space
 from rheodg.codegen.lowering.convention import Precision, inbox_name
 from rheodg.codegen.lowering.reduction import POSITIONS
@@ -26,7 +27,7 @@ class Grid:
     def __init__(self, geometry: Geometry, backend: Backend, precision: Precision = "double") -> None:
         self.geometry, self.backend, self.precision = geometry, backend, precision
         self.mesh, self.comm, self.dim = geometry.mesh, geometry.mesh.comm, geometry.dim
-        self.is_axisymmetric, self.components = False, self.dim  # the velocity has a third with swirl
+        self.is_axisymmetric, self.components = bool(geometry.revolution), geometry.components
         self.dtype, self.lanes = DTYPES[precision], backend.lanes(precision)
         self.batches = self.mesh.slots // self.lanes
         self.cell, self.scratch = geometry.cell, Scratch()
@@ -135,6 +136,8 @@ class Grid:
         return self.backend.kernel(ProgramRecipe(routine, arguments), self.precision, self.cell.geometry)
 
     def operator(self, recipe: Recipe, data: Data | None = None, batches: str = "all") -> "Operator":
+        if self.is_axisymmetric and isinstance(recipe, FormRecipe):
+            recipe = replace(recipe, revolution=self.geometry.revolution)
         self.operators.append(Operator(self, recipe, {} if data is None else data, batches))
         return self.operators[-1]
 
@@ -151,7 +154,7 @@ class Grid:
             if (name, 0) not in stored and (values := metrics.constant(self.geometry, name)) is not None:
                 stored[name, 0] = self.backend.put(to_batches(values, self.lanes), self.dtype)
         missing = {name for name in names if (name, 0) not in stored and (name, points) not in stored}
-        # Straight simplices, which come last, need no other factor at their points than the position.
+        # Straight simplices, which come last, need only the position and the radius at their points.
         for group, stop in (
             (missing & {*POSITIONS}, None),
             (missing - {*POSITIONS}, self.mesh.kinds[self.kind].stop),

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from rheodg.codegen.language.revolution import CIRCUMFERENCES, INVERSE_RADII
 from rheodg.codegen.lowering.reduction import STRAIGHT
 from rheodg.runtime.mesh.geometry import Geometry
 
 # Factors that come from one computation.
 IN_CELLS = ("volume_element", "inverse_jacobian", "inverse_mass", "weighted_metric")
 ON_FACES = ("surface_element", "normal", "dual_tangents", "normal_metric", "exterior_metric")
-BY_FACE = (*ON_FACES, "face_position")
+BY_FACE = (*ON_FACES, "face_position", CIRCUMFERENCES[1], INVERSE_RADII[1])
 
 
 def constant(geometry: Geometry, name: str) -> np.ndarray | None:
@@ -29,6 +30,8 @@ def constant(geometry: Geometry, name: str) -> np.ndarray | None:
             return geometry.cell_penalty_scale[slots]
         case "volume":
             return geometry.measures.volumes[slots] * mesh.is_filled
+        case "cell_volume":
+            return geometry.volumes
         case "cell_size":
             return geometry.measures.volumes[slots] ** (1 / mesh.dim)
         case "inverse_size":
@@ -47,6 +50,13 @@ def at_points(geometry: Geometry, names: set[str], slots: slice, count: int) -> 
         found["position"] = geometry.positions(slots, inside)
     if "face_position" in names:
         found["face_position"] = geometry.face_positions(slots, points)
+    for on_faces, pair in enumerate(zip(CIRCUMFERENCES, INVERSE_RADII)):
+        if names.intersection(pair):
+            if on_faces:
+                radii = geometry.face_radii(geometry.face_positions(slots, points))
+            else:
+                radii = geometry.positions(slots, inside)[:, 1]
+            found |= zip(pair, (2 * np.pi * radii, 1 / np.where(radii > 0, radii, np.inf)))
     if names.intersection(IN_CELLS):
         inverse, determinant = geometry.jacobians(
             slots, cell.centre if geometry.mesh.is_cartesian else inside

@@ -13,7 +13,9 @@ import numpy as np
 from rheodg.codegen.cells.cell import Cell, Points
 from rheodg.codegen.cells.tensor import tables
 from rheodg.codegen.cells.tensor.reference import along_axes
+from rheodg.codegen.language.revolution import Revolution
 from rheodg.runtime.errors import InputError, shown_point
+from rheodg.runtime.mesh.axis import ROUND_OFF, check_side
 from rheodg.runtime.mesh.coarse import orient
 from rheodg.runtime.mesh.local import LocalMesh
 
@@ -24,7 +26,7 @@ HARMLESS_PINCH = 3.0  # about that of the quarters of a tetrahedron
 
 
 class Measures(NamedTuple):
-    """Of each slot or ghost."""
+    """Of each slot or ghost, and of the section if the body is one of revolution."""
 
     volumes: np.ndarray
     areas: np.ndarray  # of each face
@@ -48,9 +50,12 @@ def cofactors(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Geometry:
     nodes = "lobatto"  # of the polynomials that give the cells' shapes
 
-    def __init__(self, mesh: LocalMesh) -> None:
-        self.mesh, self.dim = mesh, mesh.dim
+    def __init__(self, mesh: LocalMesh, revolution: Revolution | None = None) -> None:
+        self.mesh, self.dim, self.revolution = mesh, mesh.dim, revolution
         self.cell: Cell = mesh.cell
+        self.components = revolution.components if revolution else self.dim  # of a vector
+        largest = max(mesh.comm.allgather(np.abs(mesh.nodes[:, 1]).max())) if revolution else 0.0
+        self._axis_width = ROUND_OFF * largest
 
     def positions(self, cells: Cells, points: Where, along: int | None = None) -> np.ndarray:
         """Or their derivatives along one reference axis."""
@@ -110,6 +115,25 @@ class Geometry:
             which, faces
         ]
 
+    def face_radii(self, positions: np.ndarray) -> np.ndarray:
+        """Of positions [..., coordinate, point] on faces. On the axis they are exactly zero."""
+        radii = positions[..., 1, :]
+        return radii * (radii > self._axis_width).any(axis=-1, keepdims=True)
+
+    def volume_elements(self, cells: Cells, count: int) -> np.ndarray:
+        """[cell, point...]: the weights of `rule(count)` for integrals over the whole body."""
+        points, weights = self.cell.rule(count)
+        elements = self.jacobians(cells, self.cell.centre if self.mesh.is_cartesian else points)[1] * weights
+        return elements * 2 * np.pi * self.positions(cells, points)[:, 1] if self.revolution else elements
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """[slot], of whole rings if the body is one of revolution."""
+        if not self.revolution:
+            return self.measures.volumes[: self.mesh.slots]
+        parts = (self.volume_elements(cells, 2 * self.mesh.degree) for cells in self.runs(self.mesh.slots))
+        return np.concatenate([part.reshape(len(part), -1).sum(axis=1) for part in parts])
+
     @cached_property
     def sizes(self) -> np.ndarray:
         """[slot or ghost, axis] of Cartesian cells."""
@@ -145,8 +169,13 @@ class Geometry:
         return False
 
     def total_volume(self) -> float:
-        """Over all ranks."""
-        return self.mesh.comm.allreduce(self.measures.volumes[self.mesh.filled].sum())
+        """Of the whole body, over all ranks."""
+        return self.mesh.comm.allreduce(self.volumes[self.mesh.filled].sum())
+
+    def length(self, parts: int = 1) -> float:
+        """The edge of a square or cube as large as the mesh, or as one of so many parts of it."""
+        size = self.mesh.comm.allreduce(self.measures.volumes[self.mesh.filled].sum())
+        return (size / parts) ** (1 / self.dim)
 
     def scaled_jacobians(self, cells: np.ndarray) -> np.ndarray:
         """The least det J over the lengths of J's columns: 1 for right angles, 0 for a flat corner."""
@@ -157,6 +186,9 @@ class Geometry:
     def check(self) -> None:
         """Refuses, on all ranks together, cells that are inside out at the solution's quadrature points."""
         mesh, found = self.mesh, []
+        if self.revolution:
+            nodes = np.moveaxis(mesh.nodes, 1, -1).reshape(-1, 2)
+            check_side(np.array(mesh.comm.allgather(nodes[nodes[:, 1].argmin()])), self._axis_width)
         points = self.cell.rule(mesh.solution_degree + 1)[0]
         for cells in [] if mesh.is_cartesian else self.runs(mesh.slots):
             determinant = cofactors(self.tangents(cells, points))[1]

@@ -14,22 +14,23 @@ from rheodg.runtime.mesh.patches import Patches, determinant
 TINY = np.finfo(float).tiny
 
 
-def describe(mesh: CoarseMesh) -> dict[str, Any]:
-    """Plain numbers and names, ready for JSON. In 2D, volumes are areas and areas are lengths."""
+def describe(mesh: CoarseMesh, axisymmetric: bool = False) -> dict[str, Any]:
+    """Plain numbers and names, ready for JSON. In a plane, volumes are areas and areas are lengths."""
+    measure = _measure_of_rings if axisymmetric else _measure
     cells = Patches.of_cells(mesh.nodes)
     exact = (
         (mesh.dim * (mesh.degree - 1) + 3) // 2 if mesh.is_simplicial else (mesh.dim * mesh.degree + 1) // 2
     )
     is_flat = mesh.is_simplicial and mesh.degree == 1
     areas = {
-        name: _measure(cells.faces(*np.nonzero(mesh.boundary == i)), 1 if is_flat else 2 * mesh.degree + 4)
+        name: measure(cells.faces(*np.nonzero(mesh.boundary == i)), 1 if is_flat else 2 * mesh.degree + 4)
         for i, name in enumerate(mesh.boundary_names)
     }
     return {
         "dimension": mesh.dim,
         "cells": mesh.cells,
         "geometry_degree": mesh.degree,
-        "volume": _measure(cells, exact),
+        "volume": measure(cells, exact),
         "boundaries": areas,
         "quality": _quality(cells, mesh.is_simplicial),
     }
@@ -58,6 +59,16 @@ def _measure(patches: Patches, count: int) -> float:
         else:
             total += (np.linalg.norm(reduce(np.cross, columns), axis=-1) @ weights.ravel()).sum()
     return float(total)
+
+
+def _measure_of_rings(patches: Patches, count: int) -> float:
+    """Likewise, of what they sweep around the x axis."""
+    cell, degree = patches.cell, patches.degree
+    points, weights = cell.rule(count + degree)
+    columns = [np.concatenate(runs) for runs in zip(*patches.tangents(points))]
+    elements = abs(determinant(columns)) if len(columns) == 2 else _length(columns[0])
+    radii = patches.points[..., 1] @ cell.basis_at(degree, cell.scattered(points), "equispaced")[:, 0].T
+    return float((2 * np.pi * radii.clip(min=0) * elements @ weights.ravel()).sum())
 
 
 def _quality(cells: Patches, is_simplicial: bool) -> dict[str, float]:

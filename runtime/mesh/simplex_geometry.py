@@ -6,14 +6,15 @@ import numpy as np
 
 from rheodg.codegen.cells.cell import Points
 from rheodg.codegen.cells.simplex.reference import Simplex
+from rheodg.codegen.language.revolution import Revolution
 from rheodg.runtime.mesh.geometry import Cells, Geometry, Measures, cofactors
 from rheodg.runtime.mesh.local import LocalMesh
 
 FLAT = 5.0  # a regular tetrahedron has 1.8, and the worst of a good mesh about 4
 
 
-def geometry_of(mesh: LocalMesh) -> Geometry:
-    return SimplexGeometry(mesh) if mesh.refined.coarse.is_simplicial else Geometry(mesh)
+def geometry_of(mesh: LocalMesh, revolution: Revolution | None = None) -> Geometry:
+    return (SimplexGeometry if mesh.refined.coarse.is_simplicial else Geometry)(mesh, revolution)
 
 
 class SimplexGeometry(Geometry):

@@ -30,11 +30,18 @@ DERIVED: dict[str, Callable[[sp.Matrix, Law], Tensor | None]] = {
 
 
 class Derived:
-    def __init__(self, velocity: Space, law: Law) -> None:
-        self._dim, u = velocity.dim, velocity.field("u")
+    """On a body of revolution the gradient is 3D."""
+
+    def __init__(self, velocity: Space, law: Law, is_axisymmetric: bool = False) -> None:
+        self._dim, u = (
+            velocity.dim,
+            (Space(3, velocity.degree, 3) if is_axisymmetric else velocity).field("u"),
+        )
         flat = dict.fromkeys(COORDINATES[self._dim :], sp.S.Zero)
         fields = {name: formula(u, law) for name, formula in DERIVED.items()}
         values = {name: sp.Matrix([field]) for name, field in fields.items() if field is not None}
+        if velocity.components < u.rows:  # without swirl it points around the axis
+            values["vorticity"] = values["vorticity"][2:, :]
         self._names = list(values)
         self._function = as_numpy(
             [*COORDINATES[: self._dim], TIME, *grad(u)],
@@ -44,7 +51,7 @@ class Derived:
 
     def __call__(self, points: np.ndarray, time: float, gradient: np.ndarray) -> dict[str, np.ndarray]:
         """Each [cell, component, ...], of a gradient [cell, component, coordinate, ...]."""
-        entries = (gradient[:, i, j] for i, j in np.ndindex(self._dim, self._dim))
+        entries = (gradient[:, i, j] for i, j in np.ndindex(gradient.shape[1:3]))
         values = self._function(*points.swapaxes(0, 1), np.float64(time), *entries)
         parts = np.split(np.stack(np.broadcast_arrays(*values), axis=1), self._starts, axis=1)
         return dict(zip(self._names, parts))

@@ -21,13 +21,13 @@ class Solution:
 def gather(flow: Flow) -> Solution | None:
     """On the first rank. Collective."""
     grid, filled, degree = flow.grid, flow.grid.mesh.filled, flow.velocity.space.degree
-    points, weights = grid.cell.rule(degree + 1)
+    points = grid.cell.rule(degree + 1)[0]
     u, p = (
         grid.cell.evaluate(grid.to_slots(f.level(), grid.shape(f.space))[filled], f.space.degree, points)
         for f in (flow.velocity, flow.pressure)
     )
-    volumes = grid.geometry.jacobians(filled, points)[1][:, None]
-    mine = flow.cell_ids, volumes * weights, np.concatenate([u, p], axis=1)
+    volumes = grid.geometry.volume_elements(filled, degree + 1)[:, None]
+    mine = flow.cell_ids, volumes, np.concatenate([u, p], axis=1)
     parts = flow.comm.gather(mine)
     if not parts:
         return None

@@ -132,6 +132,12 @@ def checked_frame(folder: Path, problem: Problem) -> vtu.Frame:
         np.isfinite(piece.fields[name]).all() for piece in pieces for name in ("velocity", "pressure")
     ):
         raise refusal(f"the flow in {folder} is not finite; give a run that did not blow up")
+    if dim == 2 and not problem.swirls and any(piece.fields["velocity"][:, 2].any() for piece in pieces):
+        log.warning(
+            "flow.start_from: the swirl in %s is left out, as this case has none. To keep it in an "
+            "axisymmetric case, give any vector a third component, as in flow.body_force = [0, 0, 0].",
+            folder,
+        )
 
     nodes = np.moveaxis(problem.mesh.nodes, -1, 1)
     if problem.map:

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rheodg.codegen.cells.simplex.reference import Simplex
+from rheodg.codegen.language.revolution import TURN
 from rheodg.runtime.discretization.fields import Field
 from rheodg.runtime.output.derived import Derived
 from rheodg.runtime.output.locating import locate
@@ -21,15 +22,22 @@ class Sampler:
 
     @property
     def derived(self) -> Derived:
-        if self.flow not in _DERIVED:
-            _DERIVED[self.flow] = Derived(self.flow.velocity.space, self.flow.problem.law)
-        return _DERIVED[self.flow]
+        if (flow := self.flow) not in _DERIVED:
+            _DERIVED[flow] = Derived(flow.velocity.space, flow.problem.law, self.grid.is_axisymmetric)
+        return _DERIVED[flow]
 
     def in_cells(self, field: Field, slots: np.ndarray) -> np.ndarray:
         """[cell, component, coefficient...]"""
         grid, (batch, lane) = self.grid, np.divmod(slots, self.grid.lanes)
         batches = field.level().reshape(grid.batches, *grid.shape(field.space), grid.lanes)
         return field.unit * batches[batch, ..., lane]
+
+    def over_radius(self, slots: np.ndarray) -> np.ndarray:
+        """The velocity over the radius, as a polynomial: its quotient at the axis itself would be noise."""
+        cell, velocity = self.grid.cell, self.flow.velocity
+        degree, inside = velocity.space.degree, cell.rule(velocity.space.degree + 1)[0]
+        values = cell.evaluate(self.in_cells(velocity, slots), degree, inside)
+        return cell.project(values / self.grid.geometry.positions(slots, inside)[:, 1:], degree)
 
     def snapshot(self) -> Snapshot:
         cell, filled = self.grid.cell, self.grid.mesh.filled
@@ -53,7 +61,18 @@ class Sampler:
         slopes = (cell.evaluate(u, degree, inside, axis) for axis in range(cell.dim))
         gradient = np.sum([slope[:, :, None] * inverse[:, None, a] for a, slope in enumerate(slopes)], axis=0)
         gradient = cell.evaluate(cell.project(gradient, degree), degree, targets)
+        if self.grid.is_axisymmetric:
+            gradient = _around_axis(gradient, cell.evaluate(self.over_radius(slots), degree, targets))
         return values | self.derived(values["points"], flow.time, gradient)
+
+
+def _around_axis(gradient: np.ndarray, over_radius: np.ndarray) -> np.ndarray:
+    """The 3D gradient [cell, component, coordinate, ...], from that in the section."""
+    count = gradient.shape[1]
+    whole = np.zeros((len(gradient), 3, 3, *gradient.shape[3:]))
+    whole[:, :count, :2] = gradient
+    whole[:, :, 2] = np.einsum("ij,cj...->ci...", np.array(TURN, float)[:, :count], over_radius)
+    return whole
 
 
 class Probes:
@@ -77,14 +96,17 @@ class Probes:
         sampler, flow = self._sampler, self._sampler.flow
         widths = {name: field.space.components for name, field in flow.fields.items()} | {"nu": 1}
         sums = np.zeros((len(self._counts), sum(widths.values())))
-        if len(self._hits.slots):
-            jets = {name: self._jet(field) for name, field in flow.fields.items()}
-            nu = sampler.derived(self._positions, flow.time, jets["velocity"][:, :, 1:])["viscosity"]
+        if len(slots := self._hits.slots):
+            jets = {name: self._jet(sampler.in_cells(f, slots), f) for name, f in flow.fields.items()}
+            gradient = jets["velocity"][:, :, 1:]
+            if flow.grid.is_axisymmetric:
+                over_radius = self._jet(sampler.over_radius(slots), flow.velocity)
+                gradient = _around_axis(gradient, over_radius[:, :, 0])
+            nu = sampler.derived(self._positions, flow.time, gradient)["viscosity"]
             np.add.at(sums, self._hits.points, np.hstack([*(jet[:, :, 0] for jet in jets.values()), nu]))
         means = np.split(flow.grid.total(sums) / self._counts, np.cumsum(list(widths.values()))[:-1], axis=1)
         return {name: mean[:, 0] if mean.shape[1] == 1 else mean for name, mean in zip(widths, means)}
 
-    def _jet(self, field: Field) -> np.ndarray:
-        """[hit, component, value and then each derivative]"""
-        values = self._sampler.in_cells(field, self._hits.slots)
+    def _jet(self, values: np.ndarray, field: Field) -> np.ndarray:
+        """[hit, component, value and then each derivative], of coefficients in the field's space."""
         return values.reshape(*values.shape[:2], -1) @ self._bases[field.space.degree]

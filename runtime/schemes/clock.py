@@ -55,8 +55,10 @@ class Clock:
 
     def _boundary_rate(self, time: float) -> float:
         velocity = self._boundaries.velocity_at(time)
-        reference = self._inverse_jacobians @ velocity.reshape(
-            *velocity.shape[:2], math.prod(velocity.shape[2:])
-        )
-        rate = self._resolution * math.sqrt(self.grid.largest((reference**2).sum(axis=1)))
+        velocity, dim = velocity.reshape(*velocity.shape[:2], math.prod(velocity.shape[2:])), self.grid.dim
+        squares = ((self._inverse_jacobians @ velocity[:, :dim]) ** 2).sum(axis=1)
+        if self.grid.components > dim:  # a swirl crosses one cell in each radian
+            radii = self._boundaries.positions[:, 1]
+            squares += (velocity[:, dim] / np.where(radii > 0, radii, np.inf)) ** 2
+        rate = self._resolution * math.sqrt(self.grid.largest(squares))
         return rate if math.isfinite(rate) else 0.0  # the step itself reports that

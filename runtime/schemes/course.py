@@ -28,8 +28,8 @@ class Course:
 
     def __init__(self, problem: Problem, boundaries: Boundaries) -> None:
         self._problem, self._open = problem, open_keys(problem)
-        self.scales, dim = expected(problem, boundaries), boundaries.grid.dim
-        self._watch = Watch(boundaries, Space(dim, problem.method.degree, dim), self.scales)
+        self.scales, grid = expected(problem, boundaries), boundaries.grid
+        self._watch = Watch(boundaries, Space(grid.dim, problem.method.degree, grid.components), self.scales)
         needed, self._reason = first_choice(problem, self.scales)
         self.safe = needed & self._open  # the settings that have left their cheap value
         # A circuit's pressure is implicit in its outflow, which a projection would change afterwards.

@@ -12,6 +12,7 @@ from mpi4py.MPI import Comm
 from petsc4py import PETSc
 
 from rheodg.codegen.build import toolchain
+from rheodg.codegen.language.revolution import Revolution
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.backend import Backend
 from rheodg.runtime.discretization.bdf import Step
@@ -48,9 +49,8 @@ def make_backend(settings: Solver, comm: Comm) -> Backend:
 
 def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
     move, degree = Formulas(problem.map) if problem.map else None, problem.method.degree
-    geometry = geometry_of(
-        LocalMesh(problem.mesh, problem.refine, degree, backend.lanes("float"), comm, move)
-    )
+    mesh = LocalMesh(problem.mesh, problem.refine, degree, backend.lanes("float"), comm, move)
+    geometry = geometry_of(mesh, Revolution(problem.swirls) if problem.axisymmetric else None)
     geometry.check()
     return Grid(geometry, backend)
 

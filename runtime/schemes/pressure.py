@@ -10,7 +10,6 @@ from rheodg.codegen.forms.laplace import laplace, schur_laplace
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.discretization import metrics
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
@@ -40,7 +39,7 @@ class Pressure:
         grid, cell, degree = self.grid, self.grid.cell, self.space.degree
         basis = cell.basis_at(degree, cell.scattered(cell.rule(degree + 1)[0]))[:, 0]
         for run in grid.geometry.runs(grid.mesh.slots):
-            elements = metrics.at_points(grid.geometry, {"volume_element"}, run, degree + 1)["volume_element"]
+            elements = grid.geometry.volume_elements(run, degree + 1)
             yield elements.reshape(len(elements), -1) @ basis
 
     def make_compatible(self, residual: np.ndarray) -> None:

@@ -63,6 +63,7 @@ class Problem:
     refine: int = 0
     map: Vector | None = None
     axisymmetric: bool = False
+    swirls: bool = False  # then every vector field has a third component, around the axis
     density: float = 1.0
     initial_velocity: Vector | None = None
     body_force: Vector | None = None

@@ -290,7 +290,7 @@ def test_error_norms(s):
     u, p = np.sin(cells.x), np.exp(cells.x[:1])
     u_error, p_error = cells(s.u)[0] - u, cells(s.p)[0] + 0.3 - p
     integrands = np.vstack([reference.dot(v, v) for v in (u_error, p_error, u, p)] + [p_error])
-    inputs = {"u": s.u, "p": s.p, "exact": np.vstack([u, p]), "shift": 0.3}
+    inputs = {"u": s.u, "p": s.p, "exact_velocity": u, "exact_pressure": p, "shift": 0.3}
     s.compare(recipe(monitors.error_norms, s.space), cells.integral(integrands), **inputs)
 
 

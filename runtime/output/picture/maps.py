@@ -10,6 +10,7 @@ from rheodg.runtime.output.picture.raster import View, paint
 from rheodg.runtime.output.snapshot import Snapshot, cell_dim
 
 MAX_ASPECT = 30  # a thinner domain is stretched to this, and its titles say so
+FAINT = 1e-6  # of the swirl: a slower flow in the section is the solver's noise
 
 Plane = list[int] | ObliquePlane  # a list has the coordinates to the right, upwards and across
 
@@ -137,6 +138,16 @@ def field_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:
         if sliced
         else ("Vorticity", "vorticity", "RdBu_r", "rate", "signed"),
     ]
+    streams = None if sliced else images["velocity"] @ axes[:2].T
+    if streams is not None and images["vorticity"].shape[2] == 3:  # the section of a flow with swirl
+        images["swirl"], images["in section"] = images["velocity"][..., 2:], images["velocity"][..., :2]
+        images["vorticity"] = images["vorticity"][..., 2:]
+        shown[-1] = ("Vorticity around the axis", *shown[-1][1:])
+        shown[1:1] = [("Swirl", "swirl", "viridis", "speed", "linear")]
+        if np.nanmax(np.abs(streams), initial=0) > FAINT * np.nanmax(np.abs(images["swirl"]), initial=0):
+            shown[0] = ("Speed in the section", "in section", *shown[0][2:])
+        else:
+            shown, streams = shown[1:-1], None
     extent = (low[0], high[0], low[1], high[1])
     speed, *others = (
         Map(title + note, _scalar(images[name]), colours, kind, scale, extent, labels)
@@ -144,7 +155,7 @@ def field_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:
     )
     if "yielded" in images:
         speed = replace(speed, yielded=images["yielded"][..., 0])
-    return [speed if sliced else replace(speed, streams=images["velocity"] @ axes[:2].T), *others]
+    return [replace(speed, streams=streams), *others]
 
 
 def wall_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:

@@ -20,6 +20,8 @@ def units_of(folder: Path, dim: int | None) -> dict[str, str]:
     except (OSError, ValueError):  # the picture is of use without it
         case = {}
     units, dim = dict(_KINEMATIC), dim or len(case.get("flow", {}).get("body_force", ()))
+    if case.get("mesh", {}).get("axisymmetric"):  # rates and forces are those of the whole body
+        dim = 3
     if dim:
         units["flow rate"] = "m³/s" if dim == 3 else "m²/s"
     if fluid := case.get("fluid"):

@@ -23,19 +23,26 @@ class Errors(Quantity):
         if exact := flow.problem.exact:
             grid, space = flow.grid, flow.velocity.space
             self._means = Means(grid, recipe(error_norms, space), 5)
-            self._formulas = Formulas([*exact.velocity, exact.pressure])
+            self._formulas = {
+                "exact_velocity": Formulas(exact.velocity),
+                "exact_pressure": Formulas([exact.pressure]),
+            }
             points = grid.cell.rule(error_points(space.degree))[0]
             positions = grid.geometry.positions(slice(grid.mesh.slots), points)
             self._positions = np.ascontiguousarray(to_batches(positions, grid.lanes))
-            self._exact = grid.backend.put(self._formulas(self._positions), grid.dtype)
+            self._exact = {
+                name: grid.backend.put(formulas(self._positions), grid.dtype)
+                for name, formulas in self._formulas.items()
+            }
 
     def measure(self) -> dict[str, Any]:
         flow = self.flow
         if not flow.problem.exact:
             return {}
-        if not self._formulas.is_steady:
-            flow.grid.backend.write(self._exact, self._formulas(self._positions, flow.time))
-        fields = {"u": flow.velocity.level(), "p": flow.pressure.level(), "exact": self._exact}
+        for name, formulas in self._formulas.items():
+            if not formulas.is_steady:
+                flow.grid.backend.write(self._exact[name], formulas(self._positions, flow.time))
+        fields = {"u": flow.velocity.level(), "p": flow.pressure.level(), **self._exact}
         means = self._means(**fields, shift=0.0)
         if flow.boundaries.is_closed:  # a second pass, as subtracting the mean's square would cancel
             means = self._means(**fields, shift=-means[-1])

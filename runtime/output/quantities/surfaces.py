@@ -19,6 +19,7 @@ class Surfaces:
         for row, chosen in zip(self.members, faces.values(), strict=True):
             row[chosen] = 1
         self._weights = weights.reshape(len(weights), math.prod(weights.shape[1:]))
+        self.members *= self._weights.any(axis=1)  # an axis is no surface
 
     @classmethod
     def named(cls, flow: Flow, names: Iterable[str]) -> "Surfaces":

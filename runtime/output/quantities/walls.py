@@ -35,7 +35,7 @@ class WallShear:
 
         self._window = plan.average_from or 0.0, math.inf if plan.average_to is None else plan.average_to
         # [wall face, component, node]: the stress's components, then its magnitude
-        self._latest = np.zeros((len(self._faces), flow.dim + 1, self._to_nodes.shape[1]))
+        self._latest = np.zeros((len(self._faces), flow.grid.components + 1, self._to_nodes.shape[1]))
         self._integral, self._duration, self._time = np.zeros_like(self._latest), 0.0, flow.time
 
     def measure(self, load: np.ndarray) -> dict[str, dict[str, float]]:
