@@ -41,6 +41,8 @@ def check_tables(case: Document) -> None:
         raise BadKey(key, "depends on the temperature; add [heat], with the initial_temperature")
     if case.heat and not case.fluid.has_density:
         raise BadKey("fluid.density", "is missing; [heat] needs it for the heat capacity. Give it in kg/m^3")
+    if case.heat and case.heat.gravity and case.mesh.axisymmetric and any(case.heat.gravity[1:]):
+        raise BadKey("heat.gravity", "must lie along the axis, which is x, as in [-9.81, 0]; or solve in 3D")
     if case.exact and not case.flow.body_force and (law.has(Carried) or (case.heat and case.heat.gravity)):
         cause = "implies no body force, since the flow depends on a temperature or a scalar that it lacks"
         raise BadKey("exact", f"{cause}; give flow.body_force, which may be zero")

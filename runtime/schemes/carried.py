@@ -42,6 +42,7 @@ class Carried(Scheme):
             self.equations.append(Equation(setting, scalar, field, exchanges, self.carrier))
             self._given.append(ranges.extremes(grid, scalar.initial, space.degree))
             setting.carried[scalar.symbol.name] = field.new
+        self._length = grid.geometry.length()
         self.solvers = [equation.solver for equation in self.equations]
         self._accepted, self._is_restored, self.time = list(self._given), False, 0.0
         self._take_boundary_data()
@@ -103,7 +104,7 @@ class Carried(Scheme):
     def take(self, u: np.ndarray) -> None:
         self.carrier.take(u)
         if self.problem.time.steady:
-            length, speed = self._setting.length, self.grid.largest(np.abs(u))
+            length, speed = self._length, self.grid.largest(np.abs(u))
             for each in self.equations:
                 rate = LEAST_RATE * (each.scalar.diffusivity / length**2 or speed / length or 1)
                 each.coefficients["mass"] = rate

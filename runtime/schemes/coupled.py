@@ -30,7 +30,7 @@ class Coupled(Incompressible):
         blocks = Oseen(self) if difficulty is EASY else CorrectedOseen(self, self.apply_local)
         linear = SaddleSolver(grid, self.p.span, self._apply, blocks, direct, difficulty)
         self._solve_with(linear, self.unknowns.size)
-        cell = (grid.geometry.total_volume() / grid.mesh.refined.cells) ** (1 / grid.dim)
+        cell = grid.geometry.length(grid.mesh.refined.cells)
         self._spacing = cell / (self.space.degree + 1) ** 2
 
     def solve(self, step: Step) -> None:

@@ -68,7 +68,7 @@ class Equation:
         self._with_data = grid.operator(form, ChainMap(self.coefficients, exchanges.data))
         self._homogeneous = grid.operator(form, ChainMap(self.coefficients, exchanges.homogeneous(grid)))
 
-        conductance = scalar.diffusivity / setting.length
+        conductance = scalar.diffusivity / grid.geometry.length()
         is_cooled = (
             exchanges.transfer.max(axis=tuple(range(1, exchanges.transfer.ndim))) > NEARLY_HELD * conductance
         )

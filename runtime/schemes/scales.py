@@ -38,7 +38,7 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
     walls, openings = grid.total(
         np.array([areas[boundaries.is_kind["dirichlet"]].sum(), areas[is_open].sum()])
     )
-    width = volume / walls if walls else volume ** (1 / grid.dim) / (2 * math.pi)
+    width = volume / walls if walls else grid.geometry.length() / (2 * math.pi)
     length = 2 * volume / openings if openings else width
 
     times = SAMPLED * (time.end or 0.0)
@@ -65,7 +65,7 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
     )
     speed = max(speed, largest(start, times[:1]) / 1.5, driven if force else 0.0)
 
-    cell, rate = (volume / grid.mesh.refined.cells) ** (1 / grid.dim), WALL_SHEAR * speed / width
+    cell, rate = grid.geometry.length(grid.mesh.refined.cells), WALL_SHEAR * speed / width
     step = time.step or min(time.max_step or math.inf, (time.end or math.inf) / 4)
     if time.courant and speed:
         step = min(step, time.courant * cell / (degree**1.5 * speed))

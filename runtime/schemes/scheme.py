@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -29,11 +28,6 @@ class Setting:
     fields: dict[str, Field] = field(default_factory=dict)  # each scheme adds its own
     carried: dict[str, Any] = field(default_factory=dict)  # what laws take of those: new values, and ranges
     seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-
-    @cached_property
-    def length(self) -> float:
-        """Of the whole domain."""
-        return float(self.grid.geometry.total_volume() ** (1 / self.grid.dim))
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:

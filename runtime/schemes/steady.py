@@ -47,7 +47,7 @@ class Steady(Coupled):
         self._residual, self._step = aligned_zeros(size), aligned_zeros(size)
         signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
-        self._length = grid.geometry.total_volume() ** (1 / grid.dim)
+        self._length = grid.geometry.length()
         self._count, self._inertia, self._rtol = 0, 0.0, FIRST_RTOL
         self._is_cautious, self._first, self._beyond = False, math.inf, 0
         self._change = 1.0  # of the velocity, in the last iteration

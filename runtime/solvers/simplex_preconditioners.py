@@ -88,7 +88,7 @@ class ByMeanStiffness(ByStiffness):
         """Of the highest speed and the least viscosity, over the spacing of a mean cell's nodes."""
         grid = self.grid
         speeds, nu = (grid.backend.read(self.problem.coefficients[name]) for name in ("transport", "nu"))
-        size = (grid.geometry.total_volume() / grid.mesh.refined.cells) ** (1 / grid.dim)
+        size = grid.geometry.length(grid.mesh.refined.cells)
         return grid.largest(np.abs(speeds)) * size / self.space.degree * grid.largest(1 / nu[nu > 0])
 
     def _mean_stiffness(self) -> float:
