@@ -85,9 +85,9 @@ class Carried(Scheme):
         for _ in range(MAX_SWEEPS):
             moved: dict[Symbol, int] = {}
             for place, each in enumerate(equations):
-                if each in waiting or each.needs & moved.keys():
-                    if each.improve(u, self.time) > tolerance:
-                        moved[each.scalar.symbol] = place
+                is_due = each in waiting or each.needs & moved.keys()
+                if is_due and each.improve(u, self.time) > tolerance:
+                    moved[each.scalar.symbol] = place
             waiting = [
                 each
                 for place, each in enumerate(equations)

@@ -13,7 +13,7 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.symbols import SHEAR_RATE, TIME, Carried
 from rheodg.runtime.boundaries.exchange import Exchanges
 from rheodg.runtime.discretization.fields import Field
-from rheodg.runtime.schemes.carrier import Carrier
+from rheodg.runtime.schemes.carrier import Carrier, Return
 from rheodg.runtime.schemes.problem import Scalar
 from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.solvers.advective import Advective
@@ -52,6 +52,7 @@ class Equation:
         own["reaction"] = grid.zeros(*grid.in_cells(space.degree + 1))
         own["nu"] = grid.backend.put(np.array([scalar.diffusivity or 1e-300]), float)  # for a Peclet number
         self.coefficients = own | carrier.coefficients
+        self._returned: Return | None = None
         self.known, self._ones = grid.vector(space), grid.uniform(space)
 
         source = whole_source(scalar, problem.law)
@@ -82,7 +83,12 @@ class Equation:
             on_continuous=recipe(forms.upwinded_advection_diffusion, space, grid.kind),
         )
         self.inverse = Advective(
-            grid, elliptic, self.apply, self._reach, problem.solver.preconditioner, problem.spare_memory
+            grid,
+            elliptic,
+            self._apply_locally,
+            self._reach,
+            problem.solver.preconditioner,
+            problem.spare_memory,
         )
         self.solver = LinearSolver(scalar.solve_name, grid, len(self.known), self.apply, self.inverse, False)
         self.solver.limit = LONGEST_SOLVE
@@ -94,21 +100,23 @@ class Equation:
         self._source(velocity=u, known=self.known, result=result, **self._own_range())
         with self.grid.scratch(len(c)) as applied:
             self._with_data(u=c, result=applied)
-            self._carrier.mend(c, applied)
+            self._carrier.mend(c, applied, self._returned)
             scale = self.grid.norm(result)
             result -= applied
         return scale
 
     def apply(self, c: np.ndarray, result: np.ndarray) -> None:
         self._homogeneous(u=c, result=result)
-        self._carrier.mend(c, result)
+        self._carrier.mend(c, result, self._returned)
 
     def improve(self, u: np.ndarray, time: float) -> float:
         """One step of Newton's method. Returns its size over the field's spread."""
         grid, c, settings = self.grid, self.field.new, self._settings
+        is_steady = self.coefficients["is_steady"]
+        self._returned = None if is_steady else self._carrier.plan_return(c)
         with grid.scratch(len(c)) as residual, grid.scratch(len(c)) as step:
             floor = ROUND_OFF * self.residual(u, time, residual)
-            solver = self.solver if self.coefficients["is_steady"] else self._recalling
+            solver = self.solver if is_steady else self._recalling
             solver.solve(residual, step, settings.rtol, floor)
             c += step
             return grid.norm(step) / (self.spread() or math.inf)
@@ -118,6 +126,10 @@ class Equation:
         c, ones = self.field.new, self._ones
         count, total, squares = self.grid.total(np.array([ones @ ones, ones @ c, c @ c]))
         return math.sqrt(max(squares - total**2 / count, LEAST_SPREAD**2 * squares))
+
+    def _apply_locally(self, c: np.ndarray, result: np.ndarray) -> None:
+        self._homogeneous(u=c, result=result)
+        self._carrier.mend(c, result)
 
     def _own_range(self) -> dict[str, float]:
         if self.is_linear:

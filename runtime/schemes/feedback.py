@@ -13,6 +13,7 @@ from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.steady import Steady
 
 ROUGHLY_KNOWN = 0.3  # the velocity's last change, from which on the fields follow it
+MILD_RAYLEIGH, GROWTH = 1e4, 5  # buoyancy starts as weak as that, and grows whenever the flow has followed
 NUDGE = 1e-5  # relative, for central differences
 INNER_RTOL = 1e-4
 
@@ -21,24 +22,42 @@ class SteadyWithFeedback(Steady):
     def __init__(self, setting: Setting, carried: Carried) -> None:
         super().__init__(setting)
         self._carried, self._follows = carried, False
+        self.linear.factored_limit = self.linear.limit
         acting = set(self.problem.feedback)
         for _ in carried.equations:
             acting = acting.union(*(each.needs for each in carried.equations if each.scalar.symbol in acting))
         self._acting = [each for each in carried.equations if each.scalar.symbol in acting]
         self._buoyant = Buoyant(setting, self.space) if self.problem.buoyancy else None
+        self._strength = 0.0 if self._buoyant else 1.0
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         if self._follows:
             self._carried.settle(self.u.of(x), self.problem.solver.nonlinear_rtol, self._acting)
         self._with_fields_as_they_are(x, result)
 
+    def restore(self, scalars: dict[str, np.ndarray]) -> None:
+        super().restore(scalars)
+        self._strength = 1.0
+
     def _solve_system(self) -> None:
         """In a fluid at rest, a melt's or an age's steady field is nothing like the one to come."""
         super()._solve_system()
-        if not self._follows:
-            if self._change < ROUGHLY_KNOWN or self.error <= self.problem.solver.nonlinear_rtol:
-                self._follows, self._count, self._first = True, 0, math.inf
-            self.error = 1.0
+        if self._follows and self._strength == 1:
+            return
+        if self._change < ROUGHLY_KNOWN or self.error <= self.problem.solver.nonlinear_rtol:
+            self._strength = min(1, GROWTH * self._strength or self._first_strength())
+            self._follows, self._count, self._first = True, 0, math.inf
+        self.error = 1.0
+
+    def _first_strength(self) -> float:
+        assert self.problem.buoyancy is not None
+        grid, temperature, length = self.grid, self._acting[0], self._length
+        self._carried.settle(self.u.new, ROUGHLY_KNOWN, self._acting)
+        difference = 12**0.5 * temperature.spread() / grid.norm(grid.uniform(temperature.field.space))
+        stirring = grid.largest(np.abs(self.u.new)) * length
+        damping = self.momentum.typical_viscosity() * (temperature.scalar.diffusivity + stirring)
+        drive = math.hypot(*self.problem.buoyancy.per_kelvin) * difference * length**3
+        return MILD_RAYLEIGH * damping / drive if drive and damping else 1.0
 
     def _with_fields_as_they_are(self, x: np.ndarray, result: np.ndarray) -> None:
         super().residual(x, result)
@@ -47,7 +66,7 @@ class SteadyWithFeedback(Steady):
                 acceleration[:] = 0
                 self._buoyant.add(acceleration)
                 self._mass(u=acceleration, result=force)
-                self.u.of(result)[:] += force
+                self.u.of(result)[:] += self._strength * force
 
     def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
         super()._apply(x, result)

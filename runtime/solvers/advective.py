@@ -68,7 +68,7 @@ class Advective:
 
     def _choose(self) -> ByStiffness | _Exact | _Downwind:
         is_far = self._has_failed or self._reach() > FAR
-        if self._choice == "auto" and (is_far or self._problem.coefficients["is_steady"]):
-            if self._exact.costs_less(math.inf if self._has_failed else CHEAP_FACTORIZATION):
-                return self._exact
+        may_factor = self._choice == "auto" and (is_far or self._problem.coefficients["is_steady"])
+        if may_factor and self._exact.costs_less(math.inf if self._has_failed else CHEAP_FACTORIZATION):
+            return self._exact
         return self._downwind if is_far and self._may_sweep else self.matrix_free

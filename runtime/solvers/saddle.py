@@ -34,6 +34,8 @@ EASY, HARD, WITH_PLUGS = Difficulty(80), Difficulty(200), Difficulty(DEAR_FACTOR
 class SaddleSolver(LinearSolver):
     """Its residuals have the rows of `continuity` multiplied by `weight`, to be as large as the others."""
 
+    factored_limit = STALE_AFTER  # iterations, for what a new factorization leaves out
+
     def __init__(
         self,
         grid: Grid,
@@ -81,7 +83,7 @@ class SaddleSolver(LinearSolver):
             self._due = self._pause = min(2 * self._pause + 1, 7)
         self._due, self._worn = self._due - 1, 0
         self._direct.refresh()
-        return self._iterate(rhs, result, rtol, STALE_AFTER)
+        return self._iterate(rhs, result, rtol, self.factored_limit)
 
     def _weighted(self, x: np.ndarray, result: np.ndarray) -> None:
         self._unweighted(x, result)
