@@ -47,6 +47,8 @@ class SteadyWithFeedback(Steady):
         if self._change < ROUGHLY_KNOWN or self.error <= self.problem.solver.nonlinear_rtol:
             self._strength = min(1, GROWTH * self._strength or self._first_strength())
             self._follows, self._count, self._first = True, 0, math.inf
+            if self._buoyant:  # from one stage to the next, Newton's method is near enough
+                self._least_share = 1.0
         self.error = 1.0
 
     def _first_strength(self) -> float:

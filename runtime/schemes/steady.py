@@ -50,6 +50,7 @@ class Steady(Coupled):
         self._length = grid.geometry.length()
         self._count, self._inertia, self._rtol = 0, 0.0, FIRST_RTOL
         self._is_cautious, self._first, self._beyond = False, math.inf, 0
+        self._least_share = LEAST_SHARE
         self._change = 1.0  # of the velocity, in the last iteration
         self.error = 1.0  # the velocity's last change or the imbalance of the forces, both relative
 
@@ -80,7 +81,7 @@ class Steady(Coupled):
             return
 
         # Far from the solution, Picard's method for the convection does better than Newton's.
-        share = self.momentum.convection_share = max(LEAST_SHARE, 1 - 1.5 * self._change)
+        share = self.momentum.convection_share = max(self._least_share, 1 - 1.5 * self._change)
         if self._change > NOTABLE_CHANGE or self.problem.is_steep:
             self.linear.expire()
         rtol = LOOSEST_RTOL if share < 0.8 else self._rtol
