@@ -6,6 +6,7 @@ from rheodg.codegen.build import started  # noqa: F401
 
 if TYPE_CHECKING:
     from rheodg.codegen.inspection.stages import show
+    from rheodg.codegen.language.boundaries import on
     from rheodg.codegen.language.errors import FormError
     from rheodg.codegen.language.form import Form
     from rheodg.codegen.language.operators import (
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from rheodg.codegen.language.terminals import Space
 
 __all__ = ["COORDINATES", "Form", "FormError", "Space", "show"]
-__all__ += ["average", "div", "dot", "grad", "jump", "normal", "penalty", "plus", "positive_part"]
+__all__ += ["average", "div", "dot", "grad", "jump", "normal", "on", "penalty", "plus", "positive_part"]
 
 
 def __getattr__(name: str) -> Any:
@@ -34,7 +35,7 @@ def __getattr__(name: str) -> Any:
         from rheodg.codegen.inspection.stages import show
 
         return show
-    from rheodg.codegen.language import errors, form, operators, symbols, terminals
+    from rheodg.codegen.language import boundaries, errors, form, operators, symbols, terminals
 
-    homes = errors, form, operators, symbols, terminals
+    homes = boundaries, errors, form, operators, symbols, terminals
     return next(getattr(home, name) for home in homes if hasattr(home, name))

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from rheodg import startup
+from rheodg.case.messages import suggest
 from rheodg.case.model import Case
 from rheodg.codegen.kernels.recipe import Kind, user_recipe
+from rheodg.codegen.language.boundaries import Indicator, indicators, on
 from rheodg.codegen.language.errors import FormError
 from rheodg.codegen.language.form import Form
 from rheodg.codegen.language.symbols import COORDINATES
 from rheodg.codegen.language.terminals import Field, Space, Tensor, terminals
 from rheodg.runtime.discretization.formulas import Formulas
+from rheodg.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from petsc4py import PETSc
 
     from rheodg.runtime.discretization.grid import Operator
+    from rheodg.runtime.solvers.equation import Equation
+    from rheodg.runtime.solvers.linearization import Linearization
 
 _AT_REST = {
     "fluid": {"law": "newtonian", "nu": 1},
@@ -37,6 +43,11 @@ class Domain:
     """
 
     def __init__(self, mesh: Mapping[str, Any], degree: int = 3, backend: str = "c") -> None:
+        if isinstance(mesh, Mapping) and mesh.get("axisymmetric") is True:
+            raise InputError(
+                "mesh.axisymmetric: a Domain is plane or 3D. Leave this key out, and multiply each integrand "
+                "by the radius y."
+            )
         case = Case.from_dict(
             {"mesh": mesh, **_AT_REST}, {"method.degree": degree, "solver.backend": backend}
         )
@@ -47,6 +58,13 @@ class Domain:
         problem = case.problem(comm)
         self._grid = make_grid(problem, comm, make_backend(problem.solver, comm))
         self._operators: dict[tuple[Form, Kind], Operator] = {}
+        self._equations: dict[tuple[Form, Field], Equation] = {}
+        self._spare_memory = problem.spare_memory
+
+        local = self._grid.mesh
+        present = set().union(*comm.allgather(set(local.links.boundary[local.boundary_faces].tolist())))
+        self.boundaries = tuple(local.refined.coarse.boundary_names[number] for number in sorted(present))
+        self.iterations: list[int] = []  # of the last solve: Krylov's, for each of Newton's steps
 
     def interpolate(self, space: Space, formula: Tensor | float = 0) -> PETSc.Vec:
         """The function of the space that has a formula's values at its nodes."""
@@ -76,22 +94,68 @@ class Domain:
         self._run(operator, result, self._arguments(form, values))
         return self._as_petsc(result)
 
-    def integrate(self, integrand: sp.Expr, /, **values: PETSc.Vec | float) -> float:
-        """Over all cells, by Gauss points that number the fields' highest degree plus three."""
-        cell = Space(self._grid.dim, 0).test("one") * integrand
-        points = 3 + max(field.space.degree for field in Form(cell).fields)
-        return float(self.apply(Form(cell, points=points), **values).sum())
+    def integrate(self, integrand: Tensor, /, *boundaries: str, **values: PETSc.Vec | float) -> Any:
+        """Over the named boundaries, or else all cells: a number, or an array for a vector or a matrix.
+
+        The Gauss points number the fields' highest degree plus three.
+        """
+        if isinstance(integrand, sp.MatrixBase) and len(integrand) > 1:
+            entries = [self.integrate(entry, *boundaries, **values) for entry in integrand]
+            return np.reshape(entries, integrand.shape if integrand.cols > 1 else -1)
+        tested = Space(self._grid.dim, 0).test("one") * integrand
+        form = Form(boundary=on(*boundaries) * tested) if boundaries else Form(tested)
+        if form.test is None:
+            return 0.0
+        points = 3 + max(field.space.degree for field in form.fields)
+        return float(self.apply(replace(form, points=points), **values).sum())
+
+    def solve(
+        self, form: Form, field: Tensor, /, *, rtol: float = 1e-10, **values: PETSc.Vec | float
+    ) -> PETSc.Vec:
+        """The field for which `apply` is zero, as a new vector. Its value, if given, is the first guess."""
+        from rheodg.runtime.solvers.equation import Equation
+
+        unknown = self._unknown(form, field)
+        if "rtol" in (*form.parameters, *(each.name for each in form.fields)):
+            raise FormError("`solve` takes its tolerance as rtol, so the form must call its own otherwise.")
+        if not 0 < rtol < 1:
+            raise InputError(f"rtol is {rtol}, but must lie between 0 and 1.")
+        solution = self._grid.vector(unknown.space)
+        if unknown.name in values:
+            solution[:] = self._as_numpy(unknown.name, unknown.space, values[unknown.name])
+        arguments = self._arguments(form, values, unknown.name) | {unknown.name: solution}
+        operator = self._operator(form, "action")
+        if (form, unknown) not in self._equations:
+            self._equations[form, unknown] = Equation(self._linearization(form, unknown), self._spare_memory)
+        equation = self._equations[form, unknown]
+        self.iterations = equation.iterations = []
+        equation.solve(lambda result: self._run(operator, result, arguments), solution, arguments, rtol)
+        return self._as_petsc(solution)
+
+    def multigrid(self, form: Form, field: Tensor, /, **values: PETSc.Vec | float) -> PETSc.PC:
+        """A preconditioner that has the `jacobian` as its operator. It follows changes of the vectors."""
+        from petsc4py import PETSc
+
+        from rheodg.runtime.solvers.galerkin import Following, FormCycle
+
+        matrix = self.jacobian(form, field, **values)
+        linearization = self._linearization(form, self._unknown(form, field))
+        coefficients = linearization.forms.coefficients
+        arguments = self._arguments(coefficients, values)
+        arguments |= {name: float(values[name]) for name in form.parameters if name in values}
+        vectors = [values[each.name] for each in coefficients.fields]
+        shell = Following(FormCycle(linearization), arguments, vectors)
+        preconditioner = PETSc.PC().createPython(shell, self._grid.comm)
+        preconditioner.setOperators(matrix)
+        return preconditioner
 
     def jacobian(self, form: Form, field: Tensor, /, **values: PETSc.Vec | float) -> PETSc.Mat:
         """The derivative of `apply` by one field, matrix-free. It follows changes of its vectors."""
         from petsc4py import PETSc
 
-        user_recipe(form)  # for its checks
-        unknown = next((terminal.access.source for terminal in terminals(field)), None)
-        if not isinstance(unknown, Field) or unknown.is_test or unknown not in form.fields:
-            raise FormError(f"The form does not depend on a field {field}, so it has no Jacobian by it.")
+        unknown = self._unknown(form, field)
         assert form.test is not None
-        linear = form.derivative(field, unknown.space.field(_INCREMENT))
+        linear = replace(form, points=form.quadrature).derivative(field, unknown.space.field(_INCREMENT))
         action, arguments = self._operator(linear, "action"), self._arguments(linear, values, _INCREMENT)
 
         def diagonal(result: np.ndarray) -> None:
@@ -105,11 +169,43 @@ class Domain:
         matrix.setUp()
         return matrix
 
+    def _check(self, form: Form) -> None:
+        for leaf in terminals(form.cell, form.face) if isinstance(form, Form) else ():
+            if isinstance(source := leaf.access.source, Indicator):
+                names = ", ".join(map(repr, source.boundaries))
+                raise FormError(
+                    f"on({names}) belongs in a form's boundary integrand. For an integral over it, write "
+                    f"integrate(integrand, {names})."
+                )
+        user_recipe(form)
+        self._check_dimension(form.dimension)
+        for name in (name for each in indicators(form) for name in each.boundaries):
+            if name not in self.boundaries:
+                raise FormError(f"The mesh has no boundary {name!r}; {suggest(name, self.boundaries)}")
+
+    def _unknown(self, form: Form, field: Tensor) -> Field:
+        self._check(form)
+        leaves = terminals(field) if isinstance(field, sp.Expr | sp.MatrixBase) else []
+        unknown = leaves[0].access.source if leaves else None
+        if not isinstance(unknown, Field) or unknown.is_test or unknown not in form.fields:
+            raise FormError(f"The form does not depend on a field {field}, so it has no Jacobian by it.")
+        return unknown
+
+    def _linearization(self, form: Form, unknown: Field) -> Linearization:
+        from rheodg.codegen.forms.frozen import frozen
+        from rheodg.runtime.solvers.linearization import Linearization
+
+        if form.test is None or form.test.space != unknown.space:
+            raise FormError(f"To solve for {unknown.name}, take the test function from the same space.")
+        return Linearization(self._grid, unknown.space, frozen(form, unknown, self._grid.kind))
+
     def _operator(self, form: Form, kind: Kind) -> Operator:
+        from rheodg.runtime.solvers.linearization import indicator_rows
+
         if not isinstance(form, Form) or (form, kind) not in self._operators:
-            recipe = user_recipe(form, kind)
-            self._check_dimension(form.dimension)
-            self._operators[form, kind] = self._grid.operator(recipe)
+            self._check(form)
+            data = {each.name: indicator_rows(self._grid, each) for each in indicators(form)}
+            self._operators[form, kind] = self._grid.operator(user_recipe(form, kind), data)
         return self._operators[form, kind]
 
     def _arguments(self, form: Form, values: Mapping[str, Any], open_field: str = "") -> dict[str, Any]:

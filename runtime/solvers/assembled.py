@@ -14,7 +14,7 @@ from petsc4py import PETSc
 from rheodg.codegen.kernels.recipe import FormRecipe
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.continuous import Continuous
-from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.discretization.grid import Data, Grid
 from rheodg.runtime.discretization.topology import to_batches
 from rheodg.runtime.mesh.numbering import Nodes
 from rheodg.runtime.mesh.refined import Refined
@@ -50,8 +50,10 @@ class _Mesh:
 class AssembledLevel:
     """`floats`: the operator maps constants to zero wherever no node is fixed, as the Laplacian does.
 
-    `algebraic` are the defaults of algebraic multigrid.
+    `algebraic` are the defaults of algebraic multigrid. `source` is another grid and data for the kernel.
     """
+
+    direct_below = DIRECT_BELOW
 
     def __init__(
         self,
@@ -61,11 +63,13 @@ class AssembledLevel:
         floats: bool,
         prefix: str,
         algebraic: PetscOptions | None = None,
+        source: tuple[Grid, Data] | None = None,
     ) -> None:
         self.grid, self.space, self._floats = grid, space_of(recipe), floats
-        self._algebraic = algebraic or {}
+        self._algebraic, self._is_accelerated = algebraic or {}, floats
         self.data: dict[str, Any] = {}
-        self.operator = grid.operator(recipe, self.data)
+        self._source, data = source or (grid, self.data)
+        self.operator = self._source.operator(recipe, data)
         self.rhs, self._cells = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
         self._nodes = nodes = Continuous(grid, self.space, fixed)
         self._vector = nodes.vector()
@@ -74,7 +78,7 @@ class AssembledLevel:
         corners = nodes.node_of[mesh.filled].reshape(-1, self._corners)
         self._meshes = [_Mesh(mesh.refined, mesh.cells[mesh.filled], corners, nodes.nodes, nodes.is_fixed)]
         self._prolongations = []
-        while self._meshes[-1].refined.level and self._meshes[-1].sizes[1] >= DIRECT_BELOW:
+        while self._meshes[-1].refined.level and self._meshes[-1].sizes[1] >= self.direct_below:
             coarser, prolongation = self._coarsen(self._meshes[-1])
             self._meshes.append(coarser)
             self._prolongations.append(prolongation)
@@ -101,6 +105,7 @@ class AssembledLevel:
             if self._is_singular and mesh is self._meshes[-1] and diagonal.owner_range[0] == 0:
                 diagonal.array[:1] *= 2  # picks one solution where the right-hand side allows any
             self._matrices[level].setDiagonal(diagonal)
+            self._amend(self._matrices[level])
         if is_new:
             self._configure()
 
@@ -115,6 +120,9 @@ class AssembledLevel:
             nodes.nodes.add_shared(values[: nodes.unknowns].reshape(-1, self.space.components))
         nodes.spread(self._vector, self._cells)
         return self._cells
+
+    def _amend(self, matrix: PETSc.Mat) -> None:
+        """A subclass may change each mesh's matrix, before the next is made of it."""
 
     def _configure(self) -> None:
         ksp, count = self._ksp, len(self._matrices)
@@ -135,7 +143,7 @@ class AssembledLevel:
                     smoother.getPC().setType("sor")
                     smoother.setTolerances(max_it=1)
             bottom = pc.getMGCoarseSolve()
-        if self._meshes[-1].sizes[1] < DIRECT_BELOW:
+        if self._meshes[-1].sizes[1] < self.direct_below:
             bottom.setType("preonly")
             bottom.getPC().setType("lu" if self.grid.comm.size == 1 else "redundant")
         else:
@@ -144,7 +152,8 @@ class AssembledLevel:
             bottom.setTolerances(max_it=2)
             bottom.getPC().setType("gamg")
             defaults |= {bottom.getOptionsPrefix() + key: value for key, value in self._algebraic.items()}
-        if self._floats and self.grid.geometry.has_flat_cells and self._meshes[0].sizes[1] >= DIRECT_BELOW:
+        is_iterative = self._meshes[0].sizes[1] >= self.direct_below
+        if self._is_accelerated and self.grid.geometry.has_flat_cells and is_iterative:
             ksp.setNormType(PETSc.KSP.NormType.NONE)
             defaults |= {ksp.getOptionsPrefix() + key: value for key, value in ACCELERATED.items()}
         with unless_given(defaults):
@@ -153,7 +162,7 @@ class AssembledLevel:
 
     def _allocate(self, mesh: _Mesh) -> PETSc.Mat:
         """Entries come in the order of the kernel's results, then the diagonal of the fixed unknowns."""
-        grid, size = self.grid, self.space.components * self._corners
+        grid, size = self._source, self.space.components * self._corners
         unknowns = np.full((grid.mesh.slots, size), -1, PETSc.IntType)  # PETSc skips negative ones
         free = np.where(mesh.is_fixed[mesh.corners], -1, mesh.unknowns(mesh.corners))
         unknowns[grid.mesh.filled] = free.swapaxes(1, 2).reshape(-1, size)
@@ -168,15 +177,16 @@ class AssembledLevel:
 
     def _assemble(self) -> None:
         """A cell's matrix is the kernel's response to each of its shape functions."""
-        grid, mesh, size = self.grid, self._meshes[0], self.space.components * self._corners
+        grid, mesh, size = self._source, self._meshes[0], self.space.components * self._corners
         values = np.zeros(size * self.rhs.size + mesh.is_fixed[mesh.is_owned].sum())
         columns = values[: size * self.rhs.size].reshape(size, grid.batches, size, grid.lanes)
         probe = np.zeros(columns.shape[1:], grid.dtype)
+        source, response = (self.rhs, self._cells) if grid is self.grid else map(grid.zeros, (size, size))
         for column in range(size):
             probe[:, column - 1], probe[:, column] = 0, 1
-            grid.backend.write(self.rhs, probe)
-            self.operator(u=self.rhs, result=self._cells)
-            columns[column] = grid.backend.read(self._cells).reshape(probe.shape)
+            grid.backend.write(source, probe)
+            self.operator(u=source, result=response)
+            columns[column] = grid.backend.read(response).reshape(probe.shape)
         if self._floats:  # single precision alone would blur the smallest eigenvalues
             columns[...] = (columns + columns.swapaxes(0, 2)) / 2
             columns[range(size), :, range(size)] -= columns.sum(axis=2)

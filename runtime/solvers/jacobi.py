@@ -73,12 +73,13 @@ class ModalJacobi(Jacobi):
 class BlockJacobi(Jacobi):
     """Dense inverses of a scalar operator's cell blocks. Convection has no basis that makes them diagonal."""
 
+    couples_components = False
+
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, space: Space | None = None) -> None:
         space = space or space_of(recipe)
-        size = prod(grid.cell.shape(space.degree))
-        super().__init__(
-            grid, grid.mesh.slots * size**2, grid.batches, Routine.BLOCK_UPDATE, space.components, size
-        )
+        sharing = 1 if self.couples_components else space.components
+        size = prod(grid.shape(space)) // sharing
+        super().__init__(grid, grid.mesh.slots * size**2, grid.batches, Routine.BLOCK_UPDATE, sharing, size)
         self._operator = grid.operator(recipe, data)
         self._keep, self._invert = (
             grid.program(routine, size) for routine in (Routine.KEEP_COLUMN, Routine.INVERT_BLOCKS)
@@ -98,3 +99,9 @@ class BlockJacobi(Jacobi):
 
     def _keep_column(self, number: Array) -> None:
         self._keep(self.count, number=number, response=self._response, probe=self._probe, blocks=self.inverse)
+
+
+class CoupledBlockJacobi(BlockJacobi):
+    """One block for all components, of an operator that reads no other cell."""
+
+    couples_components = True

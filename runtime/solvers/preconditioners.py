@@ -51,10 +51,11 @@ class VCycle:
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious or not self._is_ready:
-            self.multigrid.refresh(self._choose(), CAUTION if cautious else 1)
+            self.multigrid.refresh(self.plan(self.multigrid.grid), CAUTION if cautious else 1)
             self._is_ready = True
 
-    def _choose(self) -> Plan:
+    @staticmethod
+    def plan(grid: Grid) -> Plan:
         return ELLIPTIC
 
 

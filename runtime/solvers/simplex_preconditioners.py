@@ -35,8 +35,9 @@ BLOCKS_LAST = 8  # solves with one mass
 class SimplexVCycle(VCycle):
     algebraic = BY_SWEEPS
 
-    def _choose(self) -> Plan:
-        return THOROUGH if self.multigrid.grid.geometry.has_flat_cells else SIMPLEX_POISSON
+    @staticmethod
+    def plan(grid: Grid) -> Plan:
+        return THOROUGH if grid.geometry.has_flat_cells else SIMPLEX_POISSON
 
 
 class ByMeanStiffness(ByStiffness):
