@@ -6,7 +6,19 @@ import sympy as sp
 from petsc4py import PETSc
 
 from rheodg import Domain
-from rheodg.codegen import COORDINATES, Form, Space, average, dot, grad, jump, normal, penalty, positive_part
+from rheodg.codegen import (
+    COORDINATES,
+    Form,
+    Space,
+    average,
+    dot,
+    grad,
+    jump,
+    normal,
+    on,
+    penalty,
+    positive_part,
+)
 
 x, y, _ = COORDINATES
 K, b = sp.Matrix([[1, 0.4], [0.4, 0.25]]), sp.Matrix([4 * y, 2])
@@ -24,22 +36,20 @@ def on_face(u_jump: sp.Expr, mean_gradient: sp.Matrix) -> sp.Expr:
     return diffusion - dot(K * grad(v), n) * u_jump / 2 + v * positive_part(-dot(b, n)) * u_jump
 
 
+given_value = on_face(2 * (u - exact), grad(u))  # the value outside mirrors u about the given one
+given_flux = -v * dot(K * slope, n)
 residual = Form(
     cell=dot(grad(v), K * grad(u)) + v * (dot(b, grad(u)) - f),
     face=on_face(jump(u), average(grad(u))),
-    boundary=on_face(2 * (u - exact), grad(u)),  # the value outside mirrors u about the given one
+    boundary=on("xmin", "ymin", "ymax") * given_value + on("xmax") * given_flux,
 )
 
 errors: list[float] = []
-for cells in (2, 4, 8, 16):
+for cells in (4, 8, 16, 32):
     domain = Domain({"box": {"lower": [0, 0], "upper": [1, 1], "cells": [cells, cells]}})
-    solution = domain.interpolate(space, 0)
-    solver = PETSc.KSP().create()
-    solver.setOperators(domain.jacobian(residual, u))
-    solver.setType("bcgs")
-    solver.getPC().setType("jacobi")
-    solver.setTolerances(rtol=1e-11)
-    solver.solve(-domain.apply(residual, u=solution), solution)
+    solution = domain.solve(residual, u)
     errors.append(math.sqrt(domain.integrate((u - exact) ** 2, u=solution)))
     order = f"{math.log2(errors[-2] / errors[-1]):.2f}" if errors[1:] else "-"
-    PETSc.Sys.Print(f"{cells:2} x {cells:2} cells: error {errors[-1]:.2e}, order {order}")
+    PETSc.Sys.Print(
+        f"{cells:2} x {cells:2} cells: {sum(domain.iterations)} iterations, error {errors[-1]:.2e}, order {order}"
+    )

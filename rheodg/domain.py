@@ -140,11 +140,10 @@ class Domain:
 
         matrix = self.jacobian(form, field, **values)
         linearization = self._linearization(form, self._unknown(form, field))
-        coefficients = linearization.forms.coefficients
-        arguments = self._arguments(coefficients, values)
-        arguments |= {name: float(values[name]) for name in form.parameters if name in values}
-        vectors = [values[each.name] for each in coefficients.fields]
-        shell = Following(FormCycle(linearization), arguments, vectors)
+        fields = linearization.forms.coefficients.fields
+        arguments: dict[str, Any] = {name: float(values[name]) for name in form.parameters if name in values}
+        arguments |= {each.name: values[each.name].array_r for each in fields}
+        shell = Following(FormCycle(linearization), arguments, [values[each.name] for each in fields])
         preconditioner = PETSc.PC().createPython(shell, self._grid.comm)
         preconditioner.setOperators(matrix)
         return preconditioner
