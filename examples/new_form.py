@@ -50,6 +50,5 @@ for cells in (4, 8, 16, 32):
     solution = domain.solve(residual, u)
     errors.append(math.sqrt(domain.integrate((u - exact) ** 2, u=solution)))
     order = f"{math.log2(errors[-2] / errors[-1]):.2f}" if errors[1:] else "-"
-    PETSc.Sys.Print(
-        f"{cells:2} x {cells:2} cells: {sum(domain.iterations)} iterations, error {errors[-1]:.2e}, order {order}"
-    )
+    size, iterations = f"{cells:2} x {cells:2} cells", sum(domain.iterations)
+    PETSc.Sys.Print(f"{size}: {iterations} iterations, error {errors[-1]:.2e}, order {order}")

@@ -27,6 +27,7 @@ from rheodg.runtime.solvers.tuning import tuning
 
 CONVECTION_RULES = 1.0  # a cell's Peclet number
 COARSEST_CELLS = 500  # about as many as the coarsest mesh has
+MODES_FAIL = 5.0  # the smoother's largest eigenvalue: about 3, unless a face's terms dwarf its cell's
 # Many short steps with the cells' blocks carry the error downstream. Longer ones would make it grow.
 CONVECTIVE = Plan(Smoothing(degree=6, width=4), Smoothing(degree=1, width=1.1), BlockJacobi)
 
@@ -37,6 +38,7 @@ class FormCycle:
     def __init__(self, linearization: Linearization) -> None:
         self.linearization, self.grid = linearization, linearization.grid
         self._multigrid = _Multigrid(linearization, convects=False)
+        self._takes_blocks = False
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         if self.linearization.constants:  # the coarsest level would blow up the round-off in them
@@ -50,9 +52,14 @@ class FormCycle:
         coarsening = max(1, self.grid.mesh.refined.cells / COARSEST_CELLS) ** (1 / self.grid.dim)
         if peclet * coarsening > CONVECTION_RULES and not self._multigrid.convects:
             self._multigrid = _Multigrid(self.linearization, convects=True)
-        self._multigrid.refresh(self._choose(peclet > CONVECTION_RULES), CAUTION if cautious else 1)
+        self._takes_blocks |= cautious
+        self._multigrid.refresh(plan := self._choose(peclet), CAUTION if cautious else 1)
+        if plan.jacobi is ModalJacobi and self._multigrid.top.smoother.jacobi.largest_eigenvalue > MODES_FAIL:
+            self._takes_blocks = True
+            if (better := self._choose(peclet)) != plan:
+                self._multigrid.refresh(better)
 
-    def _choose(self, convects: bool) -> Plan:
+    def _choose(self, peclet: float) -> Plan:
         grid, space, form = self.grid, self.linearization.space, self.linearization.forms.operator
         blocks: type[Jacobi] = BlockJacobi
         if space.components > 1 and prod(grid.shape(space)) <= LARGEST_DENSE_BLOCK:
@@ -61,10 +68,10 @@ class FormCycle:
             blocks = ModalJacobi if form.face != 0 else PointJacobi
         if form.face == 0 or space.degree == 0:  # continuous functions have nothing to add
             return Plan(Smoothing(degree=1, width=2), None, blocks)
-        if convects:
+        if peclet > CONVECTION_RULES:
             return Plan(SHORT, SHORT) if blocks is ModalJacobi else replace(CONVECTIVE, jacobi=blocks)
         plan = tuning(grid).laplacian.plan(grid)
-        return replace(plan, jacobi=blocks) if plan.jacobi is BlockJacobi else plan
+        return replace(plan, jacobi=blocks) if self._takes_blocks or plan.jacobi is BlockJacobi else plan
 
 
 class Following:

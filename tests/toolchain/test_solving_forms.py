@@ -46,7 +46,7 @@ def conduction(k, given):
     return Form(k * dot(grad(v), grad(u)), on_face(jump(u), average(k * grad(u)), average(k)), ends)
 
 
-# One form, so that its tests share kernels. Its parameters make the boundary Dirichlet's, Robin's or Neumann's.
+# One form, so that its tests share kernels. Its parameters choose what holds the value.
 plain, entering = conduction(sp.S.One, 0), v * positive_part(-speed * n[0])
 LINEAR = Form(
     plain.cell + v * (speed * grad(u)[0] - source),
@@ -85,7 +85,11 @@ def test_a_boundarys_name_may_hold_any_text(tmp_path):
 
 @pytest.mark.parametrize(
     ("values", "exact"),
-    [({"held": 1}, x * (1 - x)), ({"transfer": 0.01}, x * (1 - x) + 100), ({"transfer": 50}, x * (1 - x) + 0.02)],
+    [
+        ({"held": 1}, x * (1 - x)),
+        ({"transfer": 0.01}, x * (1 - x) + 100),
+        ({"transfer": 50}, x * (1 - x) + 0.02),
+    ],
 )
 def test_iterations_stay_level_whatever_holds_the_value(values, exact):
     for cells in (6, 64):  # the finer has coarser meshes below it
@@ -109,6 +113,14 @@ def test_convection(peclet):
     solution = solve_linear(domain, 2 + peclet * (1 - 2 * x), held=1, speed=peclet)
     assert error(domain, solution, exact) < 1e-8
     assert domain.iterations[0] <= 30
+
+
+def test_a_conductor_in_an_insulator():
+    domain, k = box(16), Space(2, 0).field("k")
+    layers = domain.interpolate(Space(2, 0), sp.Piecewise((1e6, abs(x - 0.5) < 0.25), (1, True)))
+    solution = domain.solve(conduction(k, x), u, k=layers)
+    assert domain.integrate(grad(u)[0], "xmax", u=solution) == pytest.approx(1 / (0.5 + 0.5e-6), rel=1e-7)
+    assert domain.iterations[0] <= 12
 
 
 def test_an_indefinite_form_is_solved_too(domain):
@@ -167,7 +179,11 @@ def test_an_elastic_block_on_rollers_on_triangles(tmp_path):
 @pytest.mark.parametrize(
     ("action", "kind", "words"),
     [
-        (lambda d: d.apply(Form(boundary=on("xmn") * v)), FormError, "no boundary 'xmn'; did you mean 'xmin'"),
+        (
+            lambda d: d.apply(Form(boundary=on("xmn") * v)),
+            FormError,
+            "no boundary 'xmn'; did you mean 'xmin'",
+        ),
         (lambda d: d.integrate(x, "inlet"), FormError, "no boundary 'inlet'; choose from"),
         (lambda d: d.integrate(x * on("xmin")), FormError, r"integrate\(integrand, 'xmin'\)"),
         (lambda d: on(["xmin"]), FormError, "one by one"),
