@@ -59,6 +59,7 @@ class Routine(StrEnum):
     KEEP_COLUMN = auto()
     INVERT_BLOCKS = auto()
     BLOCK_UPDATE = auto()
+    MEND_ADVECTION = auto()
     CONVERT = auto()
     GATHER = auto()
     SPARSE_PRODUCT = auto()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from rheodg.codegen.cells.tensor import inboxes
-from rheodg.codegen.kernels import blocks, collocated, movement, transfers, updates
+from rheodg.codegen.kernels import blocks, collocated, means, movement, transfers, updates
 from rheodg.codegen.kernels.recipe import Routine
 from rheodg.codegen.lowering.program import Program
 
@@ -18,6 +18,7 @@ ROUTINES: dict[Routine, Callable[..., Program]] = {
     Routine.KEEP_COLUMN: blocks.keep_column,
     Routine.INVERT_BLOCKS: blocks.invert_blocks,
     Routine.BLOCK_UPDATE: blocks.block_update,
+    Routine.MEND_ADVECTION: means.mend_advection,
     Routine.CONVERT: movement.convert,
     Routine.GATHER: movement.gather,
     Routine.SPARSE_PRODUCT: movement.sparse_product,

@@ -19,11 +19,15 @@ from rheodg.codegen.forms.convection import face_speed
 from rheodg.codegen.forms.courant import crossing_rate
 from rheodg.codegen.forms.mass import mass
 from rheodg.codegen.forms.transport import outflow
-from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.kernels.recipe import Routine, recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
+from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.grid import Grid
 
-Return = tuple[np.ndarray, np.ndarray]  # [batch, lane]: what each cell's mean adds, and its share of the sum
+Return = tuple[
+    np.ndarray, np.ndarray
+]  # what each cell's mean adds, and each test function's share of the sum
 
 
 class Carrier:
@@ -42,8 +46,10 @@ class Carrier:
         slots, faces = grid.mesh.boundary_faces
         self._places = slots // grid.lanes, faces, 0, ..., slots % grid.lanes
         self._is_open = boundaries.is_kind["open"].reshape(-1, *(1,) * (boundaries.weights.ndim - 1))
-        self._by_cell = grid.batches, math.prod(grid.shape(space)), grid.lanes
-        self._divergence = grid.vector(space)
+        self._size = math.prod(grid.shape(space))
+        self._by_cell, self._divergence = (grid.batches, self._size, grid.lanes), grid.zeros(self._size)
+        self._data: dict[str, dict[str, Array]] = {}  # by precision
+        grid.program(Routine.MEND_ADVECTION, self._size)  # to be built with the others
         self.boundary_speeds = np.zeros_like(boundaries.weights)  # outward
 
     def take(self, u: np.ndarray) -> None:
@@ -54,24 +60,30 @@ class Carrier:
             speeds = flat.reshape(self._on_faces)
             speeds[self._places] = self.boundary_speeds = np.where(self._is_open, speeds[self._places], given)
         self._outflow(result=self._divergence)
-        self._net = self._divergence.reshape(self._by_cell).sum(axis=1)
+        self._net = backend.read(self._divergence).reshape(self._by_cell).sum(axis=1)
+        if single := self._data.get("float"):
+            grid = self.grid
+            convert = grid.program(Routine.CONVERT, self._size, grid.single.lanes // grid.lanes, "float")
+            convert(grid.single.batches, single=single["d"], wide=self._divergence)
 
-    def plan_return(self, c: np.ndarray) -> Return:
-        """For a field that is about c."""
-        shares = np.ptp(c.reshape(self._by_cell), axis=1) * self._volumes
+    def mend(self, grid: Grid, c: Array, result: Array) -> None:
+        """Adds the term within each cell to an operator's result, in the grid's precision."""
+        if grid.precision not in self._data:
+            self._data[grid.precision] = self._data_on(grid)
+        grid.program(Routine.MEND_ADVECTION, self._size)(
+            grid.batches, u=c, result=result, **self._data[grid.precision]
+        )
+
+    def plan_return(self) -> Return:
+        """For fields that are about the one last mended."""
+        shares = self._volumes * np.sqrt(np.abs(self._moments()[:, 1]))
         total, net = self.grid.total(np.array([shares.sum(), self._net.sum()]))
         shares /= total or 1
-        return self._net - net * shares, shares
+        return (self._net - net * shares).ravel(), (self._weights * shares[:, None]).ravel()
 
-    def mend(self, c: np.ndarray, result: np.ndarray, returned: Return | None = None) -> None:
-        """Adds the term to the operator's result. Without `returned` it stays within each cell."""
-        c, result, d = (each.reshape(self._by_cell) for each in (c, result, self._divergence))
-        mean = np.einsum("bnl,bnl->bl", self._means, c)
-        in_cells = (np.einsum("bnl,bnl->bl", d, c) - mean * self._net) / 2
-        if returned:
-            in_cells += self.grid.dot(returned[0].ravel(), mean.ravel()) * returned[1]
-        result += self._means * in_cells[:, None]
-        result -= d * (mean / 2)[:, None]
+    def give_back(self, plan: Return, result: np.ndarray) -> None:
+        """Of the field last mended."""
+        result += self.grid.dot(plan[0], self._moments()[:, 0].ravel()) * plan[1]
 
     def reach(self, mass: float, diffusivity: float) -> float:
         """In cells: how far the fastest fluid travels in a step, and before diffusion has crossed a cell."""
@@ -80,6 +92,18 @@ class Carrier:
         rate = math.sqrt(grid.largest(grid.backend.read(squares)))
         speed = grid.largest(np.abs(grid.backend.read(self.coefficients["transport"])))
         return rate / (mass + diffusivity * (rate / speed) ** 2) if rate else 0.0
+
+    def _moments(self) -> np.ndarray:
+        """[batch, mean or variance, lane]"""
+        return self.grid.backend.read(self._data["double"]["moments"]).reshape(-1, 2, self.grid.lanes)
+
+    def _data_on(self, grid: Grid) -> dict[str, Array]:
+        def converted(values: Array) -> Array:
+            by_slot = self.grid.to_slots(values, (self._size,))
+            return grid.backend.put(grid.to_batches(by_slot), grid.dtype)
+
+        d = self._divergence if grid is self.grid else converted(self._divergence)
+        return {"weights": converted(self._weights), "d": d, "moments": grid.zeros(2)}
 
     @cached_property
     def _integrals(self) -> np.ndarray:
@@ -92,5 +116,6 @@ class Carrier:
         return self._integrals.sum(axis=1)
 
     @cached_property
-    def _means(self) -> np.ndarray:
+    def _weights(self) -> np.ndarray:
+        """Of a cell's mean."""
         return self._integrals / np.where(self._volumes > 0, self._volumes, 1)[:, None]

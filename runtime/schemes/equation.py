@@ -2,6 +2,7 @@
 
 import math
 from collections import ChainMap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from rheodg.runtime.discretization.fields import Field
 from rheodg.runtime.schemes.carrier import Carrier, Return
 from rheodg.runtime.schemes.problem import Scalar
 from rheodg.runtime.schemes.scheme import Setting
-from rheodg.runtime.solvers.advective import Advective
+from rheodg.runtime.solvers.advective import Advective, Factors
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.recall import Recalling
@@ -44,15 +45,12 @@ class Equation:
         grid, problem, space = setting.grid, setting.problem, field.space
         self.grid, self.scalar, self.field, self.exchanges = grid, scalar, field, exchanges
         self._carrier, self._settings, self._carried = carrier, problem.solver, setting.carried
-        own: dict[str, Any] = {
-            "mass": 0.0,
-            "diffusivity": scalar.diffusivity,
-            "is_steady": problem.time.steady,
-        }
+        self._is_steady = problem.time.steady
+        own: dict[str, Any] = {"mass": 0.0, "diffusivity": scalar.diffusivity}
         own["reaction"] = grid.zeros(*grid.in_cells(space.degree + 1))
         own["nu"] = grid.backend.put(np.array([scalar.diffusivity or 1e-300]), float)  # for a Peclet number
         self.coefficients = own | carrier.coefficients
-        self._returned: Return | None = None
+        self._return: Return | None = None
         self.known, self._ones = grid.vector(space), grid.uniform(space)
 
         source = whole_source(scalar, problem.law)
@@ -79,17 +77,14 @@ class Equation:
             self.coefficients,
             exchanges.homogeneous,
             (exchanges.is_held | is_cooled)[:, None],
-            block=form,
+            block=replace(form, block=True),
             on_continuous=recipe(forms.upwinded_advection_diffusion, space, grid.kind),
+            mend=carrier.mend,
         )
-        self.inverse = Advective(
-            grid,
-            elliptic,
-            self._apply_locally,
-            self._reach,
-            problem.solver.preconditioner,
-            problem.spare_memory,
+        factors = Factors(
+            self._apply_locally, problem.solver.preconditioner, problem.spare_memory, self._is_steady
         )
+        self.inverse = Advective(grid, elliptic, self._reach, factors)
         self.solver = LinearSolver(scalar.solve_name, grid, len(self.known), self.apply, self.inverse, False)
         self.solver.limit = LONGEST_SOLVE
         self._recalling = Recalling(self.solver, len(self.known) * (not problem.time.steady))
@@ -100,23 +95,26 @@ class Equation:
         self._source(velocity=u, known=self.known, result=result, **self._own_range())
         with self.grid.scratch(len(c)) as applied:
             self._with_data(u=c, result=applied)
-            self._carrier.mend(c, applied, self._returned)
+            self._carrier.mend(self.grid, c, applied)
+            if not self._is_steady:
+                self._return = self._carrier.plan_return()
+                self._carrier.give_back(self._return, applied)
             scale = self.grid.norm(result)
             result -= applied
         return scale
 
     def apply(self, c: np.ndarray, result: np.ndarray) -> None:
-        self._homogeneous(u=c, result=result)
-        self._carrier.mend(c, result, self._returned)
+        self._apply_locally(c, result)
+        if self._return:
+            self._carrier.give_back(self._return, result)
 
     def improve(self, u: np.ndarray, time: float) -> float:
         """One step of Newton's method. Returns its size over the field's spread."""
         grid, c, settings = self.grid, self.field.new, self._settings
-        is_steady = self.coefficients["is_steady"]
-        self._returned = None if is_steady else self._carrier.plan_return(c)
         with grid.scratch(len(c)) as residual, grid.scratch(len(c)) as step:
             floor = ROUND_OFF * self.residual(u, time, residual)
-            solver = self.solver if is_steady else self._recalling
+            self.inverse.take_coefficients()
+            solver = self.solver if self._is_steady else self._recalling
             solver.solve(residual, step, settings.rtol, floor)
             c += step
             return grid.norm(step) / (self.spread() or math.inf)
@@ -129,7 +127,7 @@ class Equation:
 
     def _apply_locally(self, c: np.ndarray, result: np.ndarray) -> None:
         self._homogeneous(u=c, result=result)
-        self._carrier.mend(c, result)
+        self._carrier.mend(self.grid, c, result)
 
     def _own_range(self) -> dict[str, float]:
         if self.is_linear:

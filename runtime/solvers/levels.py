@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -14,6 +15,8 @@ from rheodg.runtime.discretization.continuous import Continuous
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.solvers.jacobi import Jacobi, space_of
 from rheodg.runtime.solvers.smoother import Chebyshev
+
+Mend = Callable[[Grid, Array, Array], None]  # adds to the result what the form cannot say
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,9 @@ class _Level:
 
 
 class DiscontinuousLevel(_Level):
-    def __init__(self, grid: Grid, recipe: FormRecipe) -> None:
+    def __init__(self, grid: Grid, recipe: FormRecipe, mend: Mend | None = None) -> None:
         super().__init__(grid, recipe)
+        self._mend = mend
         self.smoother = Chebyshev(grid, grid.size(self.space), self._apply)
 
     def solve(self, alone: bool = False) -> Array:
@@ -79,6 +83,8 @@ class DiscontinuousLevel(_Level):
 
     def _apply(self, source: Array, result: Array) -> None:
         self.operator(u=source, result=result)
+        if self._mend:
+            self._mend(self.grid, source, result)
 
 
 class ContinuousLevel(_Level):

@@ -12,7 +12,13 @@ from rheodg.runtime.discretization.grid import Data, Grid
 from rheodg.runtime.solvers.assembled import AssembledLevel
 from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi
 from rheodg.runtime.solvers.krylov import PetscOptions
-from rheodg.runtime.solvers.levels import ContinuousLevel, DiscontinuousLevel, Smoothing, continuous_recipe
+from rheodg.runtime.solvers.levels import (
+    ContinuousLevel,
+    DiscontinuousLevel,
+    Mend,
+    Smoothing,
+    continuous_recipe,
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Elliptic:
     floats: bool = False  # constants have no energy but through the boundary
     block: FormRecipe | None = None  # with convection: a scalar operator that stands for a cell's block
     on_continuous: FormRecipe | None = None  # if it differs from `recipe`
+    mend: Mend | None = None  # of a scalar's advection
 
 
 class Multigrid:
@@ -41,7 +48,7 @@ class Multigrid:
 
     def __init__(self, grid: Grid, problem: Elliptic, algebraic: PetscOptions | None = None) -> None:
         self.grid, self.problem, self._algebraic = grid, problem, algebraic
-        self.top = DiscontinuousLevel(grid.single, problem.recipe)
+        self.top = DiscontinuousLevel(grid.single, problem.recipe, problem.mend)
         self._levels: list[Any] = []
         self._alone = False
         self._jacobis: dict[type[Jacobi], Jacobi] = {}

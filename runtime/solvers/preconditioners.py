@@ -29,6 +29,8 @@ ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
+# A scalar has little diffusion, so in a time step nothing reaches further than some cells.
+SWEEPS = Plan(Smoothing(degree=7, width=4), None, BlockJacobi)
 # For algebraic multigrid. Its default, Chebyshev's smoother, grows with convection.
 BY_SWEEPS: PetscOptions = {
     "mg_levels_ksp_type": "richardson",
@@ -63,6 +65,8 @@ class VCycle:
 class ByStiffness:
     """The cheapest that works: the inverse mass matrix, a polynomial in the cell blocks, or a V-cycle."""
 
+    sweeps_suffice = SMOOTHER_SUFFICES
+
     def __init__(self, grid: Grid, problem: Elliptic, choice: str) -> None:
         self.grid, self.problem, self.space = grid, problem, space_of(problem.recipe)
         self._always_multigrid = choice == "multigrid"
@@ -94,6 +98,9 @@ class ByStiffness:
 
     def refresh(self, cautious: bool = False) -> None:
         self.plan = self._choose(cautious)
+        has_blocks = self.plan and self.plan.jacobi is BlockJacobi
+        if self.problem.mend and has_blocks and self.stiffness < self.sweeps_suffice and not cautious:
+            self.plan = SWEEPS
         if self.plan:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 

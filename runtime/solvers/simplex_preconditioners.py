@@ -43,6 +43,8 @@ class SimplexVCycle(VCycle):
 class ByMeanStiffness(ByStiffness):
     """A sliver's block takes care of it, so the stiffest cell does not choose the plan."""
 
+    sweeps_suffice = 100.0
+
     def __init__(self, grid: Grid, problem: Elliptic, choice: str) -> None:
         super().__init__(grid, problem, choice)
         self._mass = grid.operator(recipe(mass_form, self.space))
