@@ -29,8 +29,7 @@ ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
-# A scalar has little diffusion, so in a time step nothing reaches further than some cells.
-SWEEPS = Plan(Smoothing(degree=7, width=4), None, BlockJacobi)
+MOST_SWEEPS = 13
 # For algebraic multigrid. Its default, Chebyshev's smoother, grows with convection.
 BY_SWEEPS: PetscOptions = {
     "mg_levels_ksp_type": "richardson",
@@ -100,7 +99,9 @@ class ByStiffness:
         self.plan = self._choose(cautious)
         has_blocks = self.plan and self.plan.jacobi is BlockJacobi
         if self.problem.mend and has_blocks and self.stiffness < self.sweeps_suffice and not cautious:
-            self.plan = SWEEPS
+            # A scalar diffuses little, so in a time step nothing reaches further than some cells.
+            sweeps = min(MOST_SWEEPS, 3 + 2 * round(self.stiffness / 2))
+            self.plan = Plan(Smoothing(sweeps, width=3), None, BlockJacobi)
         if self.plan:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
