@@ -19,7 +19,8 @@ FAINT = 1e-3  # of what a flow's other sizes would allow: less than that is no s
 
 def reported(values: dict[str, Any]) -> dict[str, Any]:
     """Of the monitors' values. A viscosity or a largest stress need not converge where all else does."""
-    chosen = {key: values[key] for key in ("kinetic_energy", "flow_rates", "pressures", "forces")}
+    keys = "kinetic_energy", "flow_rates", "pressures", "forces", "torques", "pressure_gradient"
+    chosen = {key: values[key] for key in keys if key in values}  # a checkpoint's may lack the last two
     chosen["probes"] = {
         name: {k: v for k, v in at.items() if k != "nu"} for name, at in values["probes"].items()
     }
@@ -43,16 +44,27 @@ def typical_sizes(flow: Flow, snapshot: Snapshot, values: dict[str, Any]) -> dic
     def area(name: str) -> float:
         return flow.comm.allreduce(float(flow.boundaries.weights[flow.boundaries.faces_of(name)].sum()))
 
-    at_probes = {"velocity": [speed] * flow.dim, "pressure": pressure}
+    def torque(name: str) -> float | list[float]:
+        size = pressure * flow.comm.allreduce(_area_times_arm(flow, name))
+        return [size] * 3 if flow.dim == 3 else size
+
+    at_probes = {"velocity": [speed] * flow.grid.components, "pressure": pressure}
     sizes = {
         "kinetic_energy": speed**2 / 2,
         "flow_rates": {name: speed * area(name) for name in values["flow_rates"]},
         "pressures": dict.fromkeys(values["pressures"], pressure),
         "forces": {name: [pressure * area(name)] * flow.dim for name in values["forces"]},
+        "torques": {name: torque(name) for name in values.get("torques", ())},
+        "pressure_gradient": [shear / flow.course.scales.width] * flow.dim,
         "probes": dict.fromkeys(values["probes"], at_probes),
         "wall_shear": dict.fromkeys(values["wall_shear"], {"mean": shear}),
     }
     return flatten(sizes)
+
+
+def _area_times_arm(flow: Flow, name: str) -> float:
+    boundaries, faces = flow.boundaries, flow.boundaries.faces_of(name)
+    return float((np.linalg.norm(boundaries.arms()[faces], axis=1) * boundaries.weights[faces]).sum())
 
 
 def _field_sizes(flow: Flow, snapshot: Snapshot, energy: float) -> tuple[float, float, float]:

@@ -40,6 +40,7 @@ from rheodg.case.values import (
     keyword,
     refuse_unknown,
 )
+from rheodg.case.walls import Rotation
 from rheodg.case.waveform import SIMVASCULAR, SUFFIXES, Columns, is_simvascular, read_waveform
 from rheodg.codegen.language.symbols import TIME
 from rheodg.runtime.boundaries.condition import Value
@@ -119,6 +120,7 @@ _READERS: dict[Any, Any] = {
     Value.SCALAR_FIELD: ScalarField,
     Value.VECTOR_FIELD: VectorField,
     Value.FLOW_RATE: FlowRate,
+    Value.ROTATION: Rotation,
 }
 
 

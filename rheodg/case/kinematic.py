@@ -4,12 +4,15 @@ from typing import Any
 
 import sympy as sp
 
+from rheodg.case import walls
 from rheodg.case.boundary import Boundary, WaveformFile
 from rheodg.case.conditions import TYPES, keys_of
 from rheodg.case.document import Document
+from rheodg.case.messages import BadKey
 from rheodg.case.values import Formula
-from rheodg.codegen.language.symbols import Vector
+from rheodg.codegen.language.symbols import TIME, Vector
 from rheodg.runtime.boundaries.condition import Condition, Density, Value
+from rheodg.runtime.boundaries.conditions.wall import Rotation
 
 
 def vector(formulas: tuple[Formula, ...], divisor: float = 1) -> Vector:
@@ -27,6 +30,16 @@ def data(formulas: tuple[Formula, ...] | None, case: Document, divisor: float = 
     return vector(formulas, divisor)
 
 
+def rotation(key: str, table: walls.Rotation, case: Document) -> Rotation:
+    for name in ("axis", "origin") if case.mesh.axisymmetric else ():
+        if getattr(table, name):
+            raise BadKey(f"{key}.{name}", "with mesh.axisymmetric a wall turns about the x axis; remove it")
+    if case.time.steady and table.rate.expression.has(TIME):
+        mend = "make it constant, or give end and step in place of time.steady"
+        raise BadKey(f"{key}.rate", f"varies in time, but the flow is steady; {mend}")
+    return Rotation(table.rate.expression, table.axis, table.origin)
+
+
 def condition(name: str, table: Boundary, case: Document) -> Condition:
     values: dict[str, Any] = {}
     for key, declared in keys_of(table.type).items():
@@ -39,6 +52,8 @@ def condition(name: str, table: Boundary, case: Document) -> Condition:
             (value,) = data(value and (value,), case, divisor) or [None]
         elif declared.value is Value.FLOW_RATE:
             value = value.samples if isinstance(value, WaveformFile) else value.expression
+        elif declared.value is Value.ROTATION:
+            value = value and rotation(f"boundary.{name}.{key}", value, case)
         elif declared.density and value is not None:
             value = value / divisor if declared.density is Density.DIVIDES else value * case.fluid.density
         values[key] = value

@@ -260,6 +260,7 @@ FileOrFolder = Annotated[
 ResultFolder = Annotated[Path, PlainValidator(_result_folder), PlainSerializer(str)]
 Point = Annotated[tuple[Number, ...], COMPONENTS]
 ScalarField = Annotated[Formula, _formula(*COORDINATES, TIME), _AS_WRITTEN]
+InTime = Annotated[Formula, _formula(TIME), _AS_WRITTEN]
 VectorField = Annotated[tuple[ScalarField, ...], COMPONENTS]
 PointMap = Annotated[tuple[Annotated[Formula, _formula(*COORDINATES), _AS_WRITTEN], ...], COMPONENTS]
 Condition = Annotated[Formula, _formula(*COORDINATES, condition=True), _AS_WRITTEN]

@@ -138,6 +138,14 @@ class Boundaries:
             self.is_kind["dirichlet"][:, None] | self.is_kind["symmetry"][:, None] & self.normal_components()
         )
 
+    def arms(self) -> np.ndarray:
+        """[face, coordinate, point...] from where torques are taken about: a pivot, or the axis."""
+        arms = self.positions.copy()
+        for number, condition in enumerate(self.conditions):
+            np.moveaxis(arms, 1, -1)[self.condition == number] -= condition.pivot or 0
+        arms[:, 0] *= not self.grid.is_axisymmetric
+        return arms
+
     def faces_of(self, name: str) -> np.ndarray:
         """Those of a condition or else, as for those under `default`, of a mesh boundary."""
         names = [condition.name for condition in self.conditions]

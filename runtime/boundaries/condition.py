@@ -34,6 +34,7 @@ class Value(Enum):
     SCALAR_FIELD = auto()
     VECTOR_FIELD = auto()
     FLOW_RATE = auto()
+    ROTATION = auto()
 
 
 class Density(Enum):
@@ -86,6 +87,16 @@ class Condition:
     def kinds(self) -> set[str]:
         """Which of the forms' boundary integrals act on its faces: see `forms.boundary.KINDS`."""
         raise NotImplementedError
+
+    @property
+    def swirls(self) -> bool:
+        """Whether it turns an axisymmetric flow about the axis."""
+        return False
+
+    @property
+    def pivot(self) -> tuple[float, ...] | None:
+        """The point that its torque is taken about, if not the origin."""
+        return None
 
     def data(self, patch: Patch) -> Data:
         """What those integrals read. All ranks ask together."""

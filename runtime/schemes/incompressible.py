@@ -25,7 +25,7 @@ class Incompressible(Scheme):
     def __init__(self, setting: Setting) -> None:
         grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
         method, time, exact = problem.method, problem.time, problem.exact
-        space = self.space = Space(grid.dim, method.degree, grid.dim)
+        space = self.space = Space(grid.dim, method.degree, grid.components)
         self.u = Field("velocity", space, problem.initial_velocity or (exact.velocity if exact else None))
         self.p = Field(
             "pressure", pressure_space(space), (exact.pressure,) if exact else None, problem.density

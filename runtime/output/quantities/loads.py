@@ -1,4 +1,4 @@
-"""The fluid's load on the boundary, as forces and as wall shear stress."""
+"""The fluid's load on the boundary, as forces, torques and wall shear stress."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from rheodg.codegen.forms.loads import boundary_load
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.quantities.quantity import Quantity
-from rheodg.runtime.output.quantities.surfaces import OnBoundary, Surfaces
+from rheodg.runtime.output.quantities.surfaces import OnBoundary, Surfaces, by_point
 from rheodg.runtime.output.quantities.walls import WallShear
 from rheodg.runtime.output.snapshot import Snapshot
 from rheodg.runtime.schemes.flow import Flow
@@ -19,20 +19,22 @@ class Loads(Quantity):
     def __init__(self, flow: Flow, plan: OutputPlan) -> None:
         super().__init__(flow, plan)
         self._forces = Surfaces.named(flow, plan.forces)
+        self._arms = by_point(flow.boundaries.arms())
         self._walls = WallShear(flow, plan) if plan.wall_shear else None
         self._kernels: dict[bool, OnBoundary] = {}  # the viscous flux follows the method
         if plan.forces or plan.wall_shear:
             self._kernel()
 
     def measure(self) -> dict[str, Any]:
-        forces, shear = {}, {}
+        forces, torques, shear = {}, {}, {}
         if self.plan.forces or self._walls:
             load = self._load()
             if self.plan.forces:
-                forces = dict(zip(self._forces.names, self._forces.integrate(load).tolist()))
+                forces = dict(zip(self._forces.names, self._resultants(load).tolist()))
+                torques = dict(zip(self._forces.names, self._torques(load).tolist()))
             if self._walls:
                 shear = self._walls.measure(load)
-        return {"forces": forces, "wall_shear": shear}
+        return {"forces": forces, "torques": torques, "wall_shear": shear}
 
     def wall_snapshot(self) -> Snapshot | None:
         return self._walls.snapshot() if self._walls else None
@@ -43,6 +45,23 @@ class Loads(Quantity):
     def restore(self, state: State) -> None:
         if self._walls:
             self._walls.restore(state, self._load())
+
+    def _resultants(self, load: np.ndarray) -> np.ndarray:
+        forces = self._forces.integrate(load)[:, : self.flow.dim]
+        if self.flow.grid.is_axisymmetric:  # radial loads cancel around the axis
+            forces[:, 1] = 0
+        return forces
+
+    def _torques(self, load: np.ndarray) -> np.ndarray:
+        """[surface, component] in 3D, and else [surface]."""
+        grid, arms = self.flow.grid, self._arms
+        if grid.dim == 3:
+            return self._forces.integrate(np.cross(arms, load, axis=1))
+        if grid.is_axisymmetric:
+            moments = arms[:, 1] * load[:, 2:].sum(axis=1)  # none without swirl
+        else:
+            moments = arms[:, 0] * load[:, 1] - arms[:, 1] * load[:, 0]
+        return self._forces.integrate(moments[:, None])[:, 0]
 
     def _load(self) -> np.ndarray:
         """The force on a unit of area."""
