@@ -18,6 +18,7 @@ from rheodg.codegen.language.terminals import Space, Stored, Terminal
 SLOPE, SLOPE_FACE = Stored("slope", "cell"), Stored("slope_face", "face", 2)
 TRUST, TRUST_FACE = Stored("trust", "cell"), Stored("trust_face", "face", 2)
 CONVECTION_SHARE = sp.Symbol("convection_share", real=True)  # 0 gives Picard's method, and 1 Newton's
+CAUTION = sp.Symbol("caution", real=True)
 _SCALAR = Space(1, 0).field("scalar")
 
 
@@ -49,7 +50,7 @@ def viscosity_jacobian(space: Space) -> Form:
         terminal: 0 for terminal in whole.terminals if terminal.is_test and not terminal.access.derivative
     }
     symmetry = Form(face=whole.face.xreplace(values), boundary=whole.boundary.xreplace(values))
-    return jacobian + -sp.Symbol("caution", real=True) * symmetry
+    return jacobian + -CAUTION * symmetry
 
 
 def slope_at(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:

@@ -67,11 +67,15 @@ def steep_viscosity(space: Space, formula: sp.Expr) -> Form:
     )
 
 
-def steep_slopes(space: Space, formula: sp.Expr) -> Form:
-    """Stores the law's slopes, each times a trust, as `viscosity_slopes` does, but at most `most_trust`."""
+def steep_slopes(space: Space, formula: sp.Expr, slips: bool = False) -> Form:
+    """Stores the law's slopes, each times a trust, as `viscosity_slopes` does, but at most `most_trust`.
+
+    Where the fluid `slips`, the step has changed the given velocity too.
+    """
+    earlier = dict(zip(given_velocity(space.dim), Stored("earlier_velocity", "boundary", space.dim).value))
     u, step, stores = space.field("u"), space.field("step"), []
     for at in _points(space.degree):
-        now, before = at.strain(u), at.strain(u - step)
+        now, before = at.strain(u), at.strain(u - step).xreplace(earlier if slips else {})
         share = trust(formula, now, before, at.stored("trust").value)
         share = if_positive(share - MOST_TRUST, MOST_TRUST, share)
         # A slope is unbounded at rest, and would meet the Jacobian's other rounding of a strain that is zero.

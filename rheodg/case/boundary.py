@@ -40,7 +40,7 @@ from rheodg.case.values import (
     keyword,
     refuse_unknown,
 )
-from rheodg.case.walls import Rotation
+from rheodg.case.walls import Rotation, Slip
 from rheodg.case.waveform import SIMVASCULAR, SUFFIXES, Columns, is_simvascular, read_waveform
 from rheodg.codegen.language.symbols import TIME
 from rheodg.runtime.boundaries.condition import Value
@@ -121,6 +121,7 @@ _READERS: dict[Any, Any] = {
     Value.VECTOR_FIELD: VectorField,
     Value.FLOW_RATE: FlowRate,
     Value.ROTATION: Rotation,
+    Value.SLIP: Slip,
 }
 
 
@@ -190,6 +191,12 @@ class Boundary(_Keys):
             if (span := times[-1] - times[0]) > self.period * (1 + 1e-9):
                 cause = f"is {self.period:g}, but the waveform's times span {span:g}"
                 raise BadKey("period", f"{cause}; keep one period in the file, in the case's unit of time")
+        return self
+
+    @model_validator(mode="after")
+    def _slips_one_way(self) -> Self:
+        if self.slip and self.slip_length is not None:
+            raise BadKey("slip", "and slip_length are two laws for one wall; remove one")
         return self
 
     def stabilizes_backflow(self, has_exact: bool) -> bool:

@@ -12,7 +12,7 @@ from rheodg.case.messages import BadKey
 from rheodg.case.values import Formula
 from rheodg.codegen.language.symbols import TIME, Vector
 from rheodg.runtime.boundaries.condition import Condition, Density, Value
-from rheodg.runtime.boundaries.conditions.wall import Rotation
+from rheodg.runtime.boundaries.conditions.wall import Rotation, SlipLaw
 
 
 def vector(formulas: tuple[Formula, ...], divisor: float = 1) -> Vector:
@@ -54,6 +54,8 @@ def condition(name: str, table: Boundary, case: Document) -> Condition:
             value = value.samples if isinstance(value, WaveformFile) else value.expression
         elif declared.value is Value.ROTATION:
             value = value and rotation(f"boundary.{name}.{key}", value, case)
+        elif declared.value is Value.SLIP:
+            value = value and SlipLaw(value.coefficient * case.fluid.density**value.exponent, value.exponent)
         elif declared.density and value is not None:
             value = value / divisor if declared.density is Density.DIVIDES else value * case.fluid.density
         values[key] = value

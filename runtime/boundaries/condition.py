@@ -35,6 +35,7 @@ class Value(Enum):
     VECTOR_FIELD = auto()
     FLOW_RATE = auto()
     ROTATION = auto()
+    SLIP = auto()
 
 
 class Density(Enum):

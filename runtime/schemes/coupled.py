@@ -41,10 +41,9 @@ class Coupled(Incompressible):
         self._finish_pressure()
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
-        u, momentum, continuity = self.u.of(x), self.u.of(result), self.p.of(result)
-        super().residual(u, momentum)
-        self.pressure.add_gradient(p=self.p.of(x), result=momentum, scale=-1.0)
-        self._divergence(u=u, result=continuity, scale=1.0)
+        super().residual(x, result)
+        continuity = self.p.of(result)
+        self._divergence(u=self.u.of(x), result=continuity, scale=1.0)
         self.pressure.make_compatible(continuity)
         continuity *= self.linear.weight
 
@@ -59,6 +58,9 @@ class Coupled(Incompressible):
         self.momentum.apply(du, momentum)
         self.pressure.add_homogeneous_gradient(p=self.p.of(x), result=momentum, scale=1.0)
         self.pressure.homogeneous_divergence(u=du, result=self.p.of(result), scale=-1.0)
+
+    def _add_pressure(self, x: np.ndarray, forces: np.ndarray) -> None:
+        self.pressure.add_gradient(p=self.p.of(x), result=forces, scale=-1.0)
 
     def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
         self.apply_local(x, result)

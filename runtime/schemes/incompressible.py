@@ -1,6 +1,7 @@
 """What the schemes for velocity and pressure share: the operators, the explicit terms, and the boundary's."""
 
 import numpy as np
+import sympy as sp
 
 from rheodg.codegen.forms.convection import convection, convection_for_pressure, explicit_points
 from rheodg.codegen.forms.incompressibility import pressure_space
@@ -10,6 +11,7 @@ from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.term import Equations
 from rheodg.runtime.discretization.bdf import Levels, Step
 from rheodg.runtime.discretization.fields import Field
+from rheodg.runtime.schemes.drive import Drive
 from rheodg.runtime.schemes.forcing import BodyForce
 from rheodg.runtime.schemes.momentum import Momentum
 from rheodg.runtime.schemes.pressure import Pressure
@@ -26,7 +28,10 @@ class Incompressible(Scheme):
         grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
         method, time, exact = problem.method, problem.time, problem.exact
         space = self.space = Space(grid.dim, method.degree, grid.components)
-        self.u = Field("velocity", space, problem.initial_velocity or (exact.velocity if exact else None))
+        initial = problem.initial_velocity or (exact.velocity if exact else None)
+        if problem.bulk_velocity and not initial:  # from rest, it would take an impulse
+            initial = tuple(map(sp.Float, (*problem.bulk_velocity, 0)[: grid.components]))
+        self.u = Field("velocity", space, initial)
         self.p = Field(
             "pressure", pressure_space(space), (exact.pressure,) if exact else None, problem.density
         )
@@ -38,6 +43,8 @@ class Incompressible(Scheme):
         self.terms = boundaries.terms(
             Equations(space, *laplacian, method.scheme, method.convection, time.order, time.steady)
         )
+        if problem.bulk_velocity:
+            self.terms.append(Drive(setting, space, self.momentum, self.pressure, self._evaluate_residual))
         self.rhs, self.scale = grid.vector(space), 0.0  # of the momentum equation, and the size of its terms
         self._mass, self._body_force = grid.operator(recipe(mass, space)), BodyForce(grid, space, problem)
 
@@ -69,10 +76,10 @@ class Incompressible(Scheme):
             self.momentum.begin(step, self.u.new)
 
     def accept(self) -> None:
+        for term in self.terms:
+            term.accept()
         super().accept()
         with self.timing("explicit terms"):
-            for term in self.terms:
-                term.accept()
             if self._convected:
                 with self.grid.scratch(len(self.rhs)) as integrals:
                     self._convection(u=self.u.new, result=integrals)
@@ -90,11 +97,13 @@ class Incompressible(Scheme):
         self.momentum.inverse.declare()
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
-        """Of the momentum equation without the pressure, for the velocity x."""
-        self.momentum.evaluate(x, result)
-        np.subtract(self.rhs, result, out=result)
+        """Of the momentum equation."""
+        u, forces = self.u.of(x), self.u.of(result)
+        self.momentum.evaluate(u, forces)
+        np.subtract(self.rhs, forces, out=forces)
+        self._add_pressure(x, forces)
         for term in self.terms:
-            term.correct_residual(x, result)
+            term.correct_residual(u, forces)
 
     def linearize(self, x: np.ndarray, step: np.ndarray, cautious: bool) -> None:
         self.momentum.linearize(self.u.of(x), self.u.of(step), cautious)
@@ -104,6 +113,13 @@ class Incompressible(Scheme):
 
     def size_of_forces(self, x: np.ndarray) -> float:
         return self.momentum.size_of_forces(self.u.of(x))
+
+    def _add_pressure(self, x: np.ndarray, forces: np.ndarray) -> None:
+        """Unless `rhs` holds it."""
+
+    def _evaluate_residual(self) -> None:
+        with self.grid.scratch(len(self.rhs)) as forces:
+            Incompressible.residual(self, self.unknowns.new, forces)
 
     def _set_rhs(self, step: Step, acceleration: np.ndarray) -> None:
         """Fills in the explicit part of the acceleration, and sets `rhs` from it."""
@@ -123,7 +139,7 @@ class Incompressible(Scheme):
                 acceleration -= extrapolated
 
     def _finish_pressure(self) -> None:
-        for term in self.terms:
+        for term in reversed(self.terms):
             term.finish(self.u.new, self.p.new)
         self.pressure.level(self.p.new)
 

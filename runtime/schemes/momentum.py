@@ -16,6 +16,7 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
+from rheodg.runtime.boundaries.slip import ImplicitSlip, slip_laws
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.discretization.grid import Grid, Operator
@@ -57,6 +58,12 @@ class Momentum:
             approximation = recipe(forms.momentum, space, method.skew_symmetric, False)
         speed = ("speed",) * self._iterates_transport
         with_data = boundaries.data("velocity", "traction", *speed) | {"grip": problem.flow_curve.grip}
+        self._slip: ImplicitSlip | None = None
+        if slip_laws(boundaries):
+            grip, nu_face = problem.flow_curve.grip, self.coefficients["nu_face"]
+            self._slip = ImplicitSlip(boundaries, space, formula, problem.is_steep, grip, nu_face)
+            with_data |= self._slip.data
+        iterates_slip = bool(self._slip and self._slip.is_nonlinear)
         self._homogeneous = grid.operator(operator, boundaries.data(*speed))
 
         self._state: np.ndarray | None = None
@@ -66,7 +73,7 @@ class Momentum:
         if not self._steep and self._iterates_viscosity and method.viscosity == "newton":
             self._slopes = Slopes(grid, space, formula)
         slopes = self._slopes.stored if self._slopes else {}
-        if slopes or problem.time.steady:
+        if slopes or iterates_slip or problem.time.steady:
             nu = {"nu": self._steep.nu if self._steep else self.coefficients["nu"], "nu_face": on_faces()}
             self._in_cells = grid.operator(operator, ChainMap(nu, self.coefficients, boundaries.data(*speed)))
         flags = self.transports, method.skew_symmetric, self._iterates_transport
@@ -78,13 +85,17 @@ class Momentum:
         if any(iterated):
             self._linearization = grid.operator(jacobian, with_data | slopes)
         self.iteration = "newton" if any(iterated) else "linear"
-        if self._iterates_viscosity:
-            self.iteration = "primal-dual" if slopes else "picard"
+        if self._iterates_viscosity or iterates_slip:
+            self.iteration = "picard" if self._iterates_viscosity and not slopes else "primal-dual"
+        self._slipping = self._slip.linearization(slopes) if self._slip else None
         do_nothing = grid.comm.allreduce(int(boundaries.is_kind["do_nothing"].sum()))
         self.is_symmetric = not (self.transports or slopes or do_nothing)
 
-        fixed = boundaries.fixed_components()
-        elliptic = Elliptic("viscous", approximation, self.coefficients, boundaries.homogeneous, fixed)
+        fixed, kinds = (
+            boundaries.fixed_components(),
+            self._slip.kinds if self._slip else boundaries.homogeneous,
+        )
+        elliptic = Elliptic("viscous", approximation, self.coefficients, kinds, fixed)
         if self.transports:
             block = recipe(preconditioning.momentum_block, space, method.skew_symmetric)
             upwinded = recipe(preconditioning.upwinded_momentum, space, method.skew_symmetric, grid.kind)
@@ -101,10 +112,12 @@ class Momentum:
 
     def evaluate(self, u: np.ndarray, result: np.ndarray) -> None:
         """A(u) with the boundary data. Implicit coefficients follow u."""
+        if self._iterates_viscosity and not self._steep:
+            self._set_viscosity(u)
+        if self._slip:
+            self._slip.evaluate(u, self.law)
         if self._steep:
             self._steep.evaluate(u=u, **self.law)
-        elif self._iterates_viscosity:
-            self._set_viscosity(u)
         if self._iterates_transport:
             self._set_transport(u)
         self._with_data(u=u, result=result, **self.coefficients)
@@ -116,11 +129,15 @@ class Momentum:
             self._set_viscosity(u)
         if self._slopes:
             self._slopes.linearize(u, step, self.law)
+        if self._slip:
+            self._slip.linearize(self.grid.norm(step) > 0)
 
     def apply(self, du: np.ndarray, result: np.ndarray) -> None:
         """The linearization."""
         point = {"state": self._state, "caution": self._caution, "convection_share": self.convection_share}
         self._linearization(u=du, result=result, **point, **self.coefficients)
+        if self._slipping:
+            self._slipping(u=du, result=result, **point)
 
     def size_of_forces(self, u: np.ndarray) -> float:
         """At the velocity last evaluated. Without its faces' fluxes, a cell's stresses do not cancel."""

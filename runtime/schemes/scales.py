@@ -7,8 +7,10 @@ import numpy as np
 
 from rheodg.codegen.language.symbols import Vector
 from rheodg.runtime.boundaries.boundaries import SAMPLED, Boundaries
+from rheodg.runtime.boundaries.slip import slip_laws
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.schemes.problem import Problem
+from rheodg.runtime.schemes.rheology import RATES, FlowCurve
 
 WALL_SHEAR = 3.0  # the shear rate at a channel's wall, in mean speeds per half width
 
@@ -24,6 +26,7 @@ class Scales:
     step: float
     spacing: float  # of the nodes
     inflow: float  # the largest that is given
+    friction: float = math.inf  # the rate at which walls brake a fluid that slips along them
 
     @property
     def diffusion(self) -> float:
@@ -42,7 +45,7 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
     length = 2 * volume / openings if openings else width
 
     times = SAMPLED * (time.end or 0.0)
-    speed = inflow = drop = 0.0
+    speed, inflow, drop = math.hypot(*problem.bulk_velocity or ()), 0.0, 0.0
     for values in boundaries.samples(times):
         velocity, pressure = values["velocity"], values["pressure"][is_open]
         inward = -(velocity * boundaries.normals).sum(axis=1) * boundaries.weights
@@ -60,15 +63,30 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
 
     start = problem.initial_velocity or (problem.exact.velocity if problem.exact else None)
     force = drop / length + largest(problem.body_force, times)
+    rate, slips = curve.shear_rate(force * width), _slip_speeds(boundaries, curve, areas, walls)
     driven = min(
-        force * time.end if time.end else math.inf, curve.shear_rate(force * width) * width / WALL_SHEAR
+        force * time.end if time.end else math.inf,
+        rate * width / WALL_SHEAR + float(np.interp(rate, RATES, slips)),
     )
     speed = max(speed, largest(start, times[:1]) / 1.5, driven if force else 0.0)
 
     cell, rate = (volume / grid.mesh.refined.cells) ** (1 / grid.dim), WALL_SHEAR * speed / width
+    friction = math.inf
+    if slips.any() and speed:
+        rate = float(np.interp(speed, np.maximum.accumulate(RATES * width / WALL_SHEAR + slips), RATES))
+        friction = curve.viscosity(rate) * rate / (speed * width)
     step = time.step or min(time.max_step or math.inf, (time.end or math.inf) / 4)
     if time.courant and speed:
         step = min(step, time.courant * cell / (degree**1.5 * speed))
     nu = curve.viscosity(rate)
     index = 1 + math.log2(curve.viscosity(2 * rate) / nu)
-    return Scales(width, length, speed, rate, nu, index, step, cell / degree, inflow)
+    return Scales(width, length, speed, rate, nu, index, step, cell / degree, inflow, friction)
+
+
+def _slip_speeds(boundaries: Boundaries, curve: FlowCurve, areas: np.ndarray, walls: float) -> np.ndarray:
+    """At each of `RATES`, as a mean over the walls."""
+    speeds = np.zeros_like(RATES)
+    for number, law in slip_laws(boundaries).items():
+        if area := boundaries.grid.comm.allreduce(areas[boundaries.condition == number].sum()):
+            speeds += area / walls * law.speed(RATES, np.array([curve.viscosity(rate) for rate in RATES]))
+    return speeds

@@ -45,10 +45,9 @@ class SteepSlopes:
             for name, (region, shape) in product(("nu", "slope", "trust"), zip(REGIONS, shapes))
         }
         self.nu = self.stored[steep.stored_name("nu", "cell")]
-        self.evaluate, self._slopes = (
-            grid.operator(recipe(form, space, formula), {**boundary, **self.stored})
-            for form in (steep.steep_viscosity, steep.steep_slopes)
-        )
+        data, slips = {**boundary, **self.stored}, "earlier_velocity" in boundary
+        self.evaluate = grid.operator(recipe(steep.steep_viscosity, space, formula), data)
+        self._slopes = grid.operator(recipe(steep.steep_slopes, space, formula, slips), data)
 
     def linearize(self, u: np.ndarray, step: np.ndarray, law: Data) -> None:
         change = self.grid.norm(step) / (self.grid.norm(u) or 1)

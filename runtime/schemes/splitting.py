@@ -47,8 +47,8 @@ class Splitting(Incompressible):
             symmetric=True,
         )
         self.solvers.append(self.poisson)
-        size = len(self.rhs)
-        viscous = LinearSolver("viscous", grid, size, self._apply, momentum.inverse, momentum.is_symmetric)
+        size, is_symmetric = len(self.rhs), momentum.is_symmetric and not problem.bulk_velocity
+        viscous = LinearSolver("viscous", grid, size, self._apply, momentum.inverse, is_symmetric)
         self._solve_with(viscous, size)
         self.project = Projection(self, boundaries)
 

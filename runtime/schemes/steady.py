@@ -11,6 +11,7 @@ from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.coupled import Coupled
 from rheodg.runtime.schemes.problem import Method
+from rheodg.runtime.schemes.scales import expected
 from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.solvers.linear import NOT_FINITE, ROUND_OFF, SolveFailed
 from rheodg.runtime.solvers.nonlinear import FIRST_RTOL, LOOSEST_RTOL, RISE, backtrack, forcing
@@ -48,6 +49,7 @@ class Steady(Coupled):
         signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
         self._length = grid.geometry.total_volume() ** (1 / grid.dim)
+        self._friction = expected(problem, boundaries).friction
         self._count, self._inertia, self._rtol = 0, 0.0, FIRST_RTOL
         self._is_cautious, self._first, self._beyond = False, math.inf, 0
         self._change = 1.0  # of the velocity, in the last iteration
@@ -124,7 +126,8 @@ class Steady(Coupled):
     def _least_inertia(self) -> float:
         self.momentum.begin(Step(0.0, np.ones(1)), self.u.level())
         nu = self.grid.backend.read(self.momentum.coefficients["nu"])
-        return LEAST_INERTIA / (self.grid.largest(1 / nu[nu > 0]) or 1) / self._length**2
+        viscous = LEAST_INERTIA / (self.grid.largest(1 / nu[nu > 0]) or 1) / self._length**2
+        return min(viscous, LEAST_INERTIA**2 * self._friction)
 
     def _round_off(self) -> float:
         """With random signs the operator's terms do not cancel, and show their size."""

@@ -1,8 +1,9 @@
-"""A wall, which may turn."""
+"""A wall, which may turn, and along which the fluid may slip."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 import sympy as sp
 
 from rheodg.runtime.boundaries.condition import Condition, Data, Patch, Value
@@ -15,15 +16,34 @@ class Rotation:
     origin: tuple[float, ...] | None = None
 
 
+@dataclass(frozen=True)
+class SlipLaw:
+    """The speed of slip is coefficient * (shear stress)^exponent, or the same of the shear rate."""
+
+    coefficient: float
+    exponent: float = 1.0
+    by_stress: bool = True
+
+    def speed(self, shear_rate: np.ndarray, nu: np.ndarray) -> np.ndarray:
+        return self.coefficient * (shear_rate * nu if self.by_stress else shear_rate) ** self.exponent
+
+
 @dataclass(frozen=True, kw_only=True)
 class Wall(Condition):
     type = "wall"
 
     rotation: Annotated[Rotation | None, Value.ROTATION] = None
+    slip_length: Annotated[float | None, Value.NON_NEGATIVE] = None
+    slip: Annotated[SlipLaw | None, Value.SLIP] = None
 
     @property
     def kinds(self) -> set[str]:
         return {"dirichlet"}
+
+    @property
+    def slip_law(self) -> SlipLaw | None:
+        law = self.slip or SlipLaw(self.slip_length or 0.0, by_stress=False)
+        return law if law.coefficient else None
 
     @property
     def swirls(self) -> bool:

@@ -1,6 +1,7 @@
 """What a run measures."""
 
 from rheodg.runtime.output.quantities.errors import Errors
+from rheodg.runtime.output.quantities.gradient import DrivingGradient
 from rheodg.runtime.output.quantities.loads import Loads
 from rheodg.runtime.output.quantities.means import VolumeMeans
 from rheodg.runtime.output.quantities.probes import AtProbes
@@ -11,6 +12,7 @@ from rheodg.runtime.output.quantities.rates import RatesAndPressures
 QUANTITIES: list[type[Quantity]] = [
     VolumeMeans,
     RatesAndPressures,
+    DrivingGradient,
     AtProbes,
     Loads,
     Errors,

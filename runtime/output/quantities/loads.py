@@ -6,6 +6,7 @@ import numpy as np
 
 from rheodg.codegen.forms.loads import boundary_load
 from rheodg.codegen.kernels.recipe import recipe
+from rheodg.runtime.boundaries.slip import Slip, slip_laws
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.quantities.quantity import Quantity
 from rheodg.runtime.output.quantities.surfaces import OnBoundary, Surfaces, by_point
@@ -21,7 +22,7 @@ class Loads(Quantity):
         self._forces = Surfaces.named(flow, plan.forces)
         self._arms = by_point(flow.boundaries.arms())
         self._walls = WallShear(flow, plan) if plan.wall_shear else None
-        self._kernels: dict[bool, OnBoundary] = {}  # the viscous flux follows the method
+        self._kernels: dict[bool, tuple[OnBoundary, Slip | None]] = {}  # the viscous flux follows the method
         if plan.forces or plan.wall_shear:
             self._kernel()
 
@@ -66,14 +67,20 @@ class Loads(Quantity):
     def _load(self) -> np.ndarray:
         """The force on a unit of area."""
         flow, law = self.flow, self.flow.problem.law.arguments(self.flow.time)
-        law["grip"] = flow.problem.flow_curve.grip
-        return flow.problem.density * self._kernel()(u=flow.velocity.level(), p=flow.pressure.level(), **law)
+        (kernel, slip), u = self._kernel(), flow.velocity.level()
+        data: dict[str, Any] = {"grip": flow.problem.flow_curve.grip}
+        if slip:
+            slip.evaluate(u, law)
+            data["given_velocity"] = slip.data["given_velocity"]
+        return flow.problem.density * kernel(u=u, p=flow.pressure.level(), **law, **data)
 
-    def _kernel(self) -> OnBoundary:
+    def _kernel(self) -> tuple[OnBoundary, Slip | None]:
         flow, is_steep = self.flow, self.flow.problem.is_steep
         if is_steep not in self._kernels:
-            form = recipe(boundary_load, flow.velocity.space, flow.problem.law.formula, is_steep)
-            self._kernels[is_steep] = OnBoundary(
-                flow, form, flow.grid.components, ("velocity", "traction", "pressure")
-            )
+            choices, slip = (flow.velocity.space, flow.problem.law.formula, is_steep), None
+            data = "velocity", "traction", "pressure"
+            if slip_laws(flow.boundaries):
+                slip = Slip(flow.boundaries, *choices, flow.problem.flow_curve.grip)
+            kernel = OnBoundary(flow, recipe(boundary_load, *choices), flow.grid.components, data)
+            self._kernels[is_steep] = kernel, slip
         return self._kernels[is_steep]
