@@ -21,6 +21,8 @@ HOLD, STIFFNESS = Stored("hold", "boundary"), Stored("stiffness", "boundary")
 WALL_NU, WALL_SLOPE = Stored("wall_nu", "boundary"), Stored("wall_slope", "boundary")
 # The slip length goes with these powers of the wall's shear rate and its viscosity.
 RATE_POWER, NU_POWER = (Stored(name, "boundary").value for name in ("rate_power", "nu_power"))
+SLIDING_NU, SLIDING_SLOPE = Stored("sliding_nu", "boundary"), Stored("sliding_slope", "boundary")
+THINNING = Stored("thinning", "boundary").value  # the second over the first, on walls with a slip length
 
 
 def _stored_free_slip(dim: int) -> Stored:
@@ -53,6 +55,23 @@ def wall_viscosity(space: Space, formula: sp.Expr, steep: bool) -> Form:
     return Form(stores=stores, points=space.degree + 1, dim=space.dim)
 
 
+def _sheared(u: sp.Matrix, shear: sp.Matrix) -> sp.Matrix:
+    """Twice the strain, with another shear along the wall."""
+    n, strain = normal(u.rows), twice_strain(u)
+    change = (shear - strain * n + dot(strain * n, n) * n) * n.T
+    return strain + change + change.T
+
+
+def sliding_viscosity(space: Space, formula: sp.Expr) -> Form:
+    """Stores the law and its slope at the shear that a slip length gives.
+
+    V's own viscosity on the wall comes from the strain's trace, which would cost the slip an order.
+    """
+    strain = _sheared(space.field("u"), Stored("sliding_shear", "boundary", space.dim).value)
+    stores = (SLIDING_NU, law_of(formula, strain)), (SLIDING_SLOPE, slope_at(formula, strain))
+    return Form(stores=stores, points=space.degree + 1, dim=space.dim)
+
+
 def slip_linearization(space: Space, steep: bool, in_viscosity: bool) -> Form:
     """What the change of the slip adds to V's linearization. The given velocity holds the present slip."""
     du, state, degree = space.field("u"), space.field("state"), space.degree
@@ -74,6 +93,7 @@ def slip_linearization(space: Space, steep: bool, in_viscosity: bool) -> Form:
         index += 2 * steep_slope * (hold * STIFFNESS.value) ** 2 * dot(free, free) / nu
     elif in_viscosity:
         nu_change = SLOPE_FACE.value[0] * dot(twice_strain(state), twice_strain(du))
+        nu_change -= nu * THINNING * dot(_sheared(state, zero), twice_strain(du))
     growth = RATE_POWER * dot(free, free_change) / (dot(free, free) + AT_REST) + NU_POWER * nu_change / nu
     release = hold * growth / (hold + NU_POWER * index * (1 - hold))
     change = (1 - hold) * (free_change + release * free)

@@ -64,6 +64,7 @@ _FORMS: list[Callable[..., Form]] = [
     preconditioning.momentum_block,
     preconditioning.upwinded_momentum,
     slip.free_slip,
+    slip.sliding_viscosity,
     slip.slip_linearization,
     slip.wall_viscosity,
     splitting.convective_pressure_flux,

@@ -76,6 +76,18 @@ class Patch:
     end: float  # of the run
 
 
+@dataclass(frozen=True)
+class SlipLaw:
+    """The speed of slip is coefficient * (shear stress)^exponent, or the same of the shear rate."""
+
+    coefficient: float
+    exponent: float = 1.0
+    by_stress: bool = True
+
+    def speed(self, shear_rate: np.ndarray, nu: np.ndarray) -> np.ndarray:
+        return self.coefficient * (shear_rate * nu if self.by_stress else shear_rate) ** self.exponent
+
+
 @dataclass(frozen=True, kw_only=True)
 class Condition:
     name: str  # a mesh boundary, "default", or a free name if `where` is given
@@ -88,6 +100,11 @@ class Condition:
     def kinds(self) -> set[str]:
         """Which of the forms' boundary integrals act on its faces: see `forms.boundary.KINDS`."""
         raise NotImplementedError
+
+    @property
+    def slip_law(self) -> SlipLaw | None:
+        """By which the fluid slips past the velocity that it gives."""
+        return None
 
     @property
     def swirls(self) -> bool:

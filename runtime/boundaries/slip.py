@@ -1,134 +1,139 @@
 """The slip at each point of the walls, as `forms.slip` has it. All ranks call together."""
 
-from collections import ChainMap
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from scipy.special import expit, log_expit
 
 from rheodg.codegen.forms import slip as forms
 from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.language.symbols import SHEAR_RATE
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.boundaries.conditions.wall import SlipLaw, Wall
-from rheodg.runtime.discretization.grid import Data, Grid
+from rheodg.runtime.boundaries.condition import SlipLaw
+from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.grid import Data
 
-EXTREME_ODDS = 60.0  # their logarithm
+EXTREME_ODDS = 60.0
 MAX_ITERATIONS = 80
 LAST_STEP = 1e-8  # of Newton's method, which leaves about its square
 TINY = 1e-300
-EXPONENT_RANGE = 1e-6, 1e6
 
 
 def slip_laws(boundaries: Boundaries) -> dict[int, SlipLaw]:
     """By the condition's number."""
-    walls = ((number, each) for number, each in enumerate(boundaries.conditions) if isinstance(each, Wall))
-    return {number: law for number, wall in walls if (law := wall.slip_law)}
+    return {number: law for number, each in enumerate(boundaries.conditions) if (law := each.slip_law)}
 
 
 class Slip:
-    """Arrays are [slipping face, component, point...], and `odds` is log((1 - hold) / hold).
+    """Arrays are [slipping face, component, point...], and `_odds` is log((1 - hold) / hold).
 
-    The viscosity on the wall is the stored `nu_face` if that is given, and else the law's.
+    V's viscosity on the wall is the stored `nu_face` if that is given and V is not steep, and else the law's.
     """
 
     def __init__(
         self,
         boundaries: Boundaries,
         space: Space,
-        formula: Any,
+        formula: sp.Expr,
         steep: bool,
         grip: float,
-        nu_face: Any = None,
+        nu_face: Array | None = None,
     ) -> None:
         grid, laws = boundaries.grid, slip_laws(boundaries)
-        self.grid, self._boundaries, self._steep = grid, boundaries, steep
+        self.grid, self._boundaries, self._space, self._steep = grid, boundaries, space, steep
         self._faces = np.flatnonzero(np.isin(boundaries.condition, list(laws)))
         self._places = tuple(numbers[self._faces] for numbers in grid.boundary_places)
-        shape = len(self._faces), 1, *boundaries.weights.shape[1:]
+        ones = np.ones_like(boundaries.weights[self._faces][:, None])
         own = [laws[number] for number in boundaries.condition[self._faces]]
         self._coefficient, self._exponent, self._by_stress = (
-            np.reshape([getattr(law, key) for law in own], (-1, *(1,) * (len(shape) - 1))) * np.ones(shape)
+            np.reshape([getattr(law, key) for law in own], (-1, *(1,) * (ones.ndim - 1))) * ones
             for key in ("coefficient", "exponent", "by_stress")
         )
         self.is_nonlinear = any(law.exponent != 1 for law in laws.values())
-        self._odds, self._free = np.zeros(shape), np.zeros(shape).repeat(grid.components, axis=1)
-        self._stiffness, self._nu = np.ones(shape), np.ones(shape)
+        self._odds, self._stiffness, self._nu = -EXTREME_ODDS * ones, ones, ones
+        self._free, self._speed = 0 * ones.repeat(grid.components, axis=1), 0 * ones
+        # Where a slip length meets V's stress through the law: where, the law's slope over it, and its index.
+        self._slides, self._thinning, self._sliding_index = 0 * ones, 0 * ones, ones
 
-        # What V and its linearization read. Elsewhere the wall holds.
-        self.data: dict[str, Any] = {"grip": grip if steep else 1.0}
+        self.data: dict[str, Any] = {"grip": grip if steep else 1.0}  # what V and its linearization read
         self._rows: dict[str, np.ndarray] = {}
-        for name in ("hold", "stiffness", "wall_nu", "wall_slope", "rate_power", "nu_power"):
-            self._allocate(name, 1, name in ("hold", "wall_nu"))
-        for name in ("free_slip", "given_velocity"):
-            self._allocate(name, grid.components, 0)
-        with_wall = boundaries.data("velocity") | {"nu_face": nu_face}
-        with_wall = {**self.data, **with_wall}
-        self._set_free = grid.operator(recipe(forms.free_slip, space, nu_face is not None), with_wall)
-        self._set_nu = None
-        if steep or nu_face is None:
-            form = recipe(forms.wall_viscosity, space, formula, steep)
-            self._set_nu = grid.operator(form, boundaries.data() | self.data)
-        self._write_powers(self._exponent)
+        self._allocate(1, "stiffness", "wall_nu", "wall_slope", "sliding_nu", "sliding_slope")
+        self._allocate(grid.components, "free_slip", "sliding_shear", "given_velocity")
+        is_stored, data = nu_face is not None and not steep, boundaries.data() | self.data
+        unslipped = self.data | boundaries.data("velocity") | {"nu_face": nu_face}
+        self._set_free = grid.operator(recipe(forms.free_slip, space, is_stored), unslipped)
+        self._set_nu = self._set_sliding = None
+        if not is_stored:
+            self._set_nu = grid.operator(recipe(forms.wall_viscosity, space, formula, steep), data)
+        if formula.has(SHEAR_RATE) and not steep and not all(law.by_stress for law in laws.values()):
+            self._set_sliding = grid.operator(recipe(forms.sliding_viscosity, space, formula), data)
+            self._slides, self._by_stress = 1 - self._by_stress, ones
 
     def evaluate(self, u: np.ndarray, law: Data) -> None:
         """Finds the slip for u, and adds it to the given velocity of `data`."""
         self._set_free(u=u)
         self._free, self._stiffness = self._read("free_slip"), self._read("stiffness")
+        self._speed = np.linalg.norm(self._free, axis=1, keepdims=True)
         if self._set_nu and not self._steep:
             self._set_nu(u=u, **law)
         self._nu = self._read("wall_nu")
-        self._solve(u, law)
+        with np.errstate(all="ignore"):  # a velocity that is not finite is reported by its solve
+            self._solve(u, law)
         self._write_velocity()
-        self._write("hold", expit(-self._odds))
-        if self._set_nu and self._steep:
-            self._set_nu(u=u, **law)
 
     def _solve(self, u: np.ndarray, law: Data) -> None:
-        """Newton's method, kept within a bracket. The slip rises with the odds, and the stress falls."""
-        speed = np.linalg.norm(self._free, axis=1, keepdims=True)
+        """Newton's method, kept within a bracket."""
         # Without a direction to slip in, a wall holds: that is the safer guess for the next solve.
-        is_idle = ~(speed > 0) & (self._exponent != 1)
-        log_speed, m, by_stress = np.log(np.where(speed > 0, speed, 1)), self._exponent, self._by_stress
-        offset = (1 - m) * log_speed - np.log(self._coefficient) - m * np.log(self._stiffness)
-        low, high = np.full_like(speed, -2 * EXTREME_ODDS), np.full_like(speed, 2 * EXTREME_ODDS)
-        last = high - low
+        is_idle = ~(self._speed > 0) & (self._exponent != 1)
+        high = np.full_like(self._odds, np.inf)
+        low, last = -high, high
         for _ in range(MAX_ITERATIONS):
-            odds, hold, index = self._odds, expit(-self._odds), np.ones_like(speed)
-            if self._set_nu and self._steep:
-                self._write_velocity()
-                self._set_nu(u=u, **law)
-                self._nu, rate = self._read("wall_nu"), hold * self._stiffness * speed
-                index += by_stress * 2 * self._read("wall_slope") * rate**2 / self._nu
-            log_nu = by_stress * np.log(np.maximum(self._nu, TINY))
-            excess = offset + log_expit(odds) - m * (log_expit(-odds) + log_nu)
+            odds, (excess, rise) = self._odds, self._excess(u, law)
             low, high = np.where(excess < 0, odds, low), np.where(excess > 0, odds, high)
-            step = -excess / (hold + m * np.maximum(index, 0) * (1 - hold))
-            aim = np.clip(odds + step, -EXTREME_ODDS, EXTREME_ODDS)
+            aim = np.clip(odds - excess / rise, -EXTREME_ODDS, EXTREME_ODDS)
             # Round-off of the velocity hides any change of the hold below 1e-15.
-            is_found = is_idle | ~(np.abs(aim - odds) > np.minimum(LAST_STEP + 1e-15 / hold, 0.1))
-            is_safe = (low < aim) & (aim < high) & (np.abs(aim - odds) < last / 2)
-            middle = np.clip((low + high) / 2, -EXTREME_ODDS, EXTREME_ODDS)
-            is_open = np.maximum(-low, high) > EXTREME_ODDS
-            self._odds = np.nan_to_num(np.where(is_found | is_safe | is_open, aim, middle))
+            is_found = is_idle | ~(np.abs(aim - odds) > np.minimum(LAST_STEP + 1e-15 / expit(-odds), 0.1))
+            is_safe = (low < aim) & (aim < high) & (np.abs(aim - odds) < last / 2) | np.isinf(high - low)
+            self._odds = np.nan_to_num(np.where(is_found | is_safe, aim, (low + high) / 2))
             self._odds[is_idle], last = -EXTREME_ODDS, np.abs(self._odds - odds)
             if not self.grid.comm.allreduce(int((~is_found & (high - low > LAST_STEP)).sum())):
                 break
+
+    def _excess(self, u: np.ndarray, law: Data) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithm of the slip over what its law allows, and how that rises with the odds."""
+        odds, m, hold, index = self._odds, self._exponent, expit(-self._odds), np.ones_like(self._odds)
+        if self._set_nu and self._steep:
+            self._write_velocity()
+            self._set_nu(u=u, **law)
+            self._nu, shear_rate = self._read("wall_nu"), hold * self._stiffness * self._speed
+            index += self._by_stress * 2 * self._read("wall_slope") * shear_rate**2 / self._nu
+        log_nu = self._by_stress * np.log(np.maximum(self._nu, TINY))
+        if self._set_sliding:
+            share = self._slides * expit(odds) / self._coefficient
+            self._write("sliding_shear", share * self._free)
+            self._set_sliding(u=u, **law)
+            nu = np.maximum(self._read("sliding_nu"), TINY)
+            self._thinning = self._slides * self._read("sliding_slope") / nu
+            self._sliding_index = np.maximum(1 + 2 * self._thinning * (share * self._speed) ** 2, LAST_STEP)
+            log_nu -= self._slides * np.log(nu)
+        log_speed = np.log(np.where(self._speed > 0, self._speed, 1))
+        allowed = np.log(self._coefficient) + m * (log_expit(-odds) + np.log(self._stiffness) + log_nu)
+        rise = hold * self._sliding_index + m * np.maximum(index, 0) * (1 - hold)
+        return log_expit(odds) + (1 - m) * log_speed - allowed, rise
 
     def _write_velocity(self) -> None:
         velocity = self._boundaries.values["velocity"].copy()
         velocity[self._faces] += expit(self._odds) * self._free
         self.grid.backend.write(self.data["given_velocity"], self.grid.to_boundary_rows(velocity))
 
-    def _write_powers(self, exponent: np.ndarray) -> None:
-        self._write("rate_power", exponent - 1)
-        self._write("nu_power", self._by_stress * exponent)
-
-    def _allocate(self, name: str, components: int, value: float) -> None:
+    def _allocate(self, components: int, *names: str, value: float = 0.0) -> None:
         grid = self.grid
         shape = grid.topology.boundary_rows, *grid.on_face(self._boundaries.points, components), grid.lanes
-        self._rows[name] = np.full(shape, value, float)
-        self.data[name] = grid.backend.put(self._rows[name].copy(), float)
+        for name in names:
+            self._rows[name] = np.full(shape, value)
+            self.data[name] = grid.backend.put(self._rows[name].copy(), float)
 
     def _read(self, name: str) -> np.ndarray:
         row, lane = self._places
@@ -138,66 +143,3 @@ class Slip:
         row, lane = self._places
         self._rows[name][row, ..., lane] = values
         self.grid.backend.write(self.data[name], self._rows[name])
-
-
-class ImplicitSlip(Slip):
-    """With what the momentum equation's solver needs of it."""
-
-    def __init__(
-        self, boundaries: Boundaries, space: Space, formula: Any, steep: bool, grip: float, nu_face: Any
-    ) -> None:
-        super().__init__(boundaries, space, formula, steep, grip, nu_face)
-        self._space, self._kinds = space, dict[str, dict[str, Any]]()
-        self._allocate("earlier_velocity", self.grid.components, 0)
-        self._earlier: tuple[np.ndarray, ...] | None = None
-
-    def linearization(self, slopes: Data) -> Any:
-        form = recipe(forms.slip_linearization, self._space, self._steep, bool(slopes), kind="add")
-        return self.grid.operator(form, ChainMap(self.data, dict(slopes), self._boundaries.data()))
-
-    def linearize(self, has_moved: bool) -> None:
-        """At the velocity last evaluated, and after the law's slopes have been stored.
-
-        Newton's method on a power runs away or crawls when far from the solution. So the tangent gives way to
-        the secant, up to the stress that the last linearization predicted.
-        """
-        backend, hold, exponent = self.grid.backend, expit(-self._odds), self._exponent
-        backend.write(self.data["earlier_velocity"], backend.read(self.data["given_velocity"]))
-        friction = self._nu * self._stiffness * hold
-        if self.is_nonlinear and has_moved and self._earlier:
-            exponent = _secant_exponent(self._predicted(*self._earlier), friction * self._free, exponent)
-        if self.is_nonlinear:
-            self._write_powers(exponent)
-        self._earlier = self._free, friction, 1 / (hold + exponent * (1 - hold))
-
-    def _predicted(self, free: np.ndarray, friction: np.ndarray, along: np.ndarray) -> np.ndarray:
-        share = _dot(self._free - free, free) / (_dot(free, free) + TINY)
-        return friction * (self._free + (along - 1) * share * free)
-
-    def kinds(self, grid: Grid) -> Data:
-        """For a preconditioner: each face is a blend of wall and mirror, with its present mean friction."""
-        boundaries = self._boundaries
-        hold = boundaries.is_kind["dirichlet"].astype(float)
-        points, weights = tuple(range(1, self._nu.ndim)), boundaries.weights[self._faces][:, None]
-        hold[self._faces] = (weights * expit(-self._odds)).sum(axis=points) / weights.sum(axis=points)
-        mirror = boundaries.is_kind["symmetry"] + (boundaries.is_kind["dirichlet"] - hold)
-        own = self._kinds.setdefault(grid.precision, {})
-        for name, values in (("is_dirichlet", hold), ("is_symmetry", mirror)):
-            rows = grid.to_boundary_rows(values)
-            if name in own:
-                grid.backend.write(own[name], rows)
-            else:
-                own[name] = grid.backend.put(rows, grid.dtype)
-        return boundaries.homogeneous(grid) | own
-
-
-def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return (left * right).sum(axis=1, keepdims=True)
-
-
-def _secant_exponent(predicted: np.ndarray, stress: np.ndarray, m: np.ndarray) -> np.ndarray:
-    """The relative change of the slip over that of the stress, on the way to the predicted one."""
-    with np.errstate(all="ignore"):
-        ratio = _dot(predicted, stress) / _dot(stress, stress)
-        secant = (np.sign(ratio) * np.abs(ratio) ** m - 1) / (ratio - 1)
-    return np.where((np.abs(ratio - 1) > 1e-6) & np.isfinite(secant), secant.clip(*EXPONENT_RANGE), m)

@@ -34,8 +34,8 @@ ASKEW = 1e-3  # an angle that counts as none
 def periodic_directions(problem: Problem) -> np.ndarray:
     """Orthonormal [direction, coordinate]. They span the shifts between the two sides of all faces."""
     mesh = problem.mesh
-    nodes = mesh.nodes.reshape(-1, mesh.dim)
-    nodes = (Formulas(problem.map)(nodes) if problem.map else nodes).reshape(mesh.cells, -1, mesh.dim)
+    points = mesh.nodes.reshape(-1, mesh.dim)
+    nodes = (Formulas(problem.map)(points) if problem.map else points).reshape(mesh.cells, -1, mesh.dim)
     centres = np.stack([nodes[:, face].mean(axis=1) for face in mesh.cell.face_nodes(mesh.degree)], axis=1)
     inner = mesh.neighbour >= 0
     shifts = centres[mesh.neighbour[inner], mesh.neighbour_face[inner]] - centres[inner]
@@ -60,7 +60,7 @@ class _Lifts:
 
 
 class Drive(Term):
-    """The last of the terms, as it needs the whole residual. `unbalanced` evaluates that at the new values."""
+    """The last of the terms, as it needs the whole residual. `unbalanced` takes that of the new values."""
 
     def __init__(
         self,

@@ -16,7 +16,8 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.boundaries.slip import ImplicitSlip, slip_laws
+from rheodg.runtime.boundaries.friction import Friction
+from rheodg.runtime.boundaries.slip import slip_laws
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.discretization.grid import Grid, Operator
@@ -58,10 +59,10 @@ class Momentum:
             approximation = recipe(forms.momentum, space, method.skew_symmetric, False)
         speed = ("speed",) * self._iterates_transport
         with_data = boundaries.data("velocity", "traction", *speed) | {"grip": problem.flow_curve.grip}
-        self._slip: ImplicitSlip | None = None
+        self._slip: Friction | None = None
         if slip_laws(boundaries):
             grip, nu_face = problem.flow_curve.grip, self.coefficients["nu_face"]
-            self._slip = ImplicitSlip(boundaries, space, formula, problem.is_steep, grip, nu_face)
+            self._slip = Friction(boundaries, space, formula, problem.is_steep, grip, nu_face)
             with_data |= self._slip.data
         iterates_slip = bool(self._slip and self._slip.is_nonlinear)
         self._homogeneous = grid.operator(operator, boundaries.data(*speed))

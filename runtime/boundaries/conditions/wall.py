@@ -1,12 +1,14 @@
 """A wall, which may turn, and along which the fluid may slip."""
 
+import logging
 from dataclasses import dataclass
 from typing import Annotated
 
-import numpy as np
 import sympy as sp
 
-from rheodg.runtime.boundaries.condition import Condition, Data, Patch, Value
+from rheodg.runtime.boundaries.condition import Condition, Data, Patch, SlipLaw, Value
+
+log = logging.getLogger("rheodg")
 
 
 @dataclass(frozen=True)
@@ -14,18 +16,6 @@ class Rotation:
     rate: sp.Expr  # in time
     axis: tuple[float, ...] | None = None
     origin: tuple[float, ...] | None = None
-
-
-@dataclass(frozen=True)
-class SlipLaw:
-    """The speed of slip is coefficient * (shear stress)^exponent, or the same of the shear rate."""
-
-    coefficient: float
-    exponent: float = 1.0
-    by_stress: bool = True
-
-    def speed(self, shear_rate: np.ndarray, nu: np.ndarray) -> np.ndarray:
-        return self.coefficient * (shear_rate * nu if self.by_stress else shear_rate) ** self.exponent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,8 +44,14 @@ class Wall(Condition):
         return self.rotation.origin if self.rotation else None
 
     def data(self, patch: Patch) -> Data:
+        from rheodg.runtime.boundaries.facets import is_faceted
         from rheodg.runtime.boundaries.turning import Turning
 
+        if self.slip_law and is_faceted(patch) and patch.grid.comm.rank == 0:
+            log.warning(
+                f"boundary.{self.name}: flat faces stand for a curved wall, and their edges hold back fluid "
+                "that slips across them, on a fine mesh too. Mesh with curved cells, as by gmsh -order 2."
+            )
         if not (rotation := self.rotation):
             return {}
         return {"velocity": Turning(self.name, rotation.rate, rotation.axis, rotation.origin, patch)}

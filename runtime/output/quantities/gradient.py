@@ -10,5 +10,6 @@ class DrivingGradient(Quantity):
     def measure(self) -> dict[str, Any]:
         flow = self.flow
         states = [scheme.state() for scheme in flow.schemes] if flow.problem.bulk_velocity else []
-        found = (state[GRADIENT] for state in states if GRADIENT in state)
-        return {"pressure_gradient": (flow.problem.density * gradient + 0.0).tolist() for gradient in found}
+        for gradient in (state[GRADIENT] for state in states if GRADIENT in state):
+            return {"pressure_gradient": (flow.problem.density * gradient + 0.0).tolist()}
+        return {}
