@@ -53,7 +53,7 @@ def typical_sizes(flow: Flow, snapshot: Snapshot, values: dict[str, Any]) -> dic
         "kinetic_energy": speed**2 / 2,
         "flow_rates": {name: speed * area(name) for name in values["flow_rates"]},
         "pressures": dict.fromkeys(values["pressures"], pressure),
-        "forces": {name: [pressure * area(name)] * flow.dim for name in values["forces"]},
+        "forces": {name: [pressure * area(name)] * flow.grid.components for name in values["forces"]},
         "torques": {name: torque(name) for name in values.get("torques", ())},
         "pressure_gradient": [shear / flow.course.scales.width] * flow.dim,
         "probes": dict.fromkeys(values["probes"], at_probes),

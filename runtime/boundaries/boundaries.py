@@ -58,10 +58,13 @@ class Boundaries:
         }
         self._sources: list[tuple[str, np.ndarray, InTime]] = []  # of the data that change in time
         self._balance = Balance(grid, conditions, rule, self.condition)
+        laws = enumerate(each.slip_law for each in conditions)
+        self.slip_laws = {number: law for number, law in laws if law}  # by the condition's number
+        slipping = [(law, np.flatnonzero(self.condition == n)) for n, law in self.slip_laws.items()]
         for number, condition in enumerate(conditions):
             faces = np.flatnonzero(self.condition == number)
             walls = np.flatnonzero(~self.is_kind["symmetry"] & (self.condition != number))
-            self._add_data(condition, Patch(grid, rule, faces, walls, law, exact, end))
+            self._add_data(condition, Patch(grid, rule, faces, walls, law, exact, end, slipping))
         self._check_beforehand(end)
         self._rows: dict[tuple[str, int], Any] = {}
         self._zeros: dict[tuple[str, int], dict[str, Any]] = {}

@@ -74,6 +74,7 @@ class Patch:
     law: Law
     exact: Exact | None
     end: float  # of the run
+    slipping: list[tuple[SlipLaw, np.ndarray]]  # among the walls
 
 
 @dataclass(frozen=True)

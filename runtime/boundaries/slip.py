@@ -11,7 +11,6 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.symbols import SHEAR_RATE
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.boundaries.condition import SlipLaw
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data
 
@@ -19,11 +18,6 @@ EXTREME_ODDS = 60.0
 MAX_ITERATIONS = 80
 LAST_STEP = 1e-8  # of Newton's method, which leaves about its square
 TINY = 1e-300
-
-
-def slip_laws(boundaries: Boundaries) -> dict[int, SlipLaw]:
-    """By the condition's number."""
-    return {number: law for number, each in enumerate(boundaries.conditions) if (law := each.slip_law)}
 
 
 class Slip:
@@ -41,7 +35,7 @@ class Slip:
         grip: float,
         nu_face: Array | None = None,
     ) -> None:
-        grid, laws = boundaries.grid, slip_laws(boundaries)
+        grid, laws = boundaries.grid, boundaries.slip_laws
         self.grid, self._boundaries, self._space, self._steep = grid, boundaries, space, steep
         self._faces = np.flatnonzero(np.isin(boundaries.condition, list(laws)))
         self._places = tuple(numbers[self._faces] for numbers in grid.boundary_places)

@@ -17,7 +17,6 @@ from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.boundaries.friction import Friction
-from rheodg.runtime.boundaries.slip import slip_laws
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.discretization.grid import Grid, Operator
@@ -60,7 +59,7 @@ class Momentum:
         speed = ("speed",) * self._iterates_transport
         with_data = boundaries.data("velocity", "traction", *speed) | {"grip": problem.flow_curve.grip}
         self._slip: Friction | None = None
-        if slip_laws(boundaries):
+        if boundaries.slip_laws:
             grip, nu_face = problem.flow_curve.grip, self.coefficients["nu_face"]
             self._slip = Friction(boundaries, space, formula, problem.is_steep, grip, nu_face)
             with_data |= self._slip.data

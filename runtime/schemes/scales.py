@@ -7,7 +7,6 @@ import numpy as np
 
 from rheodg.codegen.language.symbols import Vector
 from rheodg.runtime.boundaries.boundaries import SAMPLED, Boundaries
-from rheodg.runtime.boundaries.slip import slip_laws
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.schemes.rheology import RATES, FlowCurve
@@ -86,7 +85,7 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
 def _slip_speeds(boundaries: Boundaries, curve: FlowCurve, areas: np.ndarray, walls: float) -> np.ndarray:
     """At each of `RATES`, as a mean over the walls."""
     speeds = np.zeros_like(RATES)
-    for number, law in slip_laws(boundaries).items():
+    for number, law in boundaries.slip_laws.items():
         if area := boundaries.grid.comm.allreduce(areas[boundaries.condition == number].sum()):
             speeds += area / walls * law.speed(RATES, np.array([curve.viscosity(rate) for rate in RATES]))
     return speeds

@@ -6,7 +6,7 @@ import numpy as np
 
 from rheodg.codegen.forms.loads import boundary_load
 from rheodg.codegen.kernels.recipe import recipe
-from rheodg.runtime.boundaries.slip import Slip, slip_laws
+from rheodg.runtime.boundaries.slip import Slip
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.quantities.quantity import Quantity
 from rheodg.runtime.output.quantities.surfaces import OnBoundary, Surfaces, by_point
@@ -48,9 +48,9 @@ class Loads(Quantity):
             self._walls.restore(state, self._load())
 
     def _resultants(self, load: np.ndarray) -> np.ndarray:
-        forces = self._forces.integrate(load)[:, : self.flow.dim]
-        if self.flow.grid.is_axisymmetric:  # radial loads cancel around the axis
-            forces[:, 1] = 0
+        forces = self._forces.integrate(load)
+        if self.flow.grid.is_axisymmetric:  # the others cancel around the axis
+            forces[:, 1:] = 0
         return forces
 
     def _torques(self, load: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ class Loads(Quantity):
         if is_steep not in self._kernels:
             choices, slip = (flow.velocity.space, flow.problem.law.formula, is_steep), None
             data = "velocity", "traction", "pressure"
-            if slip_laws(flow.boundaries):
+            if flow.boundaries.slip_laws:
                 slip = Slip(flow.boundaries, *choices, flow.problem.flow_curve.grip)
             kernel = OnBoundary(flow, recipe(boundary_load, *choices), flow.grid.components, data)
             self._kernels[is_steep] = kernel, slip
