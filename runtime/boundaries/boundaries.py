@@ -58,10 +58,14 @@ class Boundaries:
         }
         self._sources: list[tuple[str, np.ndarray, InTime]] = []  # of the data that change in time
         self._balance = Balance(grid, conditions, rule, self.condition)
+        laws = enumerate(each.slip_law for each in conditions)
+        self.slip_laws = {number: law for number, law in laws if law}  # by the condition's number
+        slipping = [(law, np.flatnonzero(self.condition == n)) for n, law in self.slip_laws.items()]
         for number, condition in enumerate(conditions):
             faces = np.flatnonzero(self.condition == number)
             walls = np.flatnonzero(~self.is_kind["symmetry"] & (self.condition != number))
-            self._add_data(condition, Patch(grid, rule, faces, walls, law.at(condition.state), exact, end))
+            given = law.at(condition.state), exact, end
+            self._add_data(condition, Patch(grid, rule, faces, walls, *given, slipping))
         self._check_beforehand(end)
         self._rows: dict[tuple[str, int], Any] = {}
         self._zeros: dict[tuple[str, int], dict[str, Any]] = {}
@@ -137,6 +141,14 @@ class Boundaries:
         return (
             self.is_kind["dirichlet"][:, None] | self.is_kind["symmetry"][:, None] & self.normal_components()
         )
+
+    def arms(self) -> np.ndarray:
+        """[face, coordinate, point...] from where torques are taken about: a pivot, or the axis."""
+        arms = self.positions.copy()
+        for number, condition in enumerate(self.conditions):
+            np.moveaxis(arms, 1, -1)[self.condition == number] -= condition.pivot or 0
+        arms[:, 0] *= not self.grid.is_axisymmetric
+        return arms
 
     def faces_of(self, name: str) -> np.ndarray:
         """Those of a condition or else, as for those under `default`, of a mesh boundary."""

@@ -34,6 +34,8 @@ class Value(Enum):
     SCALAR_FIELD = auto()
     VECTOR_FIELD = auto()
     FLOW_RATE = auto()
+    ROTATION = auto()
+    SLIP = auto()
 
 
 class Density(Enum):
@@ -72,6 +74,19 @@ class Patch:
     law: Law
     exact: Exact | None
     end: float  # of the run
+    slipping: list[tuple[SlipLaw, np.ndarray]]  # among the walls
+
+
+@dataclass(frozen=True)
+class SlipLaw:
+    """The speed of slip is coefficient * (shear stress)^exponent, or the same of the shear rate."""
+
+    coefficient: float
+    exponent: float = 1.0
+    by_stress: bool = True
+
+    def speed(self, shear_rate: np.ndarray, nu: np.ndarray) -> np.ndarray:
+        return self.coefficient * (shear_rate * nu if self.by_stress else shear_rate) ** self.exponent
 
 
 @dataclass(frozen=True)
@@ -102,6 +117,21 @@ class Condition:
     def kinds(self) -> set[str]:
         """Which of the forms' boundary integrals act on its faces: see `forms.boundary.KINDS`."""
         raise NotImplementedError
+
+    @property
+    def slip_law(self) -> SlipLaw | None:
+        """By which the fluid slips past the velocity that it gives."""
+        return None
+
+    @property
+    def swirls(self) -> bool:
+        """Whether it turns an axisymmetric flow about the axis."""
+        return False
+
+    @property
+    def pivot(self) -> tuple[float, ...] | None:
+        """The point that its torque is taken about, if not the origin."""
+        return None
 
     def data(self, patch: Patch) -> Data:
         """What those integrals read. All ranks ask together."""

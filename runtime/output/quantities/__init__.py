@@ -2,6 +2,7 @@
 
 from rheodg.runtime.output.quantities.carried import HeatAndScalars
 from rheodg.runtime.output.quantities.errors import Errors
+from rheodg.runtime.output.quantities.gradient import DrivingGradient
 from rheodg.runtime.output.quantities.loads import Loads
 from rheodg.runtime.output.quantities.means import VolumeMeans
 from rheodg.runtime.output.quantities.probes import AtProbes
@@ -13,6 +14,7 @@ QUANTITIES: list[type[Quantity]] = [
     VolumeMeans,
     RatesAndPressures,
     HeatAndScalars,
+    DrivingGradient,
     AtProbes,
     Loads,
     Errors,
