@@ -143,6 +143,28 @@ class Progress:
             f"{summary['throughput']:.3g} DoFs x steps / s / rank, "
             f"peak memory {summary['peak_memory_mb']:.0f} MB"
         )
+        lines += _through_flow(summary)
         if status == "inaccurate":
             lines.append("INACCURATE: do not rely on these results. The run's warnings say why.")
         self.say("\n".join(lines))
+
+
+def _through_flow(summary: dict[str, Any]) -> list[str]:
+    """What happens to a fluid with heat or scalars between its main inlet and its main outlet."""
+    rates = {name: rate for name, rate in summary.get("flow_rates", {}).items() if rate and name != "default"}
+    if not (
+        summary.keys() & {"temperatures", "scalars"}
+        and rates
+        and min(rates.values()) < 0 < max(rates.values())
+    ):
+        return []
+    inlet, outlet = min(rates, key=rates.__getitem__), max(rates, key=rates.__getitem__)
+    changes = [("pressure drop", summary["pressures"], -1)]
+    changes += [("temperature rise", summary["temperatures"], 1)] if "temperatures" in summary else []
+    changes += [(f"rise of {name}", values, 1) for name, values in summary.get("scalars", {}).items()]
+    parts = [
+        f"{label} {sign * (values[outlet] - values[inlet]):.5g}"
+        for label, values, sign in changes
+        if None not in (values.get(inlet), values.get(outlet))
+    ]
+    return [f"From {inlet} to {outlet}: {', '.join(parts)}"]

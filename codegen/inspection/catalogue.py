@@ -21,6 +21,7 @@ from rheodg.codegen.forms import (
     slip,
     splitting,
     steep,
+    transport,
     viscosity,
     viscous,
 )
@@ -29,7 +30,7 @@ from rheodg.codegen.language.form import Form
 from rheodg.codegen.language.terminals import Space
 from rheodg.codegen.lowering.options import Options
 
-SCALAR = {"laplace", "schur_laplace"}  # the others take the velocity's space
+SCALAR = (laplace.__name__, transport.__name__)  # the forms of other modules take the velocity's space
 SWITCHED_ON = {"corrected"}  # other switches are off, as in a default run
 
 
@@ -75,6 +76,10 @@ _FORMS: list[Callable[..., Form]] = [
     steep.steep_momentum,
     steep.steep_slopes,
     steep.steep_viscosity,
+    transport.advection_diffusion,
+    transport.flux_and_value,
+    transport.outflow,
+    transport.upwinded_advection_diffusion,
     viscosity.bounded_face_viscosity,
     viscosity.fluidity,
     viscosity.viscosity,
@@ -94,7 +99,7 @@ def takes_law(name: str) -> bool:
 
 def bundled_recipe(name: str, dim: int, degree: int, formula: sp.Expr, geometry: str) -> FormRecipe:
     function = FORMS[name]
-    known = {"space": Space(dim, degree, 1 if name in SCALAR else dim), "formula": formula}
+    known = {"space": Space(dim, degree, 1 if function.__module__ in SCALAR else dim), "formula": formula}
     known["geometry"] = geometry
     parameters = inspect.signature(function).parameters
     return FormRecipe(function, tuple(known.get(key, key in SWITCHED_ON) for key in parameters))

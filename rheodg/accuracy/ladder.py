@@ -11,6 +11,7 @@ import numpy as np
 
 from rheodg.accuracy.estimate import MEMORY
 from rheodg.accuracy.levels import Direction, Level, errors_in, moves
+from rheodg.accuracy.reported import is_temperature
 from rheodg.case import memory
 from rheodg.case.limits import MAX_DEGREE, MAX_REFINE, MAX_SIMPLEX_DEGREE, MAX_STEPS, MIN_DEGREE
 
@@ -97,6 +98,7 @@ class Ladder:
         # A value that is lost in its own error may be zero too.
         lost = np.nan_to_num(sum(parts.values()), posinf=0)
         is_zero = (own <= np.maximum(max(ZERO, self.accuracy) * typical, lost)) & (own < typical)
+        is_zero |= np.array(list(map(is_temperature, levels[-1].values))) & (typical > 0)
         scales = np.where(is_zero, typical, own)
         divisors = np.where(scales, scales, 1)
         parts = {direction: part / divisors for direction, part in parts.items()}

@@ -20,7 +20,14 @@ FAINT = 1e-3  # of what a flow's other sizes would allow: less than that is no s
 def reported(values: dict[str, Any]) -> dict[str, Any]:
     """Of the monitors' values. A viscosity or a largest stress need not converge where all else does."""
     keys = "kinetic_energy", "flow_rates", "pressures", "forces", "torques", "pressure_gradient"
-    chosen = {key: values[key] for key in keys if key in values}  # a checkpoint's may lack the last two
+    chosen = {key: values[key] for key in (*keys, "heat_flows", "temperatures") if key in values}
+    # On a wall, a scalar such as an age may have no finite value.
+    rates = {name: abs(rate) for name, rate in values["flow_rates"].items()}
+    passed = [name for name, rate in rates.items() if rate > FAINT * max(rates.values())]
+    if passed and "scalars" in values:
+        chosen["scalars"] = {
+            key: {name: at[name] for name in passed} for key, at in values["scalars"].items()
+        }
     chosen["probes"] = {
         name: {k: v for k, v in at.items() if k != "nu"} for name, at in values["probes"].items()
     }
@@ -48,7 +55,9 @@ def typical_sizes(flow: Flow, snapshot: Snapshot, values: dict[str, Any]) -> dic
         size = pressure * flow.comm.allreduce(_area_times_arm(flow, name))
         return [size] * 3 if flow.dim == 3 else size
 
-    at_probes = {"velocity": [speed] * flow.grid.components, "pressure": pressure}
+    spans = {scalar.name: _span(flow, snapshot.fields[scalar.name]) for scalar in flow.problem.scalars}
+    heat = max(map(abs, values.get("heat_flows", {}).values()), default=0.0)
+    at_probes = {"velocity": [speed] * flow.grid.components, "pressure": pressure} | spans
     sizes = {
         "kinetic_energy": speed**2 / 2,
         "flow_rates": {name: speed * area(name) for name in values["flow_rates"]},
@@ -56,10 +65,25 @@ def typical_sizes(flow: Flow, snapshot: Snapshot, values: dict[str, Any]) -> dic
         "forces": {name: [pressure * area(name)] * flow.grid.components for name in values["forces"]},
         "torques": {name: torque(name) for name in values.get("torques", ())},
         "pressure_gradient": [shear / flow.course.scales.width] * flow.dim,
+        "heat_flows": dict.fromkeys(values.get("heat_flows", ()), heat),
+        "temperatures": dict.fromkeys(values.get("temperatures", ()), spans.get("temperature")),
+        "scalars": {key: dict.fromkeys(at, spans[key]) for key, at in values.get("scalars", {}).items()},
         "probes": dict.fromkeys(values["probes"], at_probes),
         "wall_shear": dict.fromkeys(values["wall_shear"], {"mean": shear}),
     }
     return flatten(sizes)
+
+
+def is_temperature(path: str) -> bool:
+    """Its zero is arbitrary, so it is measured against the differences in the flow."""
+    return path.startswith("temperatures.") or (path.startswith("probes.") and path.endswith(".temperature"))
+
+
+def _span(flow: Flow, values: np.ndarray) -> float:
+    """Of most of the values, so that a singular point does not count."""
+    own = np.percentile(values, [2, 98]) if values.size else [np.inf, -np.inf]
+    low, high = np.array(flow.comm.allgather(own)).T
+    return float(max(high.max() - low.min(), FAINT**2 * np.abs([high.max(), low.min()]).max()))
 
 
 def _area_times_arm(flow: Flow, name: str) -> float:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rheodg.case import kinematic, memory
+from rheodg.case import kinematic, memory, viscosity
 from rheodg.case.boundary import draining
 from rheodg.case.document import Document
 from rheodg.case.fluid import evaluate
@@ -48,10 +48,10 @@ def to_problem(case: Document, comm: "Comm | None") -> tuple[problem.Problem, "M
             log.warning("%s", notice)
     case.check_dimension(source.mesh.dim)
     _check_names(case, source.mesh.boundary_names, _names_on_axis(case, source.mesh))
-    if case.mesh.map or case.varies_in_space:
+    if case.mesh.map or viscosity.varies_in_space(case):
         points = _sample_points(source.mesh, case.mesh.map)
-        if case.varies_in_space:
-            case.check_values(points)
+        if viscosity.varies_in_space(case):
+            viscosity.check_values(case, points)
 
     size = memory.estimate(case, source.mesh.cell, source.mesh.cells * 2 ** (source.mesh.dim * halvings))
     density, exact = case.fluid.density, case.exact

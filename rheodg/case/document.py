@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from rheodg.case import tables, thermal
+from rheodg.case import tables
 from rheodg.case.boundary import Boundary, WaveformFile, draining
 from rheodg.case.carried import Heat, Scalar
 from rheodg.case.fluid import Fluid
@@ -14,7 +13,7 @@ from rheodg.case.messages import BadKey
 from rheodg.case.values import BY_NAME, Formula, Table
 from rheodg.case.waveform import is_simvascular
 from rheodg.codegen.forms.laws.law import State
-from rheodg.codegen.language.symbols import COORDINATES, TEMPERATURE, TIME, Carried, scalar_symbol
+from rheodg.codegen.language.symbols import TEMPERATURE, TIME, Carried, scalar_symbol
 
 
 class Document(Table):
@@ -50,29 +49,6 @@ class Document(Table):
         given = {symbol: self.scalar[name].initial for name, symbol in self.symbols.items()}
         given |= {TEMPERATURE: self.heat.initial_temperature} if self.heat else {}
         return {symbol: formula.expression.subs(TIME, 0) for symbol, formula in given.items()}
-
-    @property
-    def varies_in_space(self) -> bool:
-        """Whether `check_values` needs points of the mesh."""
-        return self.fluid.varies_in_space or any(
-            each.has(*COORDINATES) for each in self.initial_state.values()
-        )
-
-    def check_values(self, points: np.ndarray) -> None:
-        """Of the temperatures and the viscosity, at points [point, coordinate]."""
-        thermal.check_kelvin(self, points)
-        times, initial = self.time.samples(), self.initial_state
-        if not self.fluid.kinematic_law().formula.has(Carried):
-            return self.fluid.check_positive(points, times, {})
-        self.fluid.check_positive(points, times, initial, ", with the initial values")
-        for name, table in self.boundary.items():
-            given = {self.symbols[key]: value for key, value in (table.scalars or {}).items()}
-            given |= {TEMPERATURE: table.temperature} if table.temperature else {}
-            state = {symbol: each.expression for symbol, each in given.items()}
-            if state and not any(value.has(*COORDINATES) for value in state.values()):
-                self.fluid.check_positive(
-                    points, times, {**initial, **state}, f", with the values of boundary.{name}"
-                )
 
     def check_dimension(self, dim: int, known_from: str = "the mesh") -> None:
         if self.mesh.axisymmetric and dim == 3:
@@ -144,9 +120,6 @@ class Document(Table):
             # The first release ran the other forms as they were, so those only get a notice.
             if waveform.is_table or is_simvascular(waveform.path):
                 raise fault
-        thermal.check_tables(self)
-        if not self.varies_in_space:
-            self.check_values(np.zeros((1, 0)))
         return self
 
     def _check_steady(self) -> None:

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import tomli_w
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
-from rheodg.case import convert, tables
+from rheodg.case import convert, tables, thermal, viscosity
 from rheodg.case.boundary import WaveformFile
 from rheodg.case.carried import Exchanging, symbols_of
 from rheodg.case.conditions import keys_of
@@ -37,6 +38,13 @@ class Case(Document):
     # Known once the mesh has been read:
     _mesh_dimension: int | None = PrivateAttr(None)
     _settled: tuple[tables.Mesh, tables.Method] | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _fluid_agrees(self) -> Self:
+        thermal.check_tables(self)
+        if not viscosity.varies_in_space(self):
+            viscosity.check_values(self, np.zeros((1, 0)))
+        return self
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Self:

@@ -1,22 +1,17 @@
 """Checks that the heat and the scalars agree with the rest of a case, and that temperatures are in kelvin."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rheodg.case.carried import THERMAL_KEYS
+from rheodg.case.document import Document
 from rheodg.case.fluid import evaluate
 from rheodg.case.messages import BadKey, suggest
 from rheodg.case.values import Formula
 from rheodg.codegen.forms.laws.shifts import GAS_CONSTANT
 from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TEMPERATURE, TIME, Carried
-
-if TYPE_CHECKING:
-    from rheodg.case.document import Document
 
 FREEZING = 273.15
 COLDEST = 233.0  # K: -40 degrees Celsius is the coldest standard test of an oil

@@ -24,6 +24,7 @@ class Exchanges:
         self.grid, self._boundaries, self._name = boundaries.grid, boundaries, name
         self._values = np.zeros((4, *boundaries.weights.shape))
         self.value, self.flux, self.transfer, self.ambient = self._values
+        self.friction = np.zeros_like(self.value)  # the heat of a slip. A wall that is held takes it.
         self.is_held = np.zeros(len(self.value), bool)
         self._sources: list[tuple[np.ndarray, Formulas]] = []
         for number, condition in enumerate(boundaries.conditions):
@@ -40,17 +41,23 @@ class Exchanges:
     def set_time(self, time: float) -> None:
         if self.varies:
             self._evaluate(time, Diverged)
-            for name, values in self._for_kernels().items():
-                self.grid.backend.write(self.data[name], self.grid.to_boundary_rows(values))
+            self._publish()
+
+    def set_friction(self, friction: np.ndarray) -> None:
+        self.friction = friction
+        self._publish()
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the boundary can hold the field against diffusion. Collective."""
+        return any(self.grid.comm.allgather(self.is_held.any() or self.transfer.any()))
 
     def homogeneous(self, grid: Grid) -> dict[str, Any]:
         """In single precision, which only preconditions, `transfer` stays what it first was."""
         if grid.precision not in self._homogeneous:
-            data = self._on(grid, self._for_kernels() | {"given_value": 0 * self.value[:, None]})
-            data["given_flux"] = data["given_value"]
-            self._homogeneous[grid.precision] = data | (
-                {"transfer": self.data["transfer"]} if grid is self.grid else {}
-            )
+            data = self.data if grid is self.grid else self._on(grid, self._for_kernels())
+            zeros = self._on(grid, dict.fromkeys(("given_value", "given_flux"), 0 * self.value[:, None]))
+            self._homogeneous[grid.precision] = data | zeros
         return self._homogeneous[grid.precision]
 
     def extremes(self) -> tuple[float, float]:
@@ -63,8 +70,13 @@ class Exchanges:
 
     def _for_kernels(self) -> dict[str, np.ndarray]:
         flux = self.flux + self.transfer * self.ambient
+        flux[~self.is_held] += self.friction[~self.is_held]
         arrays = {"given_value": self.value, "given_flux": flux, "transfer": self.transfer}
         return {"is_held": self.is_held} | {name: values[:, None] for name, values in arrays.items()}
+
+    def _publish(self) -> None:
+        for name, values in self._for_kernels().items():
+            self.grid.backend.write(self.data[name], self.grid.to_boundary_rows(values))
 
     def _on(self, grid: Grid, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         return {name: grid.backend.put(grid.to_boundary_rows(a), grid.dtype) for name, a in arrays.items()}

@@ -77,6 +77,12 @@ class Slip:
             self._solve(u, law)
         self._write_velocity()
 
+    def power(self) -> np.ndarray:
+        """[boundary face, point...]: the shear stress times the slip, for the velocity last evaluated."""
+        power, share = np.zeros_like(self._boundaries.weights), expit(self._odds) * expit(-self._odds)
+        power[self._faces] = (share * self._nu * self._stiffness * self._speed**2)[:, 0]
+        return power
+
     def _solve(self, u: np.ndarray, law: Data) -> None:
         """Newton's method, kept within a bracket."""
         # Without a direction to slip in, a wall holds: that is the safer guess for the next solve.

@@ -1,28 +1,26 @@
-"""The temperature and the scalars: their values, ranges and equations."""
+"""The temperature and the scalars: their values and their equations."""
 
 import math
 from functools import cached_property
 
 import numpy as np
 
-from rheodg.codegen.language.symbols import Carried as Symbol
 from rheodg.codegen.language.terminals import Space
-from rheodg.runtime.boundaries.exchange import Exchanges
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.discretization.fields import Field
-from rheodg.runtime.errors import InputError
-from rheodg.runtime.schemes import ranges
+from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.schemes.carrier import Carrier
 from rheodg.runtime.schemes.diagnosis import worst_place
 from rheodg.runtime.schemes.equation import Equation
+from rheodg.runtime.schemes.ranges import Ranges
 from rheodg.runtime.schemes.scheme import Scheme, Setting
 from rheodg.runtime.solvers.linear import SolveFailed
 
 MAX_SWEEPS = 100
-UNBOUNDED = 1e300  # kernels are compiled for finite numbers
-# Of the rate of diffusion or else of turnover. It keeps a steady field finite where nothing else reaches.
-LEAST_RATE = 1e-9
-OVERSHOOT = 0.02  # of the range: a cell's mean that is further out comes from an earlier run's data
+# A steady field is drawn to its initial values at this share of the rate of diffusion, or else of turnover.
+# That keeps it finite where nothing else reaches. If nothing else sets its level, round-off would.
+LEAST_RATE, RATE_WHEN_ADRIFT = 1e-9, 1e-5
+RUNAWAY = 1e3  # times its spread: how far the level of a field that is adrift may move
 
 
 class Carried(Scheme):
@@ -30,22 +28,30 @@ class Carried(Scheme):
 
     def __init__(self, setting: Setting) -> None:
         grid, problem, boundaries = setting.grid, setting.problem, setting.boundaries
-        space, self._setting = Space(grid.dim, problem.method.degree), setting
+        space = Space(grid.dim, problem.method.degree)
         fields = [Field(scalar.name, space, (scalar.initial,)) for scalar in problem.scalars]
         super().__init__(setting, fields)
         self.carrier = Carrier(boundaries, space, Space(grid.dim, space.degree, grid.components))
-        self.equations, self._given = [], []
-        for scalar, field in zip(problem.scalars, fields):
-            exchanges = Exchanges(
-                boundaries, scalar.name, scalar.symbol, scalar.initial, problem.time.end or 0
-            )
-            self.equations.append(Equation(setting, scalar, field, exchanges, self.carrier))
-            self._given.append(ranges.extremes(grid, scalar.initial, space.degree))
-            setting.carried[scalar.symbol.name] = field.new
-        self._length = grid.geometry.length()
+        self.equations = [Equation(setting, *pair, self.carrier) for pair in zip(problem.scalars, fields)]
         self.solvers = [equation.solver for equation in self.equations]
-        self._accepted, self._is_restored, self.time = list(self._given), False, 0.0
-        self._take_boundary_data()
+        setting.carried.update((each.scalar.symbol.name, each.field.new) for each in self.equations)
+        self._ranges, self._time, self._length = (
+            Ranges(self.equations, setting.carried),
+            0.0,
+            grid.geometry.length(),
+        )
+
+        self._adrift: list[Equation] = []
+        given = np.abs(boundaries.values["speed"]), np.abs(boundaries.values["velocity"])
+        if (
+            problem.time.steady
+            and boundaries.is_closed
+            and grid.largest(given[0]) <= 1e-9 * grid.largest(given[1])
+        ):
+            self._adrift = [each for each in self.equations if not each.sets_its_level]
+        for each in self._adrift:
+            if sum(map(math.isfinite, self._ranges.reachable[each])) == 1:
+                raise InputError(_no_steady_state(each))
 
     @property
     def iterations(self) -> dict[str, int]:
@@ -56,112 +62,88 @@ class Carried(Scheme):
         super().start(time)
         for each in self.equations:
             if not math.isfinite(self.grid.norm(each.field.new)):
-                place = worst_place(self.grid, each.field.new)
-                raise InputError(
-                    f"{each.scalar.key('initial')}: is not finite near {place}. Mend the expression."
-                )
+                key, place = each.scalar.key("initial"), worst_place(self.grid, each.field.new)
+                raise InputError(f"{key}: is not finite near {place}. Mend the expression.")
 
     def begin(self, step: Step) -> None:
         super().begin(step)
-        self.time = step.time
-        if self._is_restored and not self.problem.time.steady:
-            self._widen_to_fields()
-        with self.timing("transport"):
-            if any(each.exchanges.varies for each in self.equations):
-                self._take_boundary_data()
-            if not self.problem.time.steady:
-                with self.grid.scratch(self.unknowns.size) as known:
-                    self.unknowns.levels.combine(step.old, known)
-                    for each in self.equations:
-                        each.known[:], each.coefficients["mass"] = each.field.of(known), step.mass
+        if self.problem.time.steady:
+            return
+        with self.timing("transport"), self.grid.scratch(self.unknowns.size) as known:
+            self._set_time(step.time)
+            self.unknowns.levels.combine(step.old, known)
+            for each in self.equations:
+                each.known[:], each.coefficients["mass"] = each.field.of(known), step.mass
 
     def solve(self, step: Step) -> None:
         """That needs the new velocity."""
 
     def settle(self, u: np.ndarray, tolerance: float, only: list[Equation] | None = None) -> None:
-        """Solves for the new values, until no sweep over the equations changes one by that much."""
-        self.take(u)
-        waiting = equations = only or self.equations
+        """Solves for the new values, until no source has seen a field that then changes by that much."""
+        self.carrier.take(u)
+        equations = only or self.equations
+        if self.problem.time.steady:
+            self._draw_to_initial_values(u)
+        waiting = list(equations)
         for _ in range(MAX_SWEEPS):
-            moved: dict[Symbol, int] = {}
-            for place, each in enumerate(equations):
-                is_due = each in waiting or each.needs & moved.keys()
-                if is_due and each.improve(u, self.time) > tolerance:
-                    moved[each.scalar.symbol] = place
-            waiting = [
-                each
-                for place, each in enumerate(equations)
-                if any(
-                    moved.get(symbol, -1) >= place + each.is_solved_at_once
-                    for symbol in each.needs | {each.scalar.symbol}
-                )
-            ]
+            for each in (each for each in equations if each in waiting):
+                waiting.remove(each)
+                if each.improve(u, self._time) > tolerance:
+                    stale = [other for other in equations if other.is_stale_after(each)]
+                    waiting += [other for other in stale if other not in waiting]
             if not waiting:
-                return
+                return self._refuse_runaways(equations)
         cause = f"did not converge in {MAX_SWEEPS} iterations on its source"
         raise SolveFailed(waiting[0].solver.name, cause, waiting[0].field.new - waiting[0].field.level())
 
-    def take(self, u: np.ndarray) -> None:
-        self.carrier.take(u)
-        if self.problem.time.steady:
-            length, speed = self._length, self.grid.largest(np.abs(u))
-            for each in self.equations:
-                rate = LEAST_RATE * (each.scalar.diffusivity / length**2 or speed / length or 1)
-                each.coefficients["mass"] = rate
-                np.multiply(each.field.of(self._initial), rate, out=each.known)
-
     def accept(self) -> None:
         super().accept()
-        self._accepted = list(self._given)
+        self._ranges.accept()
 
     def state(self) -> dict[str, np.ndarray]:
-        return {
-            f"range_{each.field.name}": np.array(ends) for each, ends in zip(self.equations, self._accepted)
-        }
+        return self._ranges.state()
 
     def restore(self, scalars: dict[str, np.ndarray]) -> None:
         if not self.problem.time.steady:
-            saved = (scalars.get(name, ends).tolist() for name, ends in self.state().items())
-            self._accepted = list(map(_joined, self._accepted, saved))
-            self._is_restored, self.time = not scalars["steps"], float(scalars["times"][0])
-        self._take_boundary_data()
+            self._set_time(float(scalars["times"][0]))
+            self._ranges.restore(scalars)
 
     def declare(self) -> None:
         for each in self.equations:
             each.inverse.matrix_free.declare()
+            self.carrier.declare(self.grid.single)
+
+    def _set_time(self, time: float) -> None:
+        self._time = time
+        for each in self.equations:
+            each.exchanges.set_time(time)
+        self._ranges.follow()
 
     @cached_property
     def _initial(self) -> np.ndarray:
         return np.concatenate([self.from_formulas(each.field, 0.0) for each in self.equations])
 
-    def _take_boundary_data(self) -> None:
+    def _draw_to_initial_values(self, u: np.ndarray) -> None:
+        turnover = self.grid.largest(np.abs(u)) / self._length
         for each in self.equations:
-            each.exchanges.set_time(self.time)
-        self._given = [
-            _joined(ends, each.exchanges.extremes()) for each, ends in zip(self.equations, self._accepted)
-        ]
-        for scalar, ends in zip(self.problem.scalars, ranges.invariant(self.problem.scalars, self._given)):
-            names = (symbol.name for symbol in scalar.symbol.range)
-            self._setting.carried.update(zip(names, np.clip(ends, -UNBOUNDED, UNBOUNDED).tolist()))
-
-    def _widen_to_fields(self) -> None:
-        """Those of another run may lie outside the range of this one's data."""
-        grid, self._is_restored = self.grid, False
-        for i, each in enumerate(self.equations):
-            values = grid.to_slots(each.field.level(), (each.field.new.size // max(grid.mesh.slots, 1),))[
-                grid.mesh.filled
-            ]
-            means = values.sum(axis=1) / max(values.shape[1], 1)
-            ends = [(-part.min(initial=np.inf), part.max(initial=-np.inf)) for part in (means, values)]
-            (below, above), (lowest, highest) = np.max(grid.comm.allgather(ends), axis=0).tolist()
-            least, most = self._given[i]
-            slack = OVERSHOOT * (above + below)
-            self._accepted[i] = (
-                -lowest if -below < least - slack else least,
-                highest if above > most + slack else most,
+            share = RATE_WHEN_ADRIFT if each in self._adrift else LEAST_RATE
+            rate = each.coefficients["mass"] = share * (
+                each.scalar.diffusivity / self._length**2 or turnover or 1
             )
-        self._take_boundary_data()
+            np.multiply(each.field.of(self._initial), rate, out=each.known)
+
+    def _refuse_runaways(self, equations: list[Equation]) -> None:
+        for each in (each for each in equations if each in self._adrift):
+            if self.grid.norm(each.field.new - each.field.of(self._initial)) > RUNAWAY * each.spread():
+                raise Diverged(_no_steady_state(each))
 
 
-def _joined(first: ranges.Range, second: ranges.Range) -> ranges.Range:
-    return min(first[0], second[0]), max(first[1], second[1])
+def _no_steady_state(equation: Equation) -> str:
+    scalar = equation.scalar
+    mend = "Give a boundary a temperature or a heat_transfer_coefficient" if scalar.is_temperature else ""
+    mend = mend or f"Give it a diffusivity and a value on a boundary, as in scalars = {{ {scalar.name} = 0 }}"
+    mend += ", set heat.viscous_heating = false" * bool(scalar.heating)
+    return (
+        f"time.steady: {scalar.name} has no steady state, as nothing takes away what its sources add. "
+        f"{mend}, or take time steps."
+    )

@@ -22,7 +22,7 @@ from rheodg.codegen.forms.transport import outflow
 from rheodg.codegen.kernels.recipe import Routine, recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.backend import Array, Kernel
 from rheodg.runtime.discretization.grid import Grid
 
 Return = tuple[
@@ -49,8 +49,11 @@ class Carrier:
         self._size = math.prod(grid.shape(space))
         self._by_cell, self._divergence = (grid.batches, self._size, grid.lanes), grid.zeros(self._size)
         self._data: dict[str, dict[str, Array]] = {}  # by precision
-        grid.program(Routine.MEND_ADVECTION, self._size)  # to be built with the others
+        self.declare(grid)
         self.boundary_speeds = np.zeros_like(boundaries.weights)  # outward
+
+    def declare(self, grid: Grid) -> Kernel:
+        return grid.program(Routine.MEND_ADVECTION, self._size)
 
     def take(self, u: np.ndarray) -> None:
         backend, given = self.grid.backend, self._boundaries.values["speed"][:, 0]
@@ -70,9 +73,7 @@ class Carrier:
         """Adds the term within each cell to an operator's result, in the grid's precision."""
         if grid.precision not in self._data:
             self._data[grid.precision] = self._data_on(grid)
-        grid.program(Routine.MEND_ADVECTION, self._size)(
-            grid.batches, u=c, result=result, **self._data[grid.precision]
-        )
+        self.declare(grid)(grid.batches, u=c, result=result, **self._data[grid.precision])
 
     def plan_return(self) -> Return:
         """For fields that are about the one last mended."""

@@ -3,16 +3,16 @@
 import math
 from collections import ChainMap
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from rheodg.codegen.forms import transport as forms
 from rheodg.codegen.forms.laws.law import Law
-from rheodg.codegen.kernels.recipe import recipe
+from rheodg.codegen.kernels.recipe import FormRecipe, recipe
 from rheodg.codegen.language.symbols import SHEAR_RATE, TIME, Carried
 from rheodg.runtime.boundaries.exchange import Exchanges
+from rheodg.runtime.boundaries.slip import Slip
 from rheodg.runtime.discretization.fields import Field
 from rheodg.runtime.schemes.carrier import Carrier, Return
 from rheodg.runtime.schemes.problem import Scalar
@@ -39,59 +39,61 @@ def whole_source(scalar: Scalar, law: Law) -> Law:
 class Equation:
     """mass c - known + advection + diffusion = source"""
 
-    def __init__(
-        self, setting: Setting, scalar: Scalar, field: Field, exchanges: Exchanges, carrier: Carrier
-    ) -> None:
-        grid, problem, space = setting.grid, setting.problem, field.space
-        self.grid, self.scalar, self.field, self.exchanges = grid, scalar, field, exchanges
-        self._carrier, self._settings, self._carried = carrier, problem.solver, setting.carried
-        self._is_steady = problem.time.steady
-        own: dict[str, Any] = {"mass": 0.0, "diffusivity": scalar.diffusivity}
-        own["reaction"] = grid.zeros(*grid.in_cells(space.degree + 1))
-        own["nu"] = grid.backend.put(np.array([scalar.diffusivity or 1e-300]), float)  # for a Peclet number
-        self.coefficients = own | carrier.coefficients
-        self._return: Return | None = None
+    def __init__(self, setting: Setting, scalar: Scalar, field: Field, carrier: Carrier) -> None:
+        grid, problem, boundaries, space = setting.grid, setting.problem, setting.boundaries, field.space
+        self.grid, self.scalar, self.field, self._is_steady = grid, scalar, field, problem.time.steady
+        self._carrier, self._rtol, self._carried = carrier, problem.solver.rtol, setting.carried
+        self.exchanges = Exchanges(
+            boundaries, scalar.name, scalar.symbol, scalar.initial, problem.time.end or 0
+        )
+        self.coefficients = carrier.coefficients | {
+            "mass": 0.0,
+            "diffusivity": scalar.diffusivity,
+            "reaction": grid.zeros(*grid.in_cells(space.degree + 1)),
+            "nu": grid.backend.put(np.array([scalar.diffusivity or 1e-300]), float),  # for a Peclet number
+        }
         self.known, self._ones = grid.vector(space), grid.uniform(space)
+        self._return: Return | None = None
 
         source = whole_source(scalar, problem.law)
-        self.needs = source.formula.atoms(Carried)
-        self.is_linear = not source.formula.diff(scalar.symbol).has(scalar.symbol)
-        # A linear solve gains some digits only, which from a cold start are too few.
-        self.is_solved_at_once = not problem.time.steady and (
-            scalar.symbol not in self.needs or self.is_linear
-        )
-        self._law = source.arguments(0.0)
+        self.needs, self._law = source.formula.atoms(Carried), source.arguments(0.0)
+        self._is_linear = not source.formula.diff(scalar.symbol).has(scalar.symbol)
         data = ChainMap(self._law, setting.carried, self.coefficients)
         self._source = grid.operator(recipe(forms.source, space, source.formula, scalar.symbol), data)
-        form = recipe(forms.advection_diffusion, space)
-        self._with_data = grid.operator(form, ChainMap(self.coefficients, exchanges.data))
-        self._homogeneous = grid.operator(form, ChainMap(self.coefficients, exchanges.homogeneous(grid)))
+        self._slip = None
+        if scalar.heating and boundaries.slip_laws:
+            law = problem.law.formula, problem.is_steep, problem.flow_curve.grip
+            self._slip = Slip(boundaries, replace(space, components=grid.components), *law)
 
-        conductance = scalar.diffusivity / grid.geometry.length()
-        is_cooled = (
-            exchanges.transfer.max(axis=tuple(range(1, exchanges.transfer.ndim))) > NEARLY_HELD * conductance
-        )
-        elliptic = Elliptic(
-            "scalar",
-            form,
-            self.coefficients,
-            exchanges.homogeneous,
-            (exchanges.is_held | is_cooled)[:, None],
-            block=replace(form, block=True),
-            on_continuous=recipe(forms.upwinded_advection_diffusion, space, grid.kind),
-            mend=carrier.mend,
-        )
+        form = recipe(forms.advection_diffusion, space)
+        self._with_data = grid.operator(form, ChainMap(self.coefficients, self.exchanges.data))
+        self._homogeneous = grid.operator(form, ChainMap(self.coefficients, self.exchanges.homogeneous(grid)))
         factors = Factors(
             self._apply_locally, problem.solver.preconditioner, problem.spare_memory, self._is_steady
         )
-        self.inverse = Advective(grid, elliptic, self._reach, factors)
+        self.inverse = Advective(grid, self._for_multigrid(form), self._reach, factors)
         self.solver = LinearSolver(scalar.solve_name, grid, len(self.known), self.apply, self.inverse, False)
         self.solver.limit = LONGEST_SOLVE
-        self._recalling = Recalling(self.solver, len(self.known) * (not problem.time.steady))
+        self._recalling = Recalling(self.solver, len(self.known) * (not self._is_steady))
+
+    @property
+    def sets_its_level(self) -> bool:
+        """Without any inflow. Collective."""
+        is_anchored = self.exchanges.is_anchored and self.scalar.diffusivity
+        return bool(is_anchored or self.scalar.source.formula.has(self.scalar.symbol))
+
+    def is_stale_after(self, changed: "Equation") -> bool:
+        """From a cold start, the digits that one linear solve gains are too few."""
+        if changed is self:
+            return self._is_steady or not self._is_linear
+        return changed.scalar.symbol in self.needs
 
     def residual(self, u: np.ndarray, time: float, result: np.ndarray) -> float:
         """At the new values, for a velocity that the carrier has taken. Returns the size of its terms."""
         self._law[TIME.name], c = time, self.field.new
+        if self._slip:
+            self._slip.evaluate(u, ChainMap(self._law, self._carried))
+            self.exchanges.set_friction(self.scalar.heating * self._slip.power())
         self._source(velocity=u, known=self.known, result=result, **self._own_range())
         with self.grid.scratch(len(c)) as applied:
             self._with_data(u=c, result=applied)
@@ -110,12 +112,12 @@ class Equation:
 
     def improve(self, u: np.ndarray, time: float) -> float:
         """One step of Newton's method. Returns its size over the field's spread."""
-        grid, c, settings = self.grid, self.field.new, self._settings
+        grid, c = self.grid, self.field.new
         with grid.scratch(len(c)) as residual, grid.scratch(len(c)) as step:
             floor = ROUND_OFF * self.residual(u, time, residual)
             self.inverse.take_coefficients()
             solver = self.solver if self._is_steady else self._recalling
-            solver.solve(residual, step, settings.rtol, floor)
+            solver.solve(residual, step, self._rtol, floor)
             c += step
             return grid.norm(step) / (self.spread() or math.inf)
 
@@ -125,12 +127,27 @@ class Equation:
         count, total, squares = self.grid.total(np.array([ones @ ones, ones @ c, c @ c]))
         return math.sqrt(max(squares - total**2 / count, LEAST_SPREAD**2 * squares))
 
+    def _for_multigrid(self, form: FormRecipe) -> Elliptic:
+        grid, exchanges = self.grid, self.exchanges
+        transfer = exchanges.transfer.max(axis=tuple(range(1, exchanges.transfer.ndim)))
+        is_cooled = transfer * grid.geometry.length() > NEARLY_HELD * self.scalar.diffusivity
+        return Elliptic(
+            "scalar",
+            form,
+            self.coefficients,
+            exchanges.homogeneous,
+            (exchanges.is_held | is_cooled)[:, None],
+            block=replace(form, block=True),
+            on_continuous=recipe(forms.upwinded_advection_diffusion, self.field.space, grid.kind),
+            mend=self._carrier.mend,
+        )
+
     def _apply_locally(self, c: np.ndarray, result: np.ndarray) -> None:
         self._homogeneous(u=c, result=result)
         self._carrier.mend(self.grid, c, result)
 
     def _own_range(self) -> dict[str, float]:
-        if self.is_linear:
+        if self._is_linear:
             return {}
         names = [symbol.name for symbol in self.scalar.symbol.range]
         least, most = (self._carried[name] for name in names)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class SteadyWithFeedback(Steady):
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         if self._follows:
             self._carried.settle(self.u.of(x), self.problem.solver.nonlinear_rtol, self._acting)
-        self._with_fields_as_they_are(x, result)
+        super().residual(x, result)
 
     def restore(self, scalars: dict[str, np.ndarray]) -> None:
         super().restore(scalars)
@@ -61,33 +62,29 @@ class SteadyWithFeedback(Steady):
         drive = math.hypot(*self.problem.buoyancy.per_kelvin) * difference * length**3
         return MILD_RAYLEIGH * damping / drive if drive and damping else 1.0
 
-    def _with_fields_as_they_are(self, x: np.ndarray, result: np.ndarray) -> None:
-        super().residual(x, result)
+    def _add_pressure(self, x: np.ndarray, forces: np.ndarray) -> None:
+        """And the buoyancy."""
+        super()._add_pressure(x, forces)
         if self._buoyant:
             with self.grid.scratch(len(self.rhs)) as acceleration, self.grid.scratch(len(self.rhs)) as force:
                 acceleration[:] = 0
                 self._buoyant.add(acceleration)
                 self._mass(u=acceleration, result=force)
-                self.u.of(result)[:] += self._strength * force
+                forces += self._strength * force
 
     def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
         super()._apply(x, result)
-        if self._follows and (size := self.grid.norm(self.u.of(x))):
-            state, fields = self.unknowns.new, self._carried.unknowns
-            response = self._response(self.u.of(x), size)
-            nudge = min(
-                NUDGE * each.spread() / (self.grid.norm(each.field.of(response)) or 1e-300)
-                for each in self._acting
-            )
-            if 0 < nudge < 1e200:
-                change = _difference(
-                    [fields.new],
-                    [response],
-                    nudge,
-                    len(x),
-                    lambda out: self._with_fields_as_they_are(state, out),
-                )
-                self.u.of(result)[:] -= self.u.of(change)
+        if not (self._follows and (size := self.grid.norm(self.u.of(x)))):
+            return
+        response = self._response(self.u.of(x), size)
+        shares = [
+            self.grid.norm(each.field.of(response)) / (each.spread() or math.inf) for each in self._acting
+        ]
+        if max(shares) > 0:
+            with_fields_as_they_are = partial(super().residual, self.unknowns.new)
+            fields, nudge = self._carried.unknowns.new, NUDGE / max(shares)
+            change = _difference([fields], [response], nudge, len(x), with_fields_as_they_are)
+            self.u.of(result)[:] -= self.u.of(change)
 
     def _response(self, du: np.ndarray, size: float) -> np.ndarray:
         """Of the fields to a change of the velocity. What a later field does to an earlier is left out."""

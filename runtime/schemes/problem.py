@@ -69,12 +69,16 @@ class Scalar:
     limits: tuple[float, float] = (-math.inf, math.inf)  # beyond which it has no meaning
 
     @property
+    def is_temperature(self) -> bool:
+        return bool(self.symbol == TEMPERATURE)
+
+    @property
     def solve_name(self) -> str:
-        return "temperature" if self.symbol == TEMPERATURE else "scalar"
+        return "temperature" if self.is_temperature else "scalar"
 
     def key(self, name: str) -> str:
         """In a case file."""
-        if self.symbol == TEMPERATURE:
+        if self.is_temperature:
             return f"heat.{name}" + "_temperature" * (name == "initial")
         return f"scalar.{self.name}.{name}"
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,11 +11,72 @@ import sympy as sp
 from rheodg.codegen.language.symbols import TIME, Carried
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.schemes.equation import Equation
 from rheodg.runtime.schemes.problem import Scalar
 
 Range = tuple[float, float]
 FRACTION = 0.0, 1.0
+UNBOUNDED = 1e300  # kernels are compiled for finite numbers
+OVERSHOOT = 0.02  # of the range, in a cell's mean
 CLOSER_LOOK = {2: 64, 3: 24}  # intervals across a cell
+
+
+class Ranges:
+    """It writes them to `arguments`, which the laws' kernels read."""
+
+    def __init__(self, equations: list[Equation], arguments: dict[str, Any]) -> None:
+        self._equations, self._arguments = equations, arguments
+        # Of the initial values, and of the boundary's data so far.
+        self._accepted = {
+            each: extremes(each.grid, each.scalar.initial, each.field.space.degree) for each in equations
+        }
+        self._has_other_fields = False
+        self._update()
+
+    def follow(self) -> None:
+        """Takes in the boundary's present data."""
+        if self._has_other_fields:
+            self._accepted = {each: _with_field(ends, each) for each, ends in self._given.items()}
+        if self._has_other_fields or any(each.exchanges.varies for each in self._equations):
+            self._has_other_fields = False
+            self._update()
+
+    def accept(self) -> None:
+        self._accepted = self._given
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {f"range_{each.field.name}": np.array(ends) for each, ends in self._accepted.items()}
+
+    def restore(self, scalars: dict[str, np.ndarray]) -> None:
+        """Fields that come before the first step are another run's."""
+        for each, (name, ends) in zip(self._equations, self.state().items()):
+            self._accepted[each] = _joined(self._accepted[each], scalars.get(name, ends).tolist())
+        self._has_other_fields = not scalars["steps"]
+        self._update()
+
+    def _update(self) -> None:
+        self._given = {
+            each: _joined(ends, each.exchanges.extremes()) for each, ends in self._accepted.items()
+        }
+        scalars = [each.scalar for each in self._equations]
+        self.reachable = dict(zip(self._equations, invariant(scalars, list(self._given.values()))))
+        for scalar, ends in zip(scalars, self.reachable.values()):
+            values = np.clip(ends, *scalar.limits).clip(-UNBOUNDED, UNBOUNDED).tolist()
+            self._arguments.update(zip((symbol.name for symbol in scalar.symbol.range), values))
+
+
+def _joined(first: Range, second: Range) -> Range:
+    return min(first[0], second[0]), max(first[1], second[1])
+
+
+def _with_field(ends: Range, equation: Equation) -> Range:
+    """Widened where the field's cell means lie beyond it by more than an overshoot."""
+    grid, field = equation.grid, equation.field
+    values = grid.to_slots(field.level(), (math.prod(grid.shape(field.space)),))[grid.mesh.filled]
+    own = [(-part.min(initial=np.inf), part.max(initial=-np.inf)) for part in (values.mean(axis=1), values)]
+    (low, high), (lowest, highest) = (np.max(grid.comm.allgather(own), axis=0) * [-1, 1]).tolist()
+    slack = OVERSHOOT * (high - low)
+    return lowest if low < ends[0] - slack else ends[0], highest if high > ends[1] + slack else ends[1]
 
 
 def extremes(grid: Grid, formula: sp.Expr, degree: int) -> Range:
@@ -38,26 +100,24 @@ def invariant(scalars: Sequence[Scalar], given: Sequence[Range]) -> list[Range]:
     An end is the given one, that of a fraction, or none.
     """
     ranges = {scalar.symbol: list(ends) for scalar, ends in zip(scalars, given)}
-    has_widened = True
-    while has_widened:
-        has_widened = False
-        for scalar, (side, inward) in ((each, pair) for each in scalars for pair in enumerate((1, -1))):
-            ends, source = ranges[scalar.symbol], _with_numbers(scalar)
-            floors = tuple((symbol, ranges[symbol][0]) for symbol in source.atoms(Carried) - {scalar.symbol})
-            is_heated = bool(scalar.heating and side)
-            at_end = ends[side] if source.has(scalar.symbol) else 0.0
-            if math.isfinite(ends[side]) and (
-                is_heated or not _is_not_negative(inward * source, scalar.symbol, at_end, floors)
-            ):
-                beyond = [end for end in FRACTION if inward * (ends[side] - end) > 0]
-                ends[side], has_widened = (
-                    min(beyond, key=lambda end: -inward * end, default=-inward * math.inf),
-                    True,
-                )
-    return [
-        (max(least, scalar.limits[0]), min(most, scalar.limits[1]))
-        for scalar, (least, most) in zip(scalars, ranges.values())
-    ]
+
+    def is_passed(scalar: Scalar, side: int) -> bool:
+        source, end = _with_numbers(scalar), ranges[scalar.symbol][side]
+        floors = tuple((symbol, ranges[symbol][0]) for symbol in source.atoms(Carried) - {scalar.symbol})
+        if not math.isfinite(end) or (scalar.heating and side):
+            return math.isfinite(end)
+        return not _is_not_negative(
+            (1, -1)[side] * source, scalar.symbol, end * source.has(scalar.symbol), floors
+        )
+
+    while passed := [
+        (scalar.symbol, side) for scalar in scalars for side in (0, 1) if is_passed(scalar, side)
+    ]:
+        for symbol, side in passed:
+            ends = ranges[symbol]
+            beyond = [end for end in (-math.inf, *FRACTION, math.inf) if (end < ends[0], end > ends[1])[side]]
+            ends[side] = beyond[side - 1]
+    return [(least, most) for least, most in ranges.values()]
 
 
 def _with_numbers(scalar: Scalar) -> sp.Expr:

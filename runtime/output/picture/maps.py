@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rheodg.runtime.output.derived import DERIVED
+from rheodg.runtime.output.picture.heading import as_text
 from rheodg.runtime.output.picture.oblique import ObliquePlane, oblique_plane
 from rheodg.runtime.output.picture.raster import View, paint
 from rheodg.runtime.output.snapshot import Snapshot, cell_dim
 
 MAX_ASPECT = 30  # a thinner domain is stretched to this, and its titles say so
+MOST_CARRIED = 4  # of the temperature and the scalars
 FAINT = 1e-6  # of the swirl: a slower flow in the section is the solver's noise
 
 Plane = list[int] | ObliquePlane  # a list has the coordinates to the right, upwards and across
@@ -148,6 +151,15 @@ def field_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:
             shown[0] = ("Speed in the section", "in section", *shown[0][2:])
         else:
             shown, streams = shown[1:-1], None
+    carried = [name for name in next(iter(pieces)).fields if name not in ("velocity", "pressure", *DERIVED)]
+    shown[2:2] = [
+        ("Temperature", name, "inferno", name, "linear")
+        if name == "temperature"
+        else (as_text(name), name, "plasma", "", "linear")
+        for name in carried[:MOST_CARRIED]
+    ]
+    if carried and len(shown) % 2 and shown[-1][1] == "vorticity":  # no row of one
+        del shown[-1]
     extent = (low[0], high[0], low[1], high[1])
     speed, *others = (
         Map(title + note, _scalar(images[name]), colours, kind, scale, extent, labels)

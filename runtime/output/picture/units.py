@@ -9,6 +9,7 @@ _KINEMATIC = {
     "speed": "m/s",
     "rate": "1/s",
     "viscosity": "m²/s",
+    "temperature": "K",
     "energy": "m²/s²",
 }
 
@@ -24,6 +25,7 @@ def units_of(folder: Path, dim: int | None) -> dict[str, str]:
         dim = 3
     if dim:
         units["flow rate"] = "m³/s" if dim == 3 else "m²/s"
+        units["power"] = "W" if dim == 3 else "W/m"
     if fluid := case.get("fluid"):
         # A case without a density is saved with a density of 1.
         has_density = fluid.get("density", 1) != 1 or any(key.partition("_")[0] == "mu" for key in fluid)

@@ -6,7 +6,6 @@ import numpy as np
 
 from rheodg.codegen.forms.transport import flux_and_value
 from rheodg.codegen.kernels.recipe import recipe
-from rheodg.codegen.language.symbols import TEMPERATURE
 from rheodg.runtime.output.plan import OutputPlan
 from rheodg.runtime.output.quantities.quantity import Quantity
 from rheodg.runtime.output.quantities.surfaces import OnBoundary, Surfaces, by_point
@@ -35,7 +34,7 @@ class HeatAndScalars(Quantity):
         least = PASSING * self.flow.grid.largest(np.abs(self.flow.velocity.level()))
         for equation in carried.equations:
             flows, means = self._on_boundaries(equation, speeds, least)
-            if equation.scalar.symbol == TEMPERATURE:
+            if equation.scalar.is_temperature:
                 found |= {"heat_flows": flows, "temperatures": means}
             else:
                 found.setdefault("scalars", {})[equation.scalar.name] = means
@@ -45,6 +44,7 @@ class HeatAndScalars(Quantity):
         exchanges, scalar = equation.exchanges, equation.scalar
         data = {"diffusivity": scalar.diffusivity, **exchanges.data}
         flux, trace = np.split(self._values(u=equation.field.level(), **data), 2, axis=1)
+        flux -= by_point(exchanges.friction[:, None])
         given, is_held = by_point(exchanges.value[:, None]), exchanges.is_held[:, None, None]
         passing = np.abs(speeds) * np.where(speeds < 0, given, trace)
         on_wall = np.where(is_held & bool(scalar.diffusivity), given, trace)
