@@ -43,7 +43,7 @@ class Domain:
     """
 
     def __init__(self, mesh: Mapping[str, Any], degree: int = 3, backend: str = "c") -> None:
-        if isinstance(mesh, Mapping) and mesh.get("axisymmetric") is True:
+        if isinstance(mesh, Mapping) and mesh.get("axisymmetric"):
             raise InputError(
                 "mesh.axisymmetric: a Domain is plane or 3D. Leave this key out, and multiply each integrand "
                 "by the radius y."
@@ -142,7 +142,7 @@ class Domain:
         linearization = self._linearization(form, self._unknown(form, field))
         fields = linearization.forms.coefficients.fields
         arguments: dict[str, Any] = {name: float(values[name]) for name in form.parameters if name in values}
-        arguments |= {each.name: values[each.name].array_r for each in fields}
+        arguments |= {f.name: self._as_numpy(f.name, f.space, values[f.name]) for f in fields}
         shell = Following(FormCycle(linearization), arguments, [values[each.name] for each in fields])
         preconditioner = PETSc.PC().createPython(shell, self._grid.comm)
         preconditioner.setOperators(matrix)

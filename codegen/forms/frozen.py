@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -32,6 +32,7 @@ class Frozen:
     has_picard: bool  # whether NEWTON makes a difference
 
 
+@lru_cache(maxsize=16)  # a study takes one form to many meshes
 def frozen(form: Form, unknown: Field, geometry: str) -> Frozen:
     assert form.test is not None
     space, step = unknown.space, Field("increment_of_" + unknown.name, unknown.space)
@@ -151,7 +152,8 @@ class _Freezer:
 
     def arrays(self) -> tuple[dict[sp.Symbol, sp.Expr], tuple[tuple[Stored, sp.Matrix], ...]]:
         """One for each region: the entries by the symbols that stood for them, and the arrays' values."""
-        entries, stores = {}, []
+        entries: dict[sp.Symbol, sp.Expr] = {}
+        stores = []
         for region, symbols in self._stored.items():
             array = Stored(f"frozen_{region}", region, len(symbols))
             entries |= dict(zip(symbols.values(), sp.Matrix([array.value]), strict=True))

@@ -16,16 +16,16 @@ from rheodg.runtime.discretization.grid import Data, Grid
 ROUND_OFF = 1e-12  # of an operator's response to a rough field
 
 
-def linearized(space: Space, form: Form) -> Form:
-    return in_space(form, space)
-
-
 def level_recipe(form: Form, space: Space) -> FormRecipe:
     """Levels share the stored coefficients. Without any, each has its own quadrature."""
     stored = (leaf.access.source for leaf in form.terminals if leaf.varies)
     if not any(isinstance(source, Stored) and not source.is_geometry for source in stored):
         form = replace(form, points=0) if space.nodes == "lobatto" else form
-    return recipe(linearized, space, form)
+
+    def linearized(space: Space) -> Form:
+        return in_space(form, space)
+
+    return recipe(linearized, space)
 
 
 def indicator_rows(grid: Grid, indicator: Indicator) -> Any:

@@ -31,10 +31,13 @@ def errors_in(printed):
 def test_the_example_converges_at_third_order_on_any_ranks_and_back_end():
     errors = runpy.run_module("rheodg.examples.new_form")["errors"]
     assert math.log2(errors[-2] / errors[-1]) == pytest.approx(3, abs=0.15)
-    on_device = "import functools, rheodg; rheodg.Domain = functools.partial(rheodg.Domain, backend='opencl')"
-    printed = ranks.succeed(
-        2, "-c", f"{on_device}; import rheodg.examples.new_form", POCL_MAX_PTHREAD_COUNT="1"
-    )
+    script = """
+from rheodg.examples.new_form import *
+device = Domain({"box": {"lower": [0, 0], "upper": [1, 1], "cells": [8, 8]}}, backend="opencl")
+error = math.sqrt(device.integrate((u - exact) ** 2, u=device.solve(residual, u)))
+assert abs(error / errors[1] - 1) < 1e-4 and device.iterations[0] <= 10, (error, device.iterations)
+"""
+    printed = ranks.succeed(2, "-c", script, POCL_MAX_PTHREAD_COUNT="1")
     assert errors_in(printed) == pytest.approx(errors, rel=0.01)
 
 
@@ -78,6 +81,13 @@ def test_the_jacobian_of_a_nonlinear_form(domain):
     ahead, behind = (domain.apply(REACTION, u=state + h * step, rate=3) for h in (1e-5, -1e-5))
     found = domain.jacobian(REACTION, u, u=state, rate=3) * step
     assert (found - (ahead - behind) / 2e-5).norm() < 1e-8 * found.norm()
+
+
+def test_a_jacobian_keeps_the_quadrature_of_its_form(domain):
+    finer, state = Space(2, 3), domain.interpolate(SPACE, x**2)
+    form = Form(cell=v * (x**2 * u + finer.field("f")))
+    found = domain.jacobian(form, u) * state - domain.apply(form, u=state, f=domain.interpolate(finer))
+    assert found.norm() < 1e-13
 
 
 def test_the_diagonal_of_a_mass_matrix_is_its_row_sums(domain):

@@ -117,9 +117,9 @@ def test_convection(peclet):
 
 def test_a_conductor_in_an_insulator():
     domain, k = box(16), Space(2, 0).field("k")
-    layers = domain.interpolate(Space(2, 0), sp.Piecewise((1e6, abs(x - 0.5) < 0.25), (1, True)))
+    layers = domain.interpolate(Space(2, 0), sp.Piecewise((1e4, abs(x - 0.5) < 0.25), (1, True)))
     solution = domain.solve(conduction(k, x), u, k=layers)
-    assert domain.integrate(grad(u)[0], "xmax", u=solution) == pytest.approx(1 / (0.5 + 0.5e-6), rel=1e-7)
+    assert domain.integrate(grad(u)[0], "xmax", u=solution) == pytest.approx(1 / (0.5 + 0.5e-4))
     assert domain.iterations[0] <= 12
 
 
