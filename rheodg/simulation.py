@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rheodg.case.messages import suggest
 from rheodg.doubts import collected
 from rheodg.job import Job, Result
 from rheodg.launch import started_flow, world
@@ -41,6 +42,12 @@ class Step:
 
     def pressure_at(self, points: ArrayLike) -> np.ndarray:
         return self._sample("pressure", points)
+
+    def field_at(self, name: str, points: ArrayLike) -> np.ndarray:
+        """Of "temperature", or of a scalar by its name."""
+        if name not in (fields := self._simulation._flow.fields):
+            raise InputError(f"There is no field {name!r}; {suggest(name, fields)}")
+        return self._sample(name, points)
 
     def _sample(self, name: str, points: ArrayLike) -> np.ndarray:
         flow, where = self._simulation._flow, np.asarray(points, float)

@@ -9,14 +9,12 @@ from rheodg.codegen.language.symbols import COORDINATES, TEMPERATURE, Carried
 
 def varies_in_space(case: Document) -> bool:
     """Whether `check_values` needs points of the mesh."""
-    return case.fluid.varies_in_space or any(
-        each.has(*COORDINATES) for each in case.initial_state.values()
-    )
+    return case.fluid.varies_in_space or any(each.has(*COORDINATES) for each in case.initial_state.values())
 
 
 def check_values(case: Document, points: np.ndarray) -> None:
     """Of the temperatures and the viscosity, at points [point, coordinate]."""
-    check_kelvin(case: Document, points)
+    check_kelvin(case, points)
     times, initial = case.time.samples(), case.initial_state
     if not case.fluid.kinematic_law().formula.has(Carried):
         return case.fluid.check_positive(points, times, {})

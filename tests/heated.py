@@ -1,0 +1,114 @@
+"""Cases with a temperature or a scalar, and ways to look into them."""
+
+import math
+
+import numpy as np
+
+import rheodg
+from rheodg.codegen.forms.mass import mass
+from rheodg.codegen.kernels.recipe import recipe
+
+MELT = {
+    "mu": 1000.0,
+    "density": 800.0,
+    "conductivity": 0.2,
+    "specific_heat": 2000.0,
+    "b": 0.03,
+    "cold": 473.0,
+}
+GAP = 1e-3
+
+
+def case(tables, changes=None):
+    return rheodg.Case.from_dict(tables, changes)
+
+
+def summary(tables, changes=None):
+    return rheodg.run(case(tables, changes)).summary
+
+
+def finished(tables, changes=None):
+    simulation = rheodg.Simulation(case(tables, changes))
+    *_, last = simulation
+    return simulation._flow, last
+
+
+def content(flow, name):
+    """The integral of a field."""
+    field, grid = flow.fields[name], flow.grid
+    grid.operator(recipe(mass, field.space))(
+        u=field.level().copy(), result=(sums := grid.vector(field.space))
+    )
+    return float(grid.total(np.array(sums.sum())))
+
+
+def couette(nahme, cells=8):
+    """A melt between two plates at one temperature. The Nahme number is b mu U^2 / k."""
+    speed = math.sqrt(nahme * MELT["conductivity"] / (MELT["b"] * MELT["mu"]))
+    shift = {"type": "exponential", "b": MELT["b"], "reference_temperature": MELT["cold"]}
+    return {
+        "mesh": {
+            "box": {"lower": [0, 0], "upper": [GAP, GAP], "cells": [1, cells]},
+            "periodic": [["xmin", "xmax"]],
+        },
+        "fluid": {"law": "newtonian", "mu": MELT["mu"], "density": MELT["density"], "shift": shift},
+        "heat": {key: MELT[key] for key in ("conductivity", "specific_heat")}
+        | {"initial_temperature": MELT["cold"]},
+        "boundary": {
+            "ymin": {"type": "wall", "temperature": MELT["cold"]},
+            "ymax": {"type": "velocity", "velocity": [speed, 0], "temperature": MELT["cold"]},
+        },
+        "time": {"steady": True},
+        "output": {"probes": {"middle": [GAP / 2, GAP / 2]}, "forces": ["ymin"]},
+    }
+
+
+def couette_error(nahme, values):
+    rise = values["probes"]["middle"]["temperature"] - MELT["cold"]
+    return abs(MELT["b"] * rise / math.log(1 + nahme / 8) - 1)
+
+
+def cavity(rayleigh, cells):
+    """Air between a hot wall and a cold one. Its heat flow is the Nusselt number."""
+    buoyancy = {"expansion": 1, "reference_temperature": 0.5, "gravity": [0, -0.71 * rayleigh]}
+    return {
+        "mesh": {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [cells, cells]}},
+        "fluid": {"law": "newtonian", "nu": 0.71, "density": 1},
+        "heat": {"conductivity": 1, "specific_heat": 1, "initial_temperature": 0.5, "viscous_heating": False}
+        | buoyancy,
+        "boundary": {
+            "xmin": {"type": "wall", "temperature": 1},
+            "xmax": {"type": "wall", "temperature": 0},
+            "default": {"type": "wall"},
+        },
+        "time": {"steady": True},
+    }
+
+
+def stream(cells, scalars, time, velocity=(1, 0.5)):
+    """A uniform flow through a periodic square."""
+    return {
+        "mesh": {
+            "box": {"lower": [0, 0], "upper": [1, 1], "cells": [cells, cells]},
+            "periodic": [["xmin", "xmax"], ["ymin", "ymax"]],
+        },
+        "fluid": {"law": "newtonian", "nu": 1e-3},
+        "flow": {"initial_velocity": list(velocity)},
+        "scalar": scalars,
+        "time": time,
+        "solver": {"rtol": 1e-10},
+    }
+
+
+def channel(cells, length=4):
+    """Developed flow with a mean speed of one, between walls that are one apart."""
+    return {
+        "mesh": {"box": {"lower": [0, 0], "upper": [length, 1], "cells": cells}},
+        "fluid": {"law": "newtonian", "nu": 1, "density": 1},
+        "boundary": {
+            "xmin": {"type": "flow-rate", "flow_rate": 1},
+            "xmax": {"type": "outflow"},
+            "default": {"type": "wall"},
+        },
+        "time": {"steady": True},
+    }

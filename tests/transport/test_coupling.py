@@ -1,0 +1,148 @@
+"""Heat and scalars that act on the flow, against closed forms and published values."""
+
+import math
+
+import numpy as np
+import pytest
+from heated import GAP, case, cavity, channel, couette, couette_error, finished, summary
+from scipy.integrate import quad
+
+import rheodg
+from rheodg.cli.arguments import bundled_examples
+from rheodg.codegen.language.symbols import SHEAR_RATE
+
+
+@pytest.mark.parametrize("nahme", [1, 10])
+def test_couette_flow_heats_itself_from_a_cold_start(nahme):
+    tables = couette(nahme, cells=24)
+    found = summary(tables)
+    assert couette_error(nahme, found) < 1e-6
+    assert found["steps"] <= 8
+    work = found["forces"]["ymin"][0] * tables["boundary"]["ymax"]["velocity"][0]
+    assert sum(found["heat_flows"].values()) == pytest.approx(-work, rel=1e-6)
+
+
+def test_steps_far_longer_than_the_heat_takes_reach_the_steady_state():
+    """An extrapolated temperature alone would make the viscosity swing."""
+    found = summary(couette(100), {"time": {"end": 2000, "step": 100}})
+    assert couette_error(100, found) < 1e-3
+
+
+@pytest.mark.parametrize(("rayleigh", "cells", "nusselt"), [(1e3, 4, 1.1178), (1e4, 6, 2.2448)])
+def test_heated_cavity(rayleigh, cells, nusselt):
+    """de Vahl Davis (1983). benchmarks/heat.py has Ra = 1e6."""
+    flows = summary(cavity(rayleigh, cells))["heat_flows"]
+    assert flows["xmin"] == pytest.approx(nusselt, rel=0.002)
+    assert flows["xmax"] == pytest.approx(-flows["xmin"], rel=1e-6)
+
+
+@pytest.mark.parametrize("scheme", ["splitting", "coupled"])
+def test_the_heated_cavity_settles_in_time(scheme):
+    changes = {"time": {"end": 0.6, "step": 0.005}, "method.scheme": scheme, "output.probes.hot": [0.1, 0.5]}
+    found = summary(cavity(1e3, 4), changes)
+    assert found["heat_flows"]["xmin"] == pytest.approx(1.1178, rel=0.002)
+    assert found["probes"]["hot"]["velocity"][1] > 0
+
+
+def test_the_nusselt_number_of_a_power_law_pipe():
+    n, radius, flux, k = 0.5, 1e-3, 1e3, 0.2
+    changes = {
+        "mesh": {"box": {"lower": [0, 0], "upper": [0.04, radius], "cells": [10, 4]}, "axisymmetric": True},
+        "fluid": {"law": "power-law", "consistency": 100, "n": n, "density": 1000},
+        "heat": {
+            "conductivity": k,
+            "specific_heat": 2000,
+            "initial_temperature": 300,
+            "viscous_heating": False,
+        },
+        "boundary.xmin.flow_rate": (rate := 2e-3 * math.pi * radius**2),
+        "boundary.xmin.temperature": 300,
+        "boundary.default.heat_flux": flux,
+    }
+    _, last = finished(channel([1, 1]), changes)
+    r, weights = np.polynomial.legendre.leggauss(40)
+    points = np.stack([0.026 + 0 * r, radius * (r + 1) / 2], axis=1)
+    weights = weights * points[:, 1] * last.velocity_at(points)[:, 0]
+    bulk = np.average(last.field_at("temperature", points), weights=weights)
+    nusselt = flux * 2 * radius / (k * (last.field_at("temperature", [0.026, radius]) - bulk))
+    assert nusselt == pytest.approx(8 * (3 * n + 1) * (5 * n + 1) / (31 * n**2 + 12 * n + 1), rel=1e-3)
+    heat = flux * 2 * math.pi * radius * 0.04
+    carried = 1000 * 2000 * rate * (last.values["temperatures"]["xmax"] - 300)
+    assert carried == pytest.approx(heat + last.values["heat_flows"]["xmin"], rel=1e-6)
+
+
+def test_the_capillary_die_turns_the_pump_s_work_into_heat(capsys):
+    found = rheodg.run(rheodg.Case.load(bundled_examples()["capillary-die"])).summary
+    rate, rise = found["flow_rates"]["outlet"], found["temperatures"]["outlet"] - 473.15
+    carried, conducted = 750 * 2700 * rate * rise, -sum(found["heat_flows"].values())
+    assert carried + conducted == pytest.approx(rate * found["pressures"]["inlet"], rel=1e-3)
+    assert (
+        f"pressure drop {found['pressures']['inlet']:.5g}, temperature rise {rise:.5g}"
+        in capsys.readouterr().err
+    )
+
+
+@pytest.mark.parametrize("held", ["ymin", "ymax"])
+def test_a_slipping_wall_adds_its_friction_to_the_heat(held):
+    other, tables = {"ymin": "ymax", "ymax": "ymin"}[held], couette(1)
+    found = summary(tables, {"boundary.ymin.slip_length": GAP, f"boundary.{other}.temperature": None})
+    work = found["forces"]["ymin"][0] * tables["boundary"]["ymax"]["velocity"][0]
+    assert found["heat_flows"][held] == pytest.approx(-work, rel=1e-5)
+    assert found["heat_flows"][other] == pytest.approx(0, abs=1e-12 * work)
+
+
+def test_the_thixotropic_paint_reaches_its_equilibrium_flow():
+    """There the structure is 1 / (1 + 0.1 shear_rate), and the stress 1e5 |y|."""
+
+    def shear_rate(y):
+        return max(np.roots([0.05, 10 - 1e4 * y, -1e5 * y]))
+
+    speed = quad(shear_rate, 0, 1e-3)[0]
+    for changes in ({"time.end": 60, "time.step": 1}, {"time": {"steady": True}}):
+        found = rheodg.run(rheodg.Case.load(bundled_examples()["thixotropy"], changes)).summary
+        assert found["probes"]["middle"]["velocity"][0] == pytest.approx(speed, rel=1e-3)
+
+
+def test_an_overshoot_does_not_reach_the_law():
+    """A sharp front of a fraction, whose law has no value outside [0, 1]."""
+    changes = {
+        "fluid": {"law": "expression", "nu": "1 + sqrt(phi) + sqrt(1 - phi)"},
+        "scalar.phi": {},
+        "boundary.xmin.scalars.phi": "y > 0.4",
+    }
+    for time in ({"steady": True}, {"end": 1, "step": 0.1}):
+        simulation = rheodg.Simulation(case(channel([4, 4]), changes | {"time": time}))
+        assert all(np.isfinite(step.values["kinetic_energy"]) for step in simulation)
+        fields = simulation._monitors.snapshot().fields
+        assert fields["phi"].min() < -0.01 and fields["phi"].max() > 1.01
+        assert fields["viscosity"].min() >= 2 and fields["viscosity"].max() <= 1 + math.sqrt(2) + 1e-12
+
+
+def viscosity_of(fluid, rate=50):
+    """At 473 K."""
+    law = case(couette(1), {"fluid": fluid | {"density": 800}}).problem().law.expression
+    return 800 * float(law.subs(SHEAR_RATE, rate))
+
+
+@pytest.mark.parametrize(
+    ("shift", "factor"),
+    [
+        ({"type": "arrhenius", "activation_energy": 4e4}, math.exp(4e4 / 8.3144626 * (1 / 473 - 1 / 450))),
+        ({"type": "wlf", "c1": 8.86, "c2": 101.6}, 10 ** (-8.86 * 23 / 124.6)),
+        ({"type": "exponential", "b": 0.02}, math.exp(-0.02 * 23)),
+    ],
+)
+def test_a_shift_scales_the_viscosity_and_the_shear_rate(shift, factor):
+    fluid = {
+        "law": "power-law",
+        "consistency": 1e3,
+        "n": 0.5,
+        "shift": shift | {"reference_temperature": 450},
+    }
+    assert viscosity_of(fluid) == pytest.approx(factor * 1e3 * (factor * 50) ** -0.5, rel=1e-6)
+
+
+def test_cross_wlf():
+    fluid = {"law": "cross-wlf", "n": 0.3, "tau_star": 2e4, "D1": 5e12, "D2": 263, "A1": 26, "A2": 51.6}
+    mu_0 = 5e12 * math.exp(-26 * 210 / 261.6)
+    assert viscosity_of(fluid) == pytest.approx(mu_0 / (1 + (mu_0 * 50 / 2e4) ** 0.7))
