@@ -7,6 +7,7 @@ import math
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,7 @@ def sphere(folder: Path) -> None:
             print(f"{shape} of size {size}, {dofs} DoFs: {factor:.5f}, off by {factor / WALL_FACTOR - 1:.4%}")
 
 
-def seconds_a_step(mesh: Tables, velocity: list[Any]) -> float:
+def seconds_of_steps(mesh: Tables, velocity: list[Any]) -> Iterator[float]:
     """Of the processor, for a flow that develops in a pipe or in half a channel."""
     tables = {
         "mesh": mesh,
@@ -118,21 +119,24 @@ def seconds_a_step(mesh: Tables, velocity: list[Any]) -> float:
             "default": {"type": "wall"},
         },
         "method": {"scheme": "splitting", "viscosity": "linearized"},
-        "time": {"end": 0.08, "step": 0.002},
+        "time": {"end": 0.06, "step": 0.002},
     }
-    times = [time.process_time() for _ in rheodg.Simulation(rheodg.Case.from_dict(tables))]
-    return float(np.median(np.diff(times[10:])))
+    started = time.process_time()
+    for _ in rheodg.Simulation(rheodg.Case.from_dict(tables)):
+        yield time.process_time() - started
+        started = time.process_time()
 
 
 def cost(folder: Path) -> None:
     triangles = write_section(folder / "square.msh", 0.5, has_sphere=False)
     for name, mesh in {
-        "boxes": {"box": SQUARE, "refine": 5},
+        "boxes": {"box": SQUARE, "refine": 4},
         "triangles": {"file": triangles, "refine": 4},
     }.items():
         revolved, flow = mesh | {"axisymmetric": True}, ["1 - y^4", 0]
         cases = (mesh, flow), (revolved, flow), (revolved, [*flow, "y*(1 - y^2)"])
-        plane, *others = np.min([[seconds_a_step(*case) for case in cases] for _ in range(3)], axis=0)
+        in_turn = list(zip(*(seconds_of_steps(*case) for case in cases)))
+        plane, *others = np.median(in_turn[10:], axis=0)
         ratios = " and ".join(f"{seconds / plane:.2f}" for seconds in others)
         print(f"{name}: {1e3 * plane:.0f} ms a plane step; without and with swirl {ratios} times that")
 
