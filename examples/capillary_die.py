@@ -19,7 +19,9 @@ def main() -> None:
     radii = [geo.addLine(*ends) for ends in zip(axis, wall)]
     for radius in radii:
         geo.mesh.setTransfiniteCurve(radius, ACROSS + 1, coef=TOWARD_WALL)
-    walls, axes, blocks = [], [], []
+    walls: list[int] = []
+    axes: list[int] = []
+    blocks = []
     for i, (cells, ratio) in enumerate(along):
         for lines, points in ((walls, wall), (axes, axis)):
             lines.append(geo.addLine(points[i], points[i + 1]))

@@ -102,6 +102,6 @@ def _field_sizes(flow: Flow, snapshot: Snapshot, energy: float) -> tuple[float, 
     spread = mean(np.abs(fields["pressure"] - mean(fields["pressure"])))
     shear = density * mean(fields["viscosity"] * fields["shear_rate"])
     pressure = spread + shear + density * energy
-    height = flow.grid.geometry.total_volume() ** (1 / flow.dim)
+    height = flow.grid.geometry.length()
     driven = min(math.sqrt(pressure / density), pressure / density * height / mean(fields["viscosity"]))
     return max(math.sqrt(2 * energy), FAINT * driven), pressure, max(shear, FAINT * pressure)

@@ -20,7 +20,7 @@ def too_coarse(flow: Flow) -> list[list[float]]:
     points, weights = cell.rule(degree + 1)
     u = grid.to_slots(flow.velocity.level(), grid.shape(flow.velocity.space))[filled]
     root = np.sqrt(weights.ravel())
-    u = cell.evaluate(u, degree, points).reshape(len(filled), grid.dim, len(root)) * root
+    u = cell.evaluate(u, degree, points).reshape(len(filled), grid.components, len(root)) * root
     lower = np.linalg.qr(cell.basis_at(degree - 1, cell.scattered(points))[:, 0] * root[:, None])[0]
     corners = grid.geometry.positions(filled, cell.lattice(1))
     axes = tuple(range(2, corners.ndim))

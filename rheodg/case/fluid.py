@@ -93,7 +93,7 @@ class Fluid(Table):
         refuse_unknown(table, law_keys(law), f"the {law} law has no such key")
         with at("density"):
             density = _positive(as_number(table.get("density", 1), context.constants))
-        given = {}
+        given: dict[str, Formula | float] = {}
         for parameter, kind in _parameters(law).items():
             key = _given_key(parameter, table, law)
             value = table.get(key, kind.default)

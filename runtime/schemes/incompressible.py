@@ -5,12 +5,13 @@ import sympy as sp
 
 from rheodg.codegen.forms.convection import convection, convection_for_pressure, explicit_points
 from rheodg.codegen.forms.incompressibility import pressure_space
-from rheodg.codegen.forms.mass import inverse_mass, mass
+from rheodg.codegen.forms.mass import mass
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.term import Equations
 from rheodg.runtime.discretization.bdf import Levels, Step
 from rheodg.runtime.discretization.fields import Field
+from rheodg.runtime.discretization.inverse_mass import inverse_mass_of
 from rheodg.runtime.schemes.drive import Drive
 from rheodg.runtime.schemes.forcing import BodyForce
 from rheodg.runtime.schemes.momentum import Momentum
@@ -57,7 +58,7 @@ class Incompressible(Scheme):
             if self.momentum.transports:  # then only the pressure equation needs it
                 form = recipe(convection_for_pressure, space, method.skew_symmetric)
             self._convection = grid.operator(form, data)
-            self._inverse_mass = grid.operator(recipe(inverse_mass, space))
+            self._inverse_mass = inverse_mass_of(grid, space)
 
     @property
     def iterations(self) -> dict[str, int]:

@@ -98,7 +98,7 @@ class Momentum:
         )
         elliptic = Elliptic("viscous", approximation, self.coefficients, kinds, fixed)
         if self.transports:
-            block = recipe(preconditioning.momentum_block, space, method.skew_symmetric)
+            block = replace(approximation, block=True)
             upwinded = recipe(preconditioning.upwinded_momentum, space, method.skew_symmetric, grid.kind)
             elliptic = replace(elliptic, block=block, on_continuous=upwinded)
         self.inverse = tuning(grid).stiffness(grid, elliptic, problem.solver.preconditioner)

@@ -98,10 +98,16 @@ class Steady(Coupled):
         self._is_cautious |= after > before
 
         change = self._change = self.change(step)
-        imbalance = after / (self.momentum.size_of_forces(u.new) or before)
+        imbalance = (after + self._inertial_force()) / (self.momentum.size_of_forces(u.new) or before)
         self.error = 1.0 if self._inertia else max(change * min(1, 2 * after / before), imbalance)
         if self.momentum.transports:
             self._adapt_inertia(remainder if is_solved else 4.0)
+
+    def _inertial_force(self) -> float:
+        """That of the pseudo-time step, which the steady flow lacks."""
+        with self.grid.scratch(len(self.rhs)) as force:
+            self._mass(u=self.u.of(self._step), result=force)
+            return float(self.momentum.coefficients["mass"] * self.grid.norm(force))
 
     def _may_still_gain(self) -> bool:
         """The round-off of a plug's stresses can hide forces that matter to the fluid that flows."""

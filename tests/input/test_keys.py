@@ -26,6 +26,7 @@ ROTATION = {"rate": 1, "axis": [1, 0, 0]}
 EVERYTHING["boundary"]["bob"] = {"type": "wall", "where": "y > 0", "rotation": ROTATION}
 EVERYTHING["mesh"]["split"] = False
 EVERYTHING["method"]["accuracy"] = 1e-3
+EVERYTHING["mesh"]["axisymmetric"] = False
 EVERYTHING["exact"] = {"velocity": [0, 0, 0], "pressure": 0}
 # These rule out keys of the fixture, and setting them removes those.
 MORE_KEYS = ["flow.start_from", "mesh.file", "time.step", "time.steady"]

@@ -108,7 +108,7 @@ def test_an_overshoot_does_not_reach_the_law():
     changes = {
         "fluid": {"law": "expression", "nu": "1 + sqrt(phi) + sqrt(1 - phi)"},
         "scalar.phi": {},
-        "boundary.xmin.scalars.phi": "y > 0.4",
+        "boundary.xmin.scalars.phi": "y > 0.33",
     }
     for time in ({"steady": True}, {"end": 1, "step": 0.1}):
         simulation = rheodg.Simulation(case(channel([4, 4]), changes | {"time": time}))

@@ -64,7 +64,7 @@ def test_iterations_stay_few_from_diffusion_to_none(diffusivity, preconditioner)
 
 def test_the_mean_age_at_the_outlet_is_the_volume_over_the_flow_rate(tmp_path):
     changes = {"scalar.age.source": 1, "output.probes.middle": [1, 0.5]}
-    for mesh in ({}, {"mesh.file": written(tmp_path, 2, 3, length=4)}):
+    for mesh in ({}, {"mesh.file": written(tmp_path, 2, 5, length=4)}):
         found = summary(channel([4, 4]), changes | mesh)
         assert found["scalars"]["age"]["xmax"] == pytest.approx(4, rel=1e-6)
         assert found["probes"]["middle"]["age"] == pytest.approx(1 / 1.5, rel=0.01)

@@ -30,7 +30,8 @@ class HeatAndScalars(Quantity):
         carried = next((each for each in self.flow.schemes if isinstance(each, Carried)), None)
         if carried is None:
             return {}
-        speeds, found = by_point(carried.carrier.boundary_speeds[:, None]), {}
+        found: dict[str, Any] = {}
+        speeds = by_point(carried.carrier.boundary_speeds[:, None])
         least = PASSING * self.flow.grid.largest(np.abs(self.flow.velocity.level()))
         for equation in carried.equations:
             flows, means = self._on_boundaries(equation, speeds, least)
