@@ -45,12 +45,17 @@ def test_a_plate_turns_about_its_axis_at_a_rate_that_varies():
         ({"boundary.bob.rotation.origin": [*CENTRE, 0]}, "rotation.origin: has 3 components"),
         ({"boundary.bob.rotation.rate": None}, "rotation.rate: is missing"),
         ({"boundary.bob.rotation.rate": "sin(t)"}, "rotation.rate: varies in time"),
-        ({"mesh.axisymmetric": True}, "rotation.origin: with mesh.axisymmetric"),
     ],
 )
 def test_a_rotation_that_cannot_be(gap, changes, message):
     with pytest.raises(rheodg.InputError, match=message):
         boundaries_of(couette(gap, changes))
+
+
+def test_a_rotation_with_axisymmetry_takes_only_its_rate():
+    wall = WALL | {"rotation": {"rate": 1, "origin": [0, 0]}}
+    with pytest.raises(rheodg.InputError, match=r"rotation\.origin: with mesh\.axisymmetric"):
+        boundaries_of(case({"default": wall}, {"mesh.axisymmetric": True}))
 
 
 def test_a_rotation_in_3d_needs_its_axis():
