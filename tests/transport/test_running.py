@@ -1,0 +1,90 @@
+"""Heat and scalars on several ranks, on OpenCL, across restarts, and where they can have no steady state."""
+
+import json
+
+import pytest
+import ranks
+from heated import case, channel, couette, couette_error, summary
+
+import rheodg
+from rheodg.runtime.output.history import flatten
+
+IN_TIME = {
+    "time": {"end": 4, "step": 0.5},
+    "scalar.age.source": 1,
+    "boundary.ymin.temperature": "473 + 5*sin(t)",
+}
+KEYS = ("probes", "heat_flows", "temperatures", "scalars", "forces")
+
+
+def same_values(first, second, tolerance=1e-5):
+    for key in KEYS:
+        found, expected = (flatten(each.get(key, {})) for each in (first, second))
+        assert found == pytest.approx(expected, rel=tolerance, abs=1e-3 * tolerance), key
+
+
+@pytest.mark.parametrize("changes", [{}, {"solver.preconditioner": "multigrid"}, IN_TIME])
+def test_two_ranks_agree_with_one(changes, tmp_path):
+    (tmp_path / "case.toml").write_text(case(couette(10), changes).to_toml())
+    ranks.succeed(2, "-m", "rheodg", "run", tmp_path / "case.toml", "--output", tmp_path / "two")
+    same_values(json.loads((tmp_path / "two" / "summary.json").read_text()), summary(couette(10), changes))
+
+
+def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(tmp_path):
+    rheodg.run(case(couette(10), IN_TIME | {"time.end": 2}), tmp_path)
+    resumed = rheodg.run(case(couette(10), IN_TIME), tmp_path, resume=True).summary
+    same_values(resumed, summary(couette(10), IN_TIME))
+    assert resumed["probes"]["middle"]["age"] == pytest.approx(4)
+
+
+def test_a_run_starts_from_fields_that_lie_outside_its_own_range(tmp_path):
+    """The hot melt cools. Clipped to this case's one temperature, it would be far too stiff."""
+    hot = rheodg.run(case(couette(10)), tmp_path).summary
+    changes = {
+        "flow.start_from": tmp_path,
+        "heat.viscous_heating": False,
+        "time": {"end": 1e-3, "step": 1e-3},
+    }
+    cooling = summary(couette(10), changes)
+    assert couette_error(10, cooling) < 1e-3
+    assert cooling["forces"]["ymin"][0] == pytest.approx(hot["forces"]["ymin"][0], rel=1e-3)
+
+
+def test_accuracy_measures_a_temperature_against_its_differences():
+    found = summary(couette(10, cells=2), {"method.accuracy": 1e-3})
+    assert couette_error(10, found) < found["errors_estimated"]["probes"]["middle"]["temperature"] <= 1e-3
+
+
+@pytest.mark.parametrize(
+    ("changes", "error"),
+    [
+        ({"heat.viscous_heating": True}, rheodg.InputError),
+        ({"heat.source": "1e6 * (1e3*y - 0.1)"}, rheodg.Diverged),
+    ],
+)
+def test_heat_that_cannot_leave_has_no_steady_state(changes, error):
+    insulated = dict.fromkeys(["boundary.ymin.temperature", "boundary.ymax.temperature", "fluid.shift"])
+    with pytest.raises(error, match="no steady state"):
+        summary(couette(1), insulated | {"heat.viscous_heating": False} | changes)
+
+
+def test_fluxes_that_balance_keep_the_initial_mean():
+    changes = {"heat.viscous_heating": False, "boundary.ymin.heat_flux": 100, "boundary.ymax.heat_flux": -100}
+    found = summary(couette(1), changes)["temperatures"]
+    assert [found["ymin"] - 473, found["ymax"] - 473] == pytest.approx([0.25, -0.25], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("scalar", "expected"),
+    [
+        ({"initial": "0.2 + 0.1*sin(pi*x/4.1)"}, (0.2, 0.3)),
+        ({"source": 1}, (0, 1e300)),
+        ({"initial": 0.5, "source": "0.3*(1 - c) - 0.7*c*shear_rate"}, (0, 1)),
+        ({"initial": 0.5, "source": "-sqrt(c)"}, (0, 0.5)),
+        ({"initial": 2, "source": "-exp(-1e6*(x - 1)^2)"}, (-1e300, 2)),
+        ({"source": "sin(x)", "range": [-1, 3]}, (-1, 3)),
+    ],
+)
+def test_the_range_follows_from_the_data_and_the_source(scalar, expected):
+    arguments = rheodg.Simulation(case(channel([4, 1]), {"scalar.c": scalar}))._flow.carried
+    assert (arguments["least_scalar_1"], arguments["most_scalar_1"]) == pytest.approx(expected, rel=1e-4)
