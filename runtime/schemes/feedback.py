@@ -15,6 +15,7 @@ from rheodg.runtime.schemes.steady import Steady
 
 ROUGHLY_KNOWN = 0.3  # the velocity's last change, from which on the fields follow it
 MILD_RAYLEIGH, GROWTH = 1e4, 5  # buoyancy starts as weak as that, and grows whenever the flow has followed
+CAUTION = 10  # times the fields' last change: how far Picard's method takes the place of Newton's
 NUDGE = 1e-5  # relative, for central differences
 INNER_RTOL = 1e-4
 
@@ -29,6 +30,7 @@ class SteadyWithFeedback(Steady):
             acting = acting.union(*(each.needs for each in carried.equations if each.scalar.symbol in acting))
         self._acting = [each for each in carried.equations if each.scalar.symbol in acting]
         self._buoyant = Buoyant(setting, self.space) if self.problem.buoyancy else None
+        self._share = 0.0  # of what Newton's method adds to Picard's
         self._strength = 0.0 if self._buoyant else 1.0
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
@@ -42,7 +44,11 @@ class SteadyWithFeedback(Steady):
 
     def _solve_system(self) -> None:
         """In a fluid at rest, a melt's or an age's steady field is nothing like the one to come."""
+        fields = self._carried.unknowns.new
+        before = fields.copy()
         super()._solve_system()
+        moved = max(self._relative(each, fields - before) for each in self._acting)
+        self._share = 1.0 if self._buoyant else max(0.0, 1 - CAUTION * moved) * self._follows
         if self._follows and self._strength == 1:
             return
         if self._change < ROUGHLY_KNOWN or self.error <= self.problem.solver.nonlinear_rtol:
@@ -74,17 +80,14 @@ class SteadyWithFeedback(Steady):
 
     def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
         super()._apply(x, result)
-        if not (self._follows and (size := self.grid.norm(self.u.of(x)))):
+        if not (self._follows and self._share and (size := self.grid.norm(self.u.of(x)))):
             return
         response = self._response(self.u.of(x), size)
-        shares = [
-            self.grid.norm(each.field.of(response)) / (each.spread() or math.inf) for each in self._acting
-        ]
-        if max(shares) > 0:
+        if largest := max(self._relative(each, response) for each in self._acting):
             with_fields_as_they_are = partial(super().residual, self.unknowns.new)
-            fields, nudge = self._carried.unknowns.new, NUDGE / max(shares)
+            fields, nudge = self._carried.unknowns.new, NUDGE / largest
             change = _difference([fields], [response], nudge, len(x), with_fields_as_they_are)
-            self.u.of(result)[:] -= self.u.of(change)
+            self.u.of(result)[:] -= self._share * self.u.of(change)
 
     def _response(self, du: np.ndarray, size: float) -> np.ndarray:
         """Of the fields to a change of the velocity. What a later field does to an earlier is left out."""
@@ -101,6 +104,9 @@ class SteadyWithFeedback(Steady):
             each.solver.improve(change, each.field.of(response), INNER_RTOL, 0)
             each.solver.iterations = counted
         return response
+
+    def _relative(self, equation: Equation, change: np.ndarray) -> float:
+        return self.grid.norm(equation.field.of(change)) / (equation.spread() or math.inf)
 
     def _slowest(self) -> float:
         """The norm of a velocity that just begins to matter."""
