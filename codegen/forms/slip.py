@@ -76,6 +76,7 @@ def slip_linearization(space: Space, steep: bool, in_viscosity: bool) -> Form:
     """What the change of the slip adds to V's linearization. The given velocity holds the present slip."""
     du, state, degree = space.field("u"), space.field("state"), space.degree
     hold, free, nu = HOLD.value, _stored_free_slip(space.dim).value, WALL_NU.value
+    fluidity = 1 / (nu + AT_REST)  # lanes that are not on the boundary may hold zeros
     zero = sp.zeros(space.dim, 1)
     free_change = _free_slip(du, zero, degree)
     steep_slope = Stored(stored_name("slope", "boundary"), "boundary").value
@@ -90,12 +91,14 @@ def slip_linearization(space: Space, steep: bool, in_viscosity: bool) -> Form:
     nu_change, index = sp.S.Zero, sp.S.One
     if steep:
         nu_change = steep_change(boundary_strain(du, degree), (1 - hold) * free_change)
-        index += 2 * steep_slope * (hold * STIFFNESS.value) ** 2 * dot(free, free) / nu
+        index += 2 * steep_slope * (hold * STIFFNESS.value) ** 2 * dot(free, free) * fluidity
     elif in_viscosity:
         nu_change = SLOPE_FACE.value[0] * dot(twice_strain(state), twice_strain(du))
         nu_change -= nu * THINNING * dot(_sheared(state, zero), twice_strain(du))
-    growth = RATE_POWER * dot(free, free_change) / (dot(free, free) + AT_REST) + NU_POWER * nu_change / nu
-    release = hold * growth / (hold + NU_POWER * index * (1 - hold))
+    growth = (
+        RATE_POWER * dot(free, free_change) / (dot(free, free) + AT_REST) + NU_POWER * nu_change * fluidity
+    )
+    release = hold * growth / (hold + NU_POWER * index * (1 - hold) + AT_REST)
     change = (1 - hold) * (free_change + release * free)
 
     w = space.field("w")

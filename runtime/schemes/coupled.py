@@ -24,7 +24,8 @@ class Coupled(Incompressible):
         spaces, direct = [each.space for each in self.unknowns.fields], None
         if problem.solver.preconditioner == "auto":
             direct = Direct(grid, spaces, self.apply_local, boundaries.is_closed, problem.spare_memory)
-        difficulty = HARD if problem.time.steady or problem.is_steep else EASY
+        # Multigrid's coarse levels hold the fluid at every wall, and only `CorrectedOseen` lets it slip.
+        difficulty = HARD if problem.time.steady or problem.is_steep or boundaries.slip_laws else EASY
         difficulty = WITH_PLUGS if problem.is_steep and problem.flow_curve.forms_plugs() else difficulty
         self._has_plugs = difficulty is WITH_PLUGS
         blocks = Oseen(self) if difficulty is EASY else CorrectedOseen(self, self.apply_local)

@@ -26,6 +26,7 @@ ROTATION = {"rate": 1, "axis": [1, 0, 0]}
 EVERYTHING["boundary"]["bob"] = {"type": "wall", "where": "y > 0", "rotation": ROTATION, "slip_length": 1e-3}
 EVERYTHING["boundary"]["die"] = {"type": "wall", "where": "z > 0", "slip": {"coefficient": 1, "exponent": 2}}
 EVERYTHING["mesh"]["split"] = False
+EVERYTHING["flow"]["bulk_velocity"] = [0, 0, 1]
 EVERYTHING["method"]["accuracy"] = 1e-3
 EVERYTHING["exact"] = {"velocity": [0, 0, 0], "pressure": 0}
 # These rule out keys of the fixture, and setting them removes those.
