@@ -12,6 +12,7 @@ from pathlib import Path
 
 import rheodg
 from rheodg.cli.arguments import bundled_examples
+from rheodg.job import Result
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import heated
@@ -21,7 +22,7 @@ TOWARD_WALLS = ["x - 0.12*sin(2*pi*x)", "y - 0.12*sin(2*pi*y)"]
 WARM_UP, MEASURED = 20, 40  # steps
 
 
-def quietly(tables: dict, changes: dict | None = None) -> rheodg.Result:
+def quietly(tables: dict, changes: dict | None = None) -> Result:
     with redirect_stderr(StringIO()):
         return rheodg.run(heated.case(tables, changes))
 

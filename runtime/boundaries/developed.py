@@ -10,6 +10,7 @@ import sympy as sp
 from rheodg.codegen.forms.laws.law import Law
 from rheodg.codegen.language.symbols import COORDINATES, SHEAR_RATE, TIME
 from rheodg.runtime.boundaries.inlet import Inlet
+from rheodg.runtime.boundaries.rim import Rim
 from rheodg.runtime.discretization.formulas import as_numpy
 
 log = logging.getLogger("rheodg")
@@ -26,10 +27,13 @@ def shaping_part(law: Law) -> sp.Expr:
 class Developed:
     """Each solve starts from the Newtonian profile, so no shape depends on which were asked for before."""
 
-    def __init__(self, key: str, inlet: Inlet, across: np.ndarray, nu: sp.Expr, has_one_rate: bool) -> None:
-        self._key, self._inlet, self._section = key, inlet, inlet.section(across)
+    def __init__(
+        self, key: str, inlet: Inlet, across: np.ndarray, nu: sp.Expr, has_one_rate: bool, rim: Rim | None
+    ) -> None:
+        self._key, self._inlet, self._rim = key, inlet, rim
+        self._section = rim.section if rim else inlet.section(across)
         self._nu = as_numpy([SHEAR_RATE, TIME, *COORDINATES[: inlet.grid.dim]], [nu])
-        self._follows_rate, self._follows_time = nu.has(SHEAR_RATE), nu.has(TIME)
+        self._follows_rate, self._follows_time = nu.has(SHEAR_RATE) or bool(rim), nu.has(TIME)
         self._has_table = self._follows_rate and not has_one_rate and not self._follows_time
         self._solved, self._may_warn = lru_cache(REMEMBERED)(self._solve), inlet.grid.comm.rank == 0
 
@@ -49,10 +53,12 @@ class Developed:
 
         def viscosity(gradient: np.ndarray) -> np.ndarray:
             nu = self._nu(rate * gradient, np.float64(time), *positions)[0]
+            nu = self._rim.viscosity(nu, rate * gradient) if self._rim else nu
             return np.where(nu > 0, nu, np.nan)
 
+        start = self._rim.start(inlet.newtonian) if self._rim else inlet.newtonian
         with np.errstate(all="ignore"):
-            speeds, added, converged = self._section.solve(viscosity, inlet.newtonian)
+            speeds, added, converged = self._section.solve(viscosity, start)
         if not converged and self._may_warn:
             self._may_warn = False
             log.warning(

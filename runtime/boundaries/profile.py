@@ -12,6 +12,7 @@ from rheodg.codegen.language.symbols import SHEAR_RATE, TIME
 from rheodg.runtime.boundaries.condition import Patch
 from rheodg.runtime.boundaries.developed import Developed, shaping_part
 from rheodg.runtime.boundaries.inlet import Inlet
+from rheodg.runtime.boundaries.rim import Rim
 from rheodg.runtime.boundaries.waveform import Waveform
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.errors import InputError
@@ -59,8 +60,10 @@ class Profile:
         across = -(self._direction * inlet.normals).sum(axis=1)
         self._shapes /= inlet.integrate(self._shapes * across).reshape(-1, *(1,) * across.ndim)
         self._developed: Developed | None = None
-        if profile == "developed" and inlet.has_rim.any() and (nu := shaping_part(patch.law)) != 1:
-            self._developed = Developed(self._key, inlet, across, nu, self.is_steady)
+        nu = patch.law.expression if patch.slipping else shaping_part(patch.law)
+        if profile == "developed" and inlet.has_rim.any() and (patch.slipping or nu != 1):
+            rim = Rim(patch, inlet.section(across)) if patch.slipping else None
+            self._developed = Developed(self._key, inlet, across, nu, self.is_steady, rim)
             self.is_steady &= not nu.has(TIME)
 
     def __call__(self, time: float) -> np.ndarray:

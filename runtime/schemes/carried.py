@@ -91,8 +91,9 @@ class Carried(Scheme):
                 if each.improve(u, self._time) > tolerance:
                     stale = [other for other in equations if other.is_stale_after(each)]
                     waiting += [other for other in stale if other not in waiting]
+            self._refuse_runaways(equations)
             if not waiting:
-                return self._refuse_runaways(equations)
+                return
         cause = f"did not converge in {MAX_SWEEPS} iterations on its source"
         raise SolveFailed(waiting[0].solver.name, cause, waiting[0].field.new - waiting[0].field.level())
 

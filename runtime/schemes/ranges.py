@@ -18,7 +18,8 @@ Range = tuple[float, float]
 FRACTION = 0.0, 1.0
 UNBOUNDED = 1e300  # kernels are compiled for finite numbers
 OVERSHOOT = 0.02  # of the range, in a cell's mean
-CLOSER_LOOK = {2: 64, 3: 24}  # intervals across a cell
+CANDIDATES = 8  # cells: those around a vertex
+CLOSER_LOOK = {2: 64, 3: 12}  # intervals across a cell
 
 
 class Ranges:
@@ -87,7 +88,8 @@ def extremes(grid: Grid, formula: sp.Expr, degree: int) -> Range:
     for run in grid.geometry.runs(len(slots)):
         values = function(grid.geometry.positions(slots[run], grid.cell.lattice(degree + 1)))
         values = np.nan_to_num(values.reshape(len(values), -1), nan=np.nanmean(values))
-        cells = slots[run][[values.min(axis=1).argmin(), values.max(axis=1).argmax()]]
+        lowest, highest = values.min(axis=1).argsort(), values.max(axis=1).argsort()
+        cells = slots[run][np.append(lowest[:CANDIDATES], highest[-CANDIDATES:])]
         close = function(grid.geometry.positions(cells, grid.cell.lattice(CLOSER_LOOK[grid.dim])))
         ends += [(np.nanmin(each), np.nanmax(each)) for each in (values, close)]
     least, most = np.concatenate(grid.comm.allgather(ends)).T

@@ -124,8 +124,7 @@ class Multigrid:
 
     def take_coefficients(self) -> None:
         single, data, source = self.grid.single, self.top.data, self.problem.coefficients
-        if not data:
-            data |= self.problem.boundary(single)
+        data |= self.problem.boundary(single)  # which brings a slipping wall's kinds up to date
         for argument in self.top.operator.kernel.signature.arguments:
             if argument.role == "parameter":
                 data[argument.name] = source[argument.name]
