@@ -88,9 +88,9 @@ class Carried(Scheme):
         for _ in range(MAX_SWEEPS):
             for each in (each for each in equations if each in waiting):
                 waiting.remove(each)
-                if each.improve(u, self._time) > tolerance:
-                    stale = [other for other in equations if other.is_stale_after(each)]
-                    waiting += [other for other in stale if other not in waiting]
+                change = each.improve(u, self._time)
+                stale = [other for other in equations if other.doubt_after(each, change) > tolerance]
+                waiting += [other for other in stale if other not in waiting]
             self._refuse_runaways(equations)
             if not waiting:
                 return

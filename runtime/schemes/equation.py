@@ -23,6 +23,7 @@ from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.recall import Recalling
 
 LONGEST_SOLVE = 200
+STEADY_RTOL, MARGIN = 1e-4, 10  # of each solve; and what the error may be, over its residual
 INSIDE = 1e-9  # of its range, from the ends of that: a source such as sqrt(c) has no slope there
 NEARLY_HELD = 3.0  # a Biot number
 LEAST_SPREAD = 1e-6  # of a field's size
@@ -42,7 +43,8 @@ class Equation:
     def __init__(self, setting: Setting, scalar: Scalar, field: Field, carrier: Carrier) -> None:
         grid, problem, boundaries, space = setting.grid, setting.problem, setting.boundaries, field.space
         self.grid, self.scalar, self.field, self._is_steady = grid, scalar, field, problem.time.steady
-        self._carrier, self._rtol, self._carried = carrier, problem.solver.rtol, setting.carried
+        self._carrier, self._carried = carrier, setting.carried
+        self._rtol = STEADY_RTOL if self._is_steady else problem.solver.rtol
         self.exchanges = Exchanges(
             boundaries, scalar.name, scalar.symbol, scalar.initial, problem.time.end or 0
         )
@@ -82,11 +84,11 @@ class Equation:
         is_anchored = self.exchanges.is_anchored and self.scalar.diffusivity
         return bool(is_anchored or self.scalar.source.formula.has(self.scalar.symbol))
 
-    def is_stale_after(self, changed: "Equation") -> bool:
-        """From a cold start, the digits that one linear solve gains are too few."""
-        if changed is self:
-            return self._is_steady or not self._is_linear
-        return changed.scalar.symbol in self.needs
+    def doubt_after(self, changed: "Equation", change: float) -> float:
+        """About how far off the field may be, once a step of that size has been taken for one."""
+        if changed is self and self._is_linear:
+            return MARGIN * self._rtol * change
+        return change * (changed.scalar.symbol in self.needs)
 
     def residual(self, u: np.ndarray, time: float, result: np.ndarray) -> float:
         """At the new values, for a velocity that the carrier has taken. Returns the size of its terms."""

@@ -1,5 +1,6 @@
 """Steady flow on which carried fields act. They are eliminated: each velocity has its own steady fields."""
 
+import logging
 import math
 from collections.abc import Callable
 from functools import partial
@@ -13,9 +14,12 @@ from rheodg.runtime.schemes.forcing import Buoyant
 from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.steady import Steady
 
+log = logging.getLogger("rheodg")
+
 ROUGHLY_KNOWN = 0.3  # the velocity's last change, from which on the fields follow it
 MILD_RAYLEIGH, GROWTH = 1e4, 5  # buoyancy starts as weak as that, and grows whenever the flow has followed
 CAUTION = 10  # times the fields' last change: how far Picard's method takes the place of Newton's
+PATIENCE, SMALL_RIPPLE = 10, 1e-3  # iterations without a gain, and what they change of the velocity
 NUDGE = 1e-5  # relative, for central differences
 INNER_RTOL = 1e-4
 
@@ -30,6 +34,7 @@ class SteadyWithFeedback(Steady):
             acting = acting.union(*(each.needs for each in carried.equations if each.scalar.symbol in acting))
         self._acting = [each for each in carried.equations if each.scalar.symbol in acting]
         self._buoyant = Buoyant(setting, self.space) if self.problem.buoyancy else None
+        self._errors: list[tuple[float, float]] = []  # with the velocity's change, since all is coupled
         self._share = 0.0  # of what Newton's method adds to Picard's
         self._strength = 0.0 if self._buoyant else 1.0
 
@@ -49,14 +54,29 @@ class SteadyWithFeedback(Steady):
         super()._solve_system()
         moved = max(self._relative(each, fields - before) for each in self._acting)
         self._share = 1.0 if self._buoyant else max(0.0, 1 - CAUTION * moved) * self._follows
-        if self._follows and self._strength == 1:
-            return
+        if self._errors or (self._follows and self._strength == 1):
+            return self._hold_fields_if_stalled()
         if self._change < ROUGHLY_KNOWN or self.error <= self.problem.solver.nonlinear_rtol:
             self._strength = min(1, GROWTH * self._strength or self._first_strength())
             self._follows, self._count, self._first = True, 0, math.inf
             if self._buoyant:  # from one stage to the next, Newton's method is near enough
                 self._least_share = 1.0
         self.error = 1.0
+
+    def _hold_fields_if_stalled(self) -> None:
+        """A law such as sqrt(c) turns a field's least ripple into a flow that moves the ripple."""
+        self._errors.append((self.error, self._change))
+        errors, changes = np.array(self._errors).T
+        has_stalled = self._follows and len(errors) - errors.argmin() > PATIENCE
+        if has_stalled and (ripple := changes[-PATIENCE:].max()) < SMALL_RIPPLE:
+            self._follows, self.error = False, 1.0
+            if self.grid.comm.rank == 0:
+                log.warning(
+                    "The steady flow is known to %.0e only: the viscosity is too sensitive to ripples of %s. "
+                    "Refine where that has a front, or give the law a finite slope at the ends of its range.",
+                    ripple,
+                    " and ".join(each.scalar.name for each in self._acting),
+                )
 
     def _first_strength(self) -> float:
         assert self.problem.buoyancy is not None

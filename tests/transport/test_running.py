@@ -20,8 +20,9 @@ KEYS = ("probes", "heat_flows", "temperatures", "scalars", "forces")
 def same_values(first, second, tolerance=1e-5):
     for key in KEYS:
         found, expected = (flatten(each.get(key, {})) for each in (first, second))
-        found.pop("middle.pressure", expected.pop("middle.pressure", 0))  # zero, but for noise
-        assert found == pytest.approx(expected, rel=tolerance, abs=1e-3 * tolerance), key
+        for zero in ("middle.pressure", "middle.velocity.1", "ymin.1"):  # but for noise
+            found.pop(zero, expected.pop(zero, 0))
+        assert found == pytest.approx(expected, rel=tolerance), key
 
 
 @pytest.mark.parametrize("changes", [{}, {"solver.preconditioner": "multigrid"}, IN_TIME])
