@@ -146,3 +146,9 @@ def test_cross_wlf():
     fluid = {"law": "cross-wlf", "n": 0.3, "tau_star": 2e4, "D1": 5e12, "D2": 263, "A1": 26, "A2": 51.6}
     mu_0 = 5e12 * math.exp(-26 * 210 / 261.6)
     assert viscosity_of(fluid) == pytest.approx(mu_0 / (1 + (mu_0 * 50 / 2e4) ** 0.7))
+
+
+def test_the_cone_and_plate_measures_the_law():
+    found = rheodg.run(rheodg.Case.load(bundled_examples()["cone-and-plate"])).summary
+    stress = 100 * (0.01 + 9.99 * (1 + 100**2) ** -0.25)
+    assert found["torques"]["xmin"] == pytest.approx(2 * math.pi * 0.025**3 / 3 * stress, rel=1e-3)
