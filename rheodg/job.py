@@ -221,9 +221,8 @@ class Job:
                 folder.write_summary(summary)
                 folder.write_report()
         parts = {**self.flow.seconds, "other stepping": max(0.0, stepping - sum(self.flow.seconds.values()))}
-        self.progress.closing(
-            summary, {"set-up": self.seconds["setup"], **parts, "output": self.seconds["output"]}
-        )
+        seconds = {"set-up": self.seconds["setup"], **parts, "output": self.seconds["output"]}
+        self.progress.closing(summary, seconds, any(each.swirls for each in self.problem.boundaries))
         for fault in self.faults if has_ended else ():
             self.progress.say(f"Warning: {fault}")
         if folder:

@@ -126,7 +126,9 @@ class Progress:
                 with suppress(OSError):
                     bar.stop()
 
-    def closing(self, summary: dict[str, Any], seconds: dict[str, float]) -> None:
+    def closing(
+        self, summary: dict[str, Any], seconds: dict[str, float], shows_torques: bool = False
+    ) -> None:
         """`seconds` are those of this call of `run`, by part."""
         total, width = sum(seconds.values()), max(map(len, seconds)) + 2
         lines = [f"{'':{width}}{'seconds':>10}{'share':>7}{'iterations':>12}"]
@@ -144,6 +146,10 @@ class Progress:
             f"peak memory {summary['peak_memory_mb']:.0f} MB"
         )
         lines += _through_flow(summary)
+        if (turned := summary.get("torques", {})) and shows_torques:
+            lines.append(
+                "Torques: " + ", ".join(f"{name} {_numbers(torque)}" for name, torque in turned.items())
+            )
         if status == "inaccurate":
             lines.append("INACCURATE: do not rely on these results. The run's warnings say why.")
         self.say("\n".join(lines))
@@ -168,3 +174,9 @@ def _through_flow(summary: dict[str, Any]) -> list[str]:
         if None not in (values.get(inlet), values.get(outlet))
     ]
     return [f"From {inlet} to {outlet}: {', '.join(parts)}"]
+
+
+def _numbers(values: float | list[float | None] | None) -> str:
+    if isinstance(values, list):
+        return f"({', '.join(map(_numbers, values))})"
+    return "not finite" if values is None else f"{values:.5g}"

@@ -59,6 +59,8 @@ _CHARTS = {
     "Heat conducted in": ("power", r"heat_flows\.(.*)"),
     "Temperature at the probes": ("temperature", r"probes\.(.*)\.temperature"),
     "Forces": ("force", r"forces\.(.*)\.(\d)"),
+    "Torques": ("torque", r"torques\.(.*?)(?:\.(\d))?"),
+    "Driving pressure gradient": ("", r"pressure_gradient()\.(\d)"),
     "Velocity at the probes": ("speed", r"probes\.(.*)\.velocity\.(\d)"),
     "Pressure at the probes": ("stress", r"probes\.(.*)\.pressure"),
     "Wall shear stress": ("stress", r"wall_shear\.(.*)\.(mean|max)"),
@@ -138,7 +140,7 @@ def _history_charts(history: dict[str, np.ndarray]) -> list[_Chart]:
         for column, values in history.items():
             if (match := re.fullmatch(pattern, column, re.DOTALL)) and np.nan_to_num(values).any():
                 name, *parts = match.groups() or ("",)
-                parts = ["xyz"[int(part)] if part in ("0", "1", "2") else part for part in parts]
+                parts = ["xyz"[int(part)] if part in ("0", "1", "2") else part for part in parts if part]
                 curves[" ".join([as_text(name), *parts])] = (
                     x,
                     np.where(np.abs(values) < 1e300, values, np.nan),

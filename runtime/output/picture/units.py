@@ -33,6 +33,7 @@ def units_of(folder: Path, dim: int | None) -> dict[str, str]:
         if dim:
             forces = ("N/m", "N") if has_density else ("m³/s²", "m⁴/s²")
             units["force"] = forces[dim == 3]
+            units["torque"] = (("N", "N m") if has_density else ("m⁴/s²", "m⁵/s²"))[dim == 3]
     return units
 
 
