@@ -88,6 +88,9 @@ class Equation:
         """About how far off the field may be, once a step of that size has been taken for one."""
         if changed is self and self._is_linear:
             return MARGIN * self._rtol * change
+        if changed is self and not self._is_steady:  # a slow source is as good as linear
+            fastest = self.grid.largest(self.grid.backend.read(self.coefficients["reaction"]))
+            return change * min(1, fastest / self.coefficients["mass"])
         return change * (changed.scalar.symbol in self.needs)
 
     def residual(self, u: np.ndarray, time: float, result: np.ndarray) -> float:
