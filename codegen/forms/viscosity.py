@@ -1,5 +1,7 @@
 """A law, evaluated at the quadrature points."""
 
+from functools import reduce
+
 import sympy as sp
 
 from rheodg.codegen.forms.laws.law import PARAMETER_PREFIX
@@ -24,6 +26,16 @@ STIFFEST_FACE = 6  # times the viscosity beside it
 
 class shear_rate_squared(Named):
     is_nonnegative = True  # or else sympy takes a law's abs() for that of a complex number
+
+
+class fmax(sp.Function):
+    """sympy's own Max takes seconds to compare long operands, at every substitution."""
+
+    is_real = True
+
+
+class fmin(sp.Function):
+    is_real = True
 
 
 def _rate_of(strain: sp.Matrix) -> sp.Expr:
@@ -52,7 +64,10 @@ def law_of(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:
     carried = {symbol: _within_range(symbol, strain) for symbol in formula.atoms(Carried)}
     parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES, *carried}
     renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-    return with_exponentials(formula).xreplace(renamed | carried | {SHEAR_RATE: _rate_of(strain)})
+    formula = with_exponentials(formula)
+    for slow, quick in ((sp.Max, fmax), (sp.Min, fmin)):
+        formula = formula.replace(slow, lambda *operands, quick=quick: reduce(quick, operands))
+    return formula.xreplace(renamed | carried | {SHEAR_RATE: _rate_of(strain)})
 
 
 def _within_range(symbol: Carried, strain: sp.Matrix) -> sp.Expr:
@@ -61,7 +76,7 @@ def _within_range(symbol: Carried, strain: sp.Matrix) -> sp.Expr:
     velocity = next(leaf.source.space for leaf in leaves if isinstance(leaf.source, Field))
     value, (least, most) = Space(velocity.dim, velocity.degree).field(symbol.name), symbol.range
     value = average(value) if any(leaf.exterior for leaf in leaves) else value
-    return sp.Min(sp.Max(value, least, evaluate=False), most, evaluate=False)
+    return fmin(fmax(value, least), most)
 
 
 def harmonic_mean(nu: sp.Expr) -> sp.Expr:

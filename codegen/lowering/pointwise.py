@@ -1,7 +1,7 @@
 """Turns the sympy expressions at a quadrature point into statements."""
 
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import cache, reduce
 from itertools import chain
 from typing import Any
 
@@ -16,7 +16,7 @@ from rheodg.codegen.lowering.program import Expression, Program
 
 FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor", "erf"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "fmax", "fmin"),
 }
 RENAMED = {"Abs": "fabs", "ceiling": "ceil"}
 Load = Callable[[sp.Symbol], Expression]
@@ -37,6 +37,7 @@ class Pointwise:
         self._program = program
         self._varying = {WEIGHT, *(symbol for symbol, _ in flux.steps)}
         self._hoisted: dict[sp.Expr, sp.Symbol] = {}
+        self._varies, self._hoist = cache(self._find_varying), cache(self._hoist_anew)  # subtrees recur
         self._targets = list(flux.results)
         values = [
             self._hoist(_gather(value)) for value in (*dict(flux.steps).values(), *flux.results.values())
@@ -65,12 +66,12 @@ class Pointwise:
         self._known = prepared
         return dict(zip(self._targets, results, strict=True))
 
-    def _varies(self, expression: sp.Basic) -> bool:
+    def _find_varying(self, expression: sp.Basic) -> bool:
         if isinstance(expression, Terminal):
             return expression.varies
         return expression in self._varying or any(map(self._varies, expression.args))
 
-    def _hoist(self, node: sp.Basic) -> sp.Basic:
+    def _hoist_anew(self, node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Expr) and not self._varies(node):
             if node.is_number:
                 return node
