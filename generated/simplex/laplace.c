@@ -9,15 +9,14 @@
 
    def _with_penalty(space: Space, between_cells: sp.Expr) -> Form:
        q, p = space.test("q"), space.field("u")
-
-       def on_face(p_jump: sp.Expr, mean_slope: sp.Expr, tau: sp.Expr) -> sp.Expr:
-           return -normal_derivative(q) * p_jump / 2 - q * (mean_slope - tau * p_jump)
-
        return Form(
            cell=dot(grad(q), grad(p)),
-           face=on_face(jump(p), average(normal_derivative(p)), between_cells),
-           boundary=on_face(pressure_jump(p), OPEN * normal_derivative(p), penalty(space.degree)),
+           face=penalty_flux(q, jump(p), average(normal_derivative(p)), between_cells),
+           boundary=penalty_flux(q, pressure_jump(p), OPEN * normal_derivative(p), penalty(space.degree)),
        )
+
+   def penalty_flux(q: sp.Expr, p_jump: sp.Expr, mean_slope: sp.Expr, tau: sp.Expr) -> sp.Expr:
+       return -normal_derivative(q) * p_jump / 2 - q * (mean_slope - tau * p_jump)
 
    def pressure_jump(p: sp.Expr) -> sp.Expr:
        return 2 * OPEN * (p - GIVEN_PRESSURE) */

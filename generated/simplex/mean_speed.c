@@ -6,7 +6,7 @@
 
    def mean_speed(space: Space) -> Form:
        u = space.field("u")
-       return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / CELL_SIZE**space.dim) */
+       return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_VOLUME) */
 
 typedef double real;
 typedef long long lane_integer;
@@ -20,7 +20,7 @@ EACH_LANE_1(sqrt)
 void mean_speed(
     const int count,
     const int batches[restrict],
-    const stored_lanes cell_size[restrict][1],
+    const stored_lanes cell_volume[restrict][1],
     const stored_lanes straight_volume_element[restrict][1],
     const stored_lanes u[restrict][3][10],
     stored_lanes result[restrict][1][1])
@@ -64,8 +64,8 @@ void mean_speed(
 
     /* The cell: at the quadrature points */
     const lanes straight_volume_element_here = straight_volume_element[batch][0];
-    const lanes cell_size_here = cell_size[batch][0];
-    const lanes straight_volume_element_factor = straight_volume_element_here / (cell_size_here * cell_size_here * cell_size_here);
+    const lanes cell_volume_here = cell_volume[batch][0];
+    const lanes straight_volume_element_factor = straight_volume_element_here / cell_volume_here;
     for (int q = 0; q < 11; ++q)
     {
       const lanes sampled_0 = sampled[0][q];
@@ -92,7 +92,7 @@ void mean_speed(
     /* The cell: share the integrals out among the test functions */
     const lanes tested_0 = moments[0][0];
     result[batch][0][0] += tested_0;
-    fetch_row(cell_size[soon], sizeof cell_size[soon]);
+    fetch_row(cell_volume[soon], sizeof cell_volume[soon]);
     fetch_row(result[soon], sizeof result[soon]);
     fetch_row(straight_volume_element[soon], sizeof straight_volume_element[soon]);
   }

@@ -30,7 +30,7 @@
 
        def on_face(speed: sp.Expr, u_jump: sp.Matrix) -> sp.Expr:
            if skew:
-               return dot(v, speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2
+               return dot(v, skew_flux(speed, u, u_jump))
            return positive_part(-speed) * dot(v, u_jump)
 
        advection = dot(v, grad(u) * w)
@@ -49,6 +49,10 @@
            face=-nu_face * (dot(traction, jump(u)) / 2 - incomplete.face),
            boundary=-nu_boundary * dot(traction, velocity_jump(u)) / 2 + incomplete.boundary,
        )
+
+   def skew_flux(speed: sp.Expr, u: Tensor, u_jump: Tensor) -> Tensor:
+       """The mean of the upwind fluxes of the conservative and of the convective form."""
+       return (speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2
 
    def velocity_jump(u: sp.Matrix) -> sp.Matrix:
        n = normal(u.rows)

@@ -43,7 +43,7 @@
 
        def on_face(speed: sp.Expr, u_jump: sp.Matrix) -> sp.Expr:
            if skew:
-               return dot(v, speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2
+               return dot(v, skew_flux(speed, u, u_jump))
            return positive_part(-speed) * dot(v, u_jump)
 
        advection = dot(v, grad(u) * w)
@@ -55,7 +55,11 @@
        )
 
    def given_velocity(dim: int) -> sp.Matrix:
-       return Stored("given_velocity", "boundary", dim).value */
+       return Stored("given_velocity", "boundary", dim).value
+
+   def skew_flux(speed: sp.Expr, u: Tensor, u_jump: Tensor) -> Tensor:
+       """The mean of the upwind fluxes of the conservative and of the convective form."""
+       return (speed * (u - u_jump) + if_positive(speed, speed, -speed) * u_jump) / 2 */
 
 typedef double real;
 typedef long long lane_integer;

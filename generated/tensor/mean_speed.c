@@ -6,7 +6,7 @@
 
    def mean_speed(space: Space) -> Form:
        u = space.field("u")
-       return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / CELL_SIZE**space.dim) */
+       return Form(cell=Space(space.dim, 0).test("q") * sp.sqrt(dot(u, u)) / _CELL_VOLUME) */
 
 typedef double real;
 typedef long long lane_integer;
@@ -20,7 +20,7 @@ EACH_LANE_1(sqrt)
 void mean_speed(
     const int count,
     const int batches[restrict],
-    const stored_lanes cell_size[restrict][1],
+    const stored_lanes cell_volume[restrict][1],
     const stored_lanes volume_element[restrict][1][4][4][4],
     const stored_lanes u[restrict][3][4][4][4],
     stored_lanes result[restrict][1][1][1][1])
@@ -35,8 +35,8 @@ void mean_speed(
     lanes integrals[1][4][4][5];
 
     /* The cell's quadrature points */
-    const lanes cell_size_here = cell_size[batch][0];
-    const lanes cell_size_factor = 1.0 / (cell_size_here * cell_size_here * cell_size_here);
+    const lanes cell_volume_here = cell_volume[batch][0];
+    const lanes cell_volume_factor = 1.0 / cell_volume_here;
     for (int i = 0; i < 4; ++i)
     {
       for (int j = 0; j < 4; ++j)
@@ -47,7 +47,7 @@ void mean_speed(
           const lanes u_1 = u[batch][1][i][j][k];
           const lanes u_2 = u[batch][2][i][j][k];
           const lanes volume_element_here = volume_element[batch][0][i][j][k];
-          integrals[0][i][j][k] = cell_size_factor * sqrt_lanes(u_0 * u_0 + u_1 * u_1 + u_2 * u_2) * volume_element_here;
+          integrals[0][i][j][k] = cell_volume_factor * sqrt_lanes(u_0 * u_0 + u_1 * u_1 + u_2 * u_2) * volume_element_here;
           fetch_lines(&fetcher, 4);
         }
       }
@@ -91,7 +91,7 @@ void mean_speed(
       const int upcoming = batches[item + 2];
       forget_rows(&fetcher);
       expect_row(&fetcher, u[upcoming], sizeof u[upcoming]);
-      expect_row(&fetcher, cell_size[upcoming], sizeof cell_size[upcoming]);
+      expect_row(&fetcher, cell_volume[upcoming], sizeof cell_volume[upcoming]);
       expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
       expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
     }

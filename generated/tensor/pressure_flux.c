@@ -32,7 +32,7 @@
        return Space(velocity.dim, velocity.degree - 1)
 
    def vorticity_space(space: Space) -> Space:
-       return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto")
+       return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto", is_curl=True)
 
    def _projected_viscosity(space: Space) -> sp.Expr:
        return Space(space.dim, space.degree, nodes="samples").field("nu_h") */

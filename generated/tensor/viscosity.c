@@ -18,15 +18,27 @@
 
    def law_of(formula: sp.Expr, strain: sp.Matrix) -> sp.Expr:
        """Of twice the strain rate."""
-       parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES}
+       carried = {symbol: _within_range(symbol, strain) for symbol in formula.atoms(Carried)}
+       parameters = formula.free_symbols - {SHEAR_RATE, TIME, *COORDINATES, *carried}
        renamed = {symbol: sp.Symbol(PARAMETER_PREFIX + symbol.name, real=True) for symbol in parameters}
-       return with_exponentials(formula).xreplace(renamed | {SHEAR_RATE: _rate_of(strain)})
+       formula = with_exponentials(formula)
+       for slow, quick in ((sp.Max, fmax), (sp.Min, fmin)):
+           formula = formula.replace(slow, lambda *operands, quick=quick: reduce(quick, operands))
+       return formula.xreplace(renamed | carried | {SHEAR_RATE: _rate_of(strain)})
 
    def twice_strain(u: sp.Matrix) -> sp.Matrix:
        return grad(u) + grad(u).T
 
    def _rate_of(strain: sp.Matrix) -> sp.Expr:
        return sp.sqrt(shear_rate_squared(dot(strain, strain) / 2) + AT_REST)
+
+   def _within_range(symbol: Carried, strain: sp.Matrix) -> sp.Expr:
+       """It has the velocity's degree, and is a mean across a face if the strain is. No overshoot passes."""
+       leaves = [leaf.access for leaf in terminals(strain)]
+       velocity = next(leaf.source.space for leaf in leaves if isinstance(leaf.source, Field))
+       value, (least, most) = Space(velocity.dim, velocity.degree).field(symbol.name), symbol.range
+       value = average(value) if any(leaf.exterior for leaf in leaves) else value
+       return fmin(fmax(value, least), most)
 
    def with_exponentials(formula: sp.Expr) -> sp.Expr:
        """For powers of a positive base. That is nearly twice as fast as `pow`, and serves the derivative too."""

@@ -6,7 +6,7 @@
 
    def viscous_vorticity(space: Space) -> Form:
        """nu curl u"""
-       target = Stored("vorticity", "cell", vorticity_space(space).components, polynomial=True)
+       target = Stored("vorticity", "cell", vorticity_space(space).components, polynomial=True, is_curl=True)
        return Form(stores=((target, _projected_viscosity(space) * curl(space.field("u"))),))
 
    def _projected_viscosity(space: Space) -> sp.Expr:
@@ -22,7 +22,7 @@
        return sp.Matrix([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
 
    def vorticity_space(space: Space) -> Space:
-       return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto") */
+       return Space(space.dim, space.degree, 1 if space.dim == 2 else 3, nodes="lobatto", is_curl=True) */
 
 typedef double real;
 typedef long long lane_integer;
