@@ -1,6 +1,6 @@
 """Heat against published and exact values, the iterations that it takes, and its cost in a step.
 
-python benchmarks/heat.py [cavity] [couette] [peclet] [cost]
+python benchmarks/heat.py [cavity] [couette] [pipe] [die] [peclet] [cost]
 """
 
 import math
@@ -42,6 +42,15 @@ def couette() -> None:
         print(f"Na = {nahme}: error {heated.couette_error(nahme, found):.1e}, {found['steps']} iterations")
 
 
+def pipe() -> None:
+    print(f"Power-law pipe: the Nusselt number's error is {heated.pipe_errors()[0]:.1e}")
+
+
+def die() -> None:
+    found = rheodg.run(rheodg.Case.load(bundled_examples()["capillary-die"])).summary
+    print(f"Capillary die: the balance closes to {heated.imbalance(found):.1e}, {found['steps']} iterations")
+
+
 def peclet() -> None:
     """A cold stream between hot walls, without a factorization."""
     for cells in ([32, 8], [128, 32]):
@@ -79,6 +88,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (cavity, couette, peclet, cost)}
+    studies = {study.__name__: study for study in (cavity, couette, pipe, die, peclet, cost)}
     for chosen in sys.argv[1:] or studies:
         studies[chosen]()

@@ -112,3 +112,38 @@ def channel(cells, length=4):
         },
         "time": {"steady": True},
     }
+
+
+def pipe_errors():
+    """Of a power-law pipe with a uniform flux: in the developed Nusselt number, and in the heat balance."""
+    n, radius, flux, k = 0.5, 1e-3, 1e3, 0.2
+    changes = {
+        "mesh": {"box": {"lower": [0, 0], "upper": [0.04, radius], "cells": [10, 4]}, "axisymmetric": True},
+        "fluid": {"law": "power-law", "consistency": 100, "n": n, "density": 1000},
+        "heat": {
+            "conductivity": k,
+            "specific_heat": 2000,
+            "initial_temperature": 300,
+            "viscous_heating": False,
+        },
+        "boundary.xmin.flow_rate": (rate := 2e-3 * math.pi * radius**2),
+        "boundary.xmin.temperature": 300,
+        "boundary.default.heat_flux": flux,
+    }
+    _, last = finished(channel([1, 1]), changes)
+    r, weights = np.polynomial.legendre.leggauss(40)
+    points = np.stack([0.026 + 0 * r, radius * (r + 1) / 2], axis=1)
+    weights = weights * points[:, 1] * last.velocity_at(points)[:, 0]
+    bulk = np.average(last.field_at("temperature", points), weights=weights)
+    nusselt = flux * 2 * radius / (k * (last.field_at("temperature", [0.026, radius]) - bulk))
+    exact = 8 * (3 * n + 1) * (5 * n + 1) / (31 * n**2 + 12 * n + 1)
+    heat = flux * 2 * math.pi * radius * 0.04 + last.values["heat_flows"]["xmin"]
+    carried = 1000 * 2000 * rate * (last.values["temperatures"]["xmax"] - 300)
+    return abs(nusselt / exact - 1), abs(carried / heat - 1)
+
+
+def imbalance(die):
+    """Of the bundled die's summary: the heat that leaves, against the pump's work."""
+    rate, rise = die["flow_rates"]["outlet"], die["temperatures"]["outlet"] - die["temperatures"]["inlet"]
+    heat = 750 * 2700 * rate * rise - sum(die["heat_flows"].values())
+    return abs(heat / (rate * die["pressures"]["inlet"]) - 1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rheodg.codegen.language.symbols import TEMPERATURE
 from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.errors import shown_point
 from rheodg.runtime.schemes.problem import Problem
@@ -19,6 +20,8 @@ def advice(problem: Problem) -> str:
     method, time, check = problem.method, problem.time, "Check the boundary data and the law there, or try"
     if time.steady:
         unsteady = "If the flow is not steady, give time.end and time.courant in place of time.steady."
+        if problem.law.formula.has(TEMPERATURE) and problem.scalars[0].heating:
+            unsteady += " Past some pressure, a melt heats itself without end: give a flow rate in its place."
         return f"{check} a finer mesh. {unsteady}"
     ways = [f"a smaller time.{'courant' if time.courant else 'step'}", "a finer mesh there"]
     ways += ['method.convection = "linearized"'] * (method.convection == "explicit")

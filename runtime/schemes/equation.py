@@ -26,6 +26,7 @@ LONGEST_SOLVE = 200
 STEADY_RTOL, MARGIN = 1e-4, 10  # of each solve; and what the error may be, over its residual
 INSIDE = 1e-9  # of its range, from the ends of that: a source such as sqrt(c) has no slope there
 NEARLY_HELD = 3.0  # a Biot number
+NOISE = 1e-9  # of a field's size: steps below that which stop shrinking are round-off
 LEAST_SPREAD = 1e-6  # of a field's size
 
 
@@ -55,6 +56,7 @@ class Equation:
             "nu": grid.backend.put(np.array([scalar.diffusivity or 1e-300]), float),  # for a Peclet number
         }
         self.known, self._ones = grid.vector(space), grid.uniform(space)
+        self._last_step = math.inf
         self._return: Return | None = None
 
         source = whole_source(scalar, problem.law)
@@ -124,7 +126,9 @@ class Equation:
             solver = self.solver if self._is_steady else self._recalling
             solver.solve(residual, step, self._rtol, floor)
             c += step
-            return grid.norm(step) / (self.spread() or math.inf)
+            earlier, self._last_step = self._last_step, grid.norm(step)
+        is_noise = earlier / 2 < self._last_step < NOISE * grid.norm(c)
+        return 0.0 if is_noise else self._last_step / (self.spread() or math.inf)
 
     def spread(self) -> float:
         """The norm of the field less its mean, since a temperature's zero is arbitrary."""

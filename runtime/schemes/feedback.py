@@ -9,7 +9,7 @@ import numpy as np
 
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.schemes.carried import Carried
-from rheodg.runtime.schemes.equation import Equation
+from rheodg.runtime.schemes.equation import NOISE, Equation
 from rheodg.runtime.schemes.forcing import Buoyant
 from rheodg.runtime.schemes.scheme import Setting
 from rheodg.runtime.schemes.steady import Steady
@@ -21,6 +21,7 @@ MILD_RAYLEIGH, GROWTH = 1e4, 5  # buoyancy starts as weak as that, and grows whe
 CAUTION = 10  # times the fields' last change: how far Picard's method takes the place of Newton's
 PATIENCE, SMALL_RIPPLE = 10, 1e-3  # iterations without a gain, and what they change of the velocity
 NUDGE = 1e-5  # relative, for central differences
+AT_REST = 1e-3  # of the buoyancy, and of the speed of diffusion
 INNER_RTOL = 1e-4
 
 
@@ -35,6 +36,7 @@ class SteadyWithFeedback(Steady):
         self._acting = [each for each in carried.equations if each.scalar.symbol in acting]
         self._buoyant = Buoyant(setting, self.space) if self.problem.buoyancy else None
         self._errors: list[tuple[float, float]] = []  # with the velocity's change, since all is coupled
+        self._weight = 0.0  # the size of the buoyancy
         self._share = 0.0  # of what Newton's method adds to Picard's
         self._strength = 0.0 if self._buoyant else 1.0
 
@@ -42,6 +44,14 @@ class SteadyWithFeedback(Steady):
         if self._follows:
             self._carried.settle(self.u.of(x), self.problem.solver.nonlinear_rtol, self._acting)
         super().residual(x, result)
+
+    def change(self, step: np.ndarray) -> float:
+        """A layered fluid rests, but for round-off."""
+        at_rest = AT_REST * self._slowest() if self._buoyant else 0.0
+        return self.grid.norm(self.u.of(step)) / (self.grid.norm(self.u.new) + at_rest or 1)
+
+    def size_of_forces(self, x: np.ndarray) -> float:
+        return super().size_of_forces(x) + AT_REST * self._weight
 
     def restore(self, scalars: dict[str, np.ndarray]) -> None:
         super().restore(scalars)
@@ -70,7 +80,7 @@ class SteadyWithFeedback(Steady):
         has_stalled = self._follows and len(errors) - errors.argmin() > PATIENCE
         if has_stalled and (ripple := changes[-PATIENCE:].max()) < SMALL_RIPPLE:
             self._follows, self.error = False, 1.0
-            if self.grid.comm.rank == 0:
+            if ripple > NOISE and self.grid.comm.rank == 0:
                 log.warning(
                     "The steady flow is known to %.0e only: the viscosity is too sensitive to ripples of %s. "
                     "Refine where that has a front, or give the law a finite slope at the ends of its range.",
@@ -97,6 +107,7 @@ class SteadyWithFeedback(Steady):
                 self._buoyant.add(acceleration)
                 self._mass(u=acceleration, result=force)
                 forces += self._strength * force
+                self._weight = self._strength * self.grid.norm(force)
 
     def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
         super()._apply(x, result)
@@ -130,7 +141,8 @@ class SteadyWithFeedback(Steady):
 
     def _slowest(self) -> float:
         """The norm of a velocity that just begins to matter."""
-        return math.sqrt(self.grid.mesh.refined.cells) * self.momentum.typical_viscosity() / self._length
+        diffusivity = min(self.momentum.typical_viscosity(), self._acting[0].scalar.diffusivity or math.inf)
+        return math.sqrt(self.grid.mesh.refined.cells) * diffusivity / self._length
 
 
 def _difference(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rheodg.codegen.language.symbols import Vector
+from rheodg.codegen.language.symbols import TEMPERATURE, Vector
 from rheodg.runtime.boundaries.boundaries import SAMPLED, Boundaries
 from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.schemes.problem import Problem
@@ -61,7 +61,7 @@ def expected(problem: Problem, boundaries: Boundaries) -> Scales:
         return float(np.linalg.norm(np.nan_to_num(values, posinf=0, neginf=0), axis=2).max())
 
     start = problem.initial_velocity or (problem.exact.velocity if problem.exact else None)
-    force = drop / length + largest(problem.body_force, times)
+    force = drop / length + largest(problem.body_force, times) + _buoyancy(problem)
     rate, slips = curve.shear_rate(force * width), _slip_speeds(boundaries, curve, areas, walls)
     driven = min(
         force * time.end if time.end else math.inf,
@@ -89,3 +89,12 @@ def _slip_speeds(boundaries: Boundaries, curve: FlowCurve, areas: np.ndarray, wa
         if area := boundaries.grid.comm.allreduce(areas[boundaries.condition == number].sum()):
             speeds += area / walls * law.speed(RATES, np.array([curve.viscosity(rate) for rate in RATES]))
     return speeds
+
+
+def _buoyancy(problem: Problem) -> float:
+    """That of the temperatures which the case gives, from their middle."""
+    if not problem.buoyancy:
+        return 0.0
+    given = [problem.scalars[0].initial, *(each.state.get(TEMPERATURE) for each in problem.boundaries)]
+    values = Formulas([each for each in given if each is not None])(problem.sample_points)
+    return math.hypot(*problem.buoyancy.per_kelvin) * float(np.ptp(values[np.isfinite(values)])) / 2

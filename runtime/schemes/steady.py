@@ -67,7 +67,7 @@ class Steady(Coupled):
         super().solve(self._pseudo)
 
     def _solve_system(self) -> None:
-        x, step, u = self.unknowns.new, self._step, self.u
+        x, step = self.unknowns.new, self._step
         self._weigh_continuity()
         before = self._norm(x)
         self.linearize(x, step, self._is_cautious)
@@ -98,7 +98,7 @@ class Steady(Coupled):
         self._is_cautious |= after > before
 
         change = self._change = self.change(step)
-        imbalance = (after + self._inertial_force()) / (self.momentum.size_of_forces(u.new) or before)
+        imbalance = (after + self._inertial_force()) / (self.size_of_forces(x) or before)
         self.error = 1.0 if self._inertia else max(change * min(1, 2 * after / before), imbalance)
         if self.momentum.transports:
             self._adapt_inertia(remainder if is_solved else 4.0)

@@ -1,12 +1,15 @@
 """Ends a step with the carried fields, and takes the step again if the flow had them too far off."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from rheodg.codegen.language.symbols import Carried as Symbol
 from rheodg.runtime.discretization.bdf import Step
+from rheodg.runtime.discretization.fields import Field
 from rheodg.runtime.schemes.carried import Carried
+from rheodg.runtime.schemes.equation import NOISE
 from rheodg.runtime.schemes.incompressible import Incompressible
 from rheodg.runtime.schemes.scheme import Scheme, Setting
 from rheodg.runtime.solvers.anderson import Anderson
@@ -42,13 +45,7 @@ class Transport(Scheme):
                 carried.settle(u, SOURCE_TOLERANCE)
                 if not (self._lags() and self._lag_matters(step)):
                     return
-                weights = np.concatenate(
-                    [
-                        np.full(len(each.known), (each in self._acting) / (each.spread() or 1))
-                        for each in carried.equations
-                    ]
-                )
-                new[:] = anderson(self._taken, new, weights)
+                new[:] = anderson(self._taken, new, self._weights())
             for scheme in self._flow:
                 scheme.begin(step)
             for scheme in self._flow:
@@ -56,23 +53,25 @@ class Transport(Scheme):
         cause = f"did not agree with the flow after {MAX_PASSES} passes"
         raise SolveFailed(self._acting[0].solver.name, cause, self._acting[0].field.of(new - self._taken))
 
+    def _weights(self) -> np.ndarray:
+        weights = np.zeros(len(self._taken))
+        for each in self._acting:
+            each.field.of(weights)[:] = 1 / (each.spread() or 1)
+        return weights
+
+    def _lag(self, field: Field) -> float:
+        return self.grid.norm(field.new - field.of(self._taken))
+
     def _lags(self) -> bool:
-        for field in (each.field for each in self._acting):
-            lag, change = (
-                self.grid.norm(field.new - other) for other in (field.of(self._taken), field.level())
-            )
-            if lag > TOLERATED_LAG * change:
-                return True
-        return False
+        fields, norm = (each.field for each in self._acting), self.grid.norm
+        return any(self._lag(field) > TOLERATED_LAG * norm(field.new - field.level()) for field in fields)
 
     def _lag_matters(self, step: Step) -> bool:
         grid, flow, new = self.grid, self._incompressible, self._carried.unknowns.new
         if buoyancy := self.problem.buoyancy:
             temperature = self._acting[0].field
-            force = np.linalg.norm(buoyancy.per_kelvin) * grid.norm(
-                temperature.new - temperature.of(self._taken)
-            )
-            if force > NOTABLE_EFFECT * step.mass * grid.norm(flow.u.new) + self._round_off(temperature.new):
+            lag = self._lag(temperature) - NOISE * grid.norm(temperature.new)
+            if math.hypot(*buoyancy.per_kelvin) * lag > NOTABLE_EFFECT * step.mass * grid.norm(flow.u.new):
                 return True
         if not self.problem.law.formula.has(Symbol):
             return False
@@ -81,7 +80,3 @@ class Transport(Scheme):
         taken = flow.momentum.viscosity_at(flow.u.new)
         new[:] = solved
         return grid.mean(2 * np.abs(nu - taken) / (nu + taken)) > NOTABLE_EFFECT
-
-    def _round_off(self, temperature: np.ndarray) -> float:
-        assert self.problem.buoyancy is not None
-        return 1e-10 * float(np.linalg.norm(self.problem.buoyancy.per_kelvin)) * self.grid.norm(temperature)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from heated import GAP, case, cavity, channel, couette, couette_error, finished, summary
+from heated import GAP, case, cavity, channel, couette, couette_error, imbalance, pipe_errors, summary
 from scipy.integrate import quad
 
 import rheodg
@@ -22,6 +22,11 @@ def test_couette_flow_heats_itself_from_a_cold_start(nahme):
     assert sum(found["heat_flows"].values()) == pytest.approx(-work, rel=1e-6)
 
 
+def test_a_tolerance_below_the_round_off_of_a_temperature_ends_quietly():
+    found = summary(couette(10, cells=24), {"solver.nonlinear_rtol": 1e-13})
+    assert couette_error(10, found) < 1e-6 and not found["warnings"]
+
+
 def test_steps_far_longer_than_the_heat_takes_reach_the_steady_state():
     """An extrapolated temperature alone would make the viscosity swing."""
     found = summary(couette(100), {"time": {"end": 2000, "step": 100}})
@@ -36,6 +41,12 @@ def test_heated_cavity(rayleigh, cells, nusselt):
     assert flows["xmax"] == pytest.approx(-flows["xmin"], rel=1e-6)
 
 
+def test_a_fluid_that_is_warmer_above_rests():
+    walls = {"ymin": {"temperature": 0}, "ymax": {"temperature": 1}, "default": {}}
+    found = summary(cavity(1e5, 4), {"boundary": {name: {"type": "wall"} | at for name, at in walls.items()}})
+    assert found["kinetic_energy"] < 1e-12 and found["heat_flows"]["ymax"] == pytest.approx(1)
+
+
 @pytest.mark.parametrize("scheme", ["splitting", "coupled"])
 def test_the_heated_cavity_settles_in_time(scheme):
     changes = {"time": {"end": 0.6, "step": 0.005}, "method.scheme": scheme, "output.probes.hot": [0.1, 0.5]}
@@ -45,41 +56,15 @@ def test_the_heated_cavity_settles_in_time(scheme):
 
 
 def test_the_nusselt_number_of_a_power_law_pipe():
-    n, radius, flux, k = 0.5, 1e-3, 1e3, 0.2
-    changes = {
-        "mesh": {"box": {"lower": [0, 0], "upper": [0.04, radius], "cells": [10, 4]}, "axisymmetric": True},
-        "fluid": {"law": "power-law", "consistency": 100, "n": n, "density": 1000},
-        "heat": {
-            "conductivity": k,
-            "specific_heat": 2000,
-            "initial_temperature": 300,
-            "viscous_heating": False,
-        },
-        "boundary.xmin.flow_rate": (rate := 2e-3 * math.pi * radius**2),
-        "boundary.xmin.temperature": 300,
-        "boundary.default.heat_flux": flux,
-    }
-    _, last = finished(channel([1, 1]), changes)
-    r, weights = np.polynomial.legendre.leggauss(40)
-    points = np.stack([0.026 + 0 * r, radius * (r + 1) / 2], axis=1)
-    weights = weights * points[:, 1] * last.velocity_at(points)[:, 0]
-    bulk = np.average(last.field_at("temperature", points), weights=weights)
-    nusselt = flux * 2 * radius / (k * (last.field_at("temperature", [0.026, radius]) - bulk))
-    assert nusselt == pytest.approx(8 * (3 * n + 1) * (5 * n + 1) / (31 * n**2 + 12 * n + 1), rel=1e-3)
-    heat = flux * 2 * math.pi * radius * 0.04
-    carried = 1000 * 2000 * rate * (last.values["temperatures"]["xmax"] - 300)
-    assert carried == pytest.approx(heat + last.values["heat_flows"]["xmin"], rel=1e-6)
+    nusselt, balance = pipe_errors()
+    assert nusselt < 1e-3 and balance < 1e-6
 
 
 def test_the_capillary_die_turns_the_pump_s_work_into_heat(capsys):
     found = rheodg.run(rheodg.Case.load(bundled_examples()["capillary-die"])).summary
-    rate, rise = found["flow_rates"]["outlet"], found["temperatures"]["outlet"] - 473.15
-    carried, conducted = 750 * 2700 * rate * rise, -sum(found["heat_flows"].values())
-    assert carried + conducted == pytest.approx(rate * found["pressures"]["inlet"], rel=1e-3)
-    assert (
-        f"pressure drop {found['pressures']['inlet']:.5g}, temperature rise {rise:.5g}"
-        in capsys.readouterr().err
-    )
+    assert imbalance(found) < 1e-3
+    drop, rise = found["pressures"]["inlet"], found["temperatures"]["outlet"] - 473.15
+    assert f"pressure drop {drop:.5g}, temperature rise {rise:.5g}" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("held", ["ymin", "ymax"])
