@@ -23,7 +23,6 @@ from rheodg.runtime.schemes.pressure import Pressure
 from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.schemes.scales import WALL_SHEAR, expected
 from rheodg.runtime.schemes.scheme import Setting
-from rheodg.runtime.solvers.linear import LinearSolver
 
 GRADIENT = "pressure_gradient"  # in the state, and divided by the density
 LIFT_RTOL = 1e-10
@@ -77,7 +76,7 @@ class Drive(Term):
         self._wanted = self._directions @ wanted
         self._check(wanted)
         self._mass = self.grid.operator(recipe(mass_form, space))
-        self._laplace = self.grid.operator(pressure.poisson.recipe, pressure.poisson.boundary(self.grid))
+        self._poisson = pressure.poisson_solver(LIFT_RTOL)
         self._width = expected(problem, setting.boundaries).width
         self._gradient, self._excess, self._reached = np.zeros((3, len(self._directions)))
         self._solved: np.ndarray | None = None  # the velocity of a step that is not yet accepted
@@ -165,16 +164,8 @@ class Drive(Term):
         """Walls that stand in a uniform force's way answer with a pressure."""
         grid, pressure = self.grid, self._pressure
         pressure.homogeneous_divergence(u=uniform, result=source, scale=-1.0)
-        solver = LinearSolver(
-            "pressure",
-            grid,
-            len(source),
-            lambda p, result: self._laplace(u=p, result=result),
-            pressure.inverse_laplacian,
-            symmetric=True,
-        )
         with grid.scratch(len(source)) as residual:
             residual[:] = source
             pressure.make_compatible(residual)
-            solver.solve(residual, field, LIFT_RTOL, LIFT_RTOL * grid.norm(push) / self._width)
+            self._poisson.solve(residual, field, LIFT_RTOL, LIFT_RTOL * grid.norm(push) / self._width)
         pressure.add_homogeneous_gradient(p=field, result=push, scale=-1.0)

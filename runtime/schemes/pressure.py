@@ -11,8 +11,11 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.solvers.linear import LinearSolver
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
+
+TIGHT = 1e-7  # a tolerance below which L's round-off on a constant would send conjugate gradients astray
 
 
 class Pressure:
@@ -47,6 +50,18 @@ class Pressure:
         # A NaN stays in its cell, for the error message to find.
         if self.is_closed and np.isfinite(total := self.grid.dot(residual, self._ones)):
             residual -= total * self._weights
+
+    def poisson_solver(self, rtol: float) -> LinearSolver:
+        """For L with zero data, to that tolerance."""
+        laplace = self.grid.operator(self.poisson.recipe, self.poisson.boundary(self.grid))
+
+        def apply(p: np.ndarray, result: np.ndarray) -> None:
+            laplace(u=p, result=result)
+            if rtol < TIGHT:
+                self.make_compatible(result)
+
+        size = self.grid.size(self.space)
+        return LinearSolver("pressure", self.grid, size, apply, self.inverse_laplacian, symmetric=True)
 
     def level(self, p: np.ndarray) -> None:
         if self.is_closed:

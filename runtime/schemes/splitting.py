@@ -37,16 +37,8 @@ class Splitting(Incompressible):
 
         poisson, points = pressure.poisson, pressure.space.degree + 1
         self._laplace = grid.operator(poisson.recipe, boundaries.data("pressure", points=points))
-        homogeneous = grid.operator(poisson.recipe, poisson.boundary(grid))
         self._source = grid.vector(pressure.space)
-        self.poisson = LinearSolver(
-            "pressure",
-            grid,
-            len(self._source),
-            lambda p, result: homogeneous(u=p, result=result),
-            pressure.inverse_laplacian,
-            symmetric=True,
-        )
+        self.poisson = pressure.poisson_solver(problem.solver.rtol)
         self.solvers.append(self.poisson)
         size, is_symmetric = len(self.rhs), momentum.is_symmetric and not problem.bulk_velocity
         viscous = LinearSolver("viscous", grid, size, self._apply, momentum.inverse, is_symmetric)

@@ -55,6 +55,11 @@ def test_the_heated_cavity_settles_in_time(scheme):
     assert found["probes"]["hot"]["velocity"][1] > 0
 
 
+def test_a_closed_domain_s_pressure_meets_a_tight_tolerance(caplog):
+    changes = {"time": {"end": 0.02, "step": 0.01}, "method.scheme": "splitting", "solver.rtol": 1e-11}
+    assert summary(cavity(1e3, 14), changes)["steps"] == 2 and not caplog.records
+
+
 def test_the_nusselt_number_of_a_power_law_pipe():
     nusselt, balance = pipe_errors()
     assert nusselt < 1e-3 and balance < 1e-6
