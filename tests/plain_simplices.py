@@ -147,6 +147,8 @@ class Evaluation:
                 return region.normal
             case "is_interior":
                 return 1.0 * region.is_interior[:, None]
+            case "cell_volume":
+                return self.volume[:, None, None]
             case "cell_size":
                 return self.volume[:, None, None] ** (1 / region.dim)
             case "inverse_mass":

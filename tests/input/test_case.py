@@ -37,7 +37,7 @@ def test_format_1_opens_and_is_divided_by_the_density(saved, tmp_path, monkeypat
     assert float(problem.body_force[1]) == -9.81
     assert (inlet.where, inlet.period, inlet.profile) == (x < 1e-9, 0.8, "womersley")
     assert inlet.flow_rate.values.tolist() == [1.5e-6, 4.25e-6, -0.5e-6, 1e-6, 1.5e-6]
-    assert dataclasses.astuple(windkessel)[3:] == pytest.approx((2e4, 1e-6, 1e6, 0, 8))
+    assert dataclasses.astuple(windkessel)[4:] == pytest.approx((2e4, 1e-6, 1e6, 0, 8))
     assert float(traction.traction[0]) == pytest.approx(0.005)
     assert float(traction.pressure.subs(TIME, 0.2)) == pytest.approx(8.1)
     assert ["backflow" in b.kinds for b in (windkessel, traction, vent)] == [True, False, False]

@@ -9,7 +9,7 @@ from heated import case, channel, couette
 from input.cases import FIXTURES, refusal
 
 import rheodg
-from rheodg.case.carried import Heat, Scalar
+from rheodg.case.carried import Exchanging, Heat, Scalar
 from rheodg.case.fluid import shift_keys
 from rheodg.codegen.forms.laws.shifts import SHIFTS
 
@@ -110,9 +110,11 @@ def test_a_saved_case_says_the_same():
         assert getattr(first, key) == getattr(again, key)
 
 
+TABLES = {"heat": Heat, "scalar.a": Scalar, "boundary.ymin": Exchanging}
+
+
 @pytest.mark.parametrize(
-    ("table", "key"),
-    [*(("heat", key) for key in Heat.known_keys()), *(("scalar.a", key) for key in Scalar.known_keys())],
+    ("table", "key"), [(name, key) for name in TABLES for key in TABLES[name].known_keys()]
 )
 def test_a_value_of_the_wrong_type_is_refused_by_its_key(table, key):
     assert refusal(melt, {f"{table}.{key}": math.nan}).startswith(f"case: {table}.{key}")

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from rheodg import Case, InputError
 from rheodg.case import boundary, memory, tables
+from rheodg.case.carried import Exchanging
 from rheodg.case.fluid import law_keys
 from rheodg.case.limits import MAX_DEGREE
 from rheodg.codegen.forms.laws import LAWS
@@ -56,7 +57,8 @@ def everything(changes):
 
 def test_these_tests_and_the_manual_know_every_key():
     known = {key for table in TABLES for key in table.known_keys()}
-    assert known <= {key.rpartition(".")[2] for key in KEYS}
+    in_test_heat = {"heat", "scalar", *Exchanging.known_keys()}
+    assert known - in_test_heat <= {key.rpartition(".")[2] for key in KEYS}
     manual = (FIXTURES.parents[1] / "docs" / "case-file.md").read_text()
     words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
     parameters = {key for law in LAWS for key in law_keys(law)}

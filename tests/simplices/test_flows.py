@@ -11,7 +11,7 @@ import sympy as sp
 import rheodg
 from rheodg.codegen.forms.laws import LAWS, formula, parameters
 from rheodg.codegen.forms.laws.law import Law
-from rheodg.codegen.language.symbols import SHEAR_RATE
+from rheodg.codegen.language.symbols import SHEAR_RATE, TEMPERATURE
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 MESHES = runpy.run_path(str(BENCHMARKS / "tetrahedra_meshes.py"))
@@ -93,7 +93,7 @@ def test_poiseuille_flow_is_exact_with_every_kind_of_boundary(mesh_file, time):
     assert found["forces"]["ymin"] == pytest.approx([1.2, -13.2, 0], abs=1e-4)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", [law for law in LAWS if not formula(law).has(TEMPERATURE)])
 def test_every_law_gives_its_developed_flow_between_periodic_ends(mesh_file, law):
     values = {
         "nu": 1,

@@ -7,6 +7,8 @@ import ranks
 from heated import case, channel, couette, couette_error, summary
 
 import rheodg
+from rheodg.codegen.build import toolchain
+from rheodg.rehearsal import kernels_of
 from rheodg.runtime.output.history import flatten
 
 IN_TIME = {
@@ -90,3 +92,10 @@ def test_fluxes_that_balance_keep_the_initial_mean():
 def test_the_range_follows_from_the_data_and_the_source(scalar, expected):
     arguments = rheodg.Simulation(case(channel([4, 1]), {"scalar.c": scalar}))._flow.carried
     assert (arguments["least_scalar_1"], arguments["most_scalar_1"]) == pytest.approx(expected, rel=1e-4)
+
+
+def test_generate_foresees_every_kernel_of_a_run():
+    given = case(couette(10), IN_TIME)
+    simulation = rheodg.Simulation(given)
+    assert list(simulation)
+    assert set(simulation._flow.grid.backend.kernels) <= set(kernels_of(given, toolchain.host()))
