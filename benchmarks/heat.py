@@ -19,6 +19,15 @@ import heated
 
 NUSSELT = {1e3: 1.1178, 1e4: 2.2448, 1e6: 8.8252}  # de Vahl Davis (1983), Le Quere (1991)
 TOWARD_WALLS = ["x - 0.12*sin(2*pi*x)", "y - 0.12*sin(2*pi*y)"]
+LID = {
+    "mesh": {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [32, 32]}},
+    "fluid": {"law": "newtonian", "nu": 0.002, "density": 1},
+    "boundary": {
+        "ymax": {"type": "velocity", "velocity": ["16*x^2*(1 - x)^2", 0]},
+        "default": {"type": "wall"},
+    },
+    "time": {"end": 5, "courant": 1},
+}
 WARM_UP, MEASURED = 20, 40  # steps
 
 
@@ -64,19 +73,16 @@ def peclet() -> None:
 
 
 def cost() -> None:
-    """The same flow with and without a temperature, step by step in turn, in CPU time."""
+    """In CPU time, the runs taking their steps in turn. Run it twice, for warm kernels."""
     blood = {"conductivity": 0.5, "specific_heat": 3600, "initial_temperature": "310 + 2*sin(300*x)"}
     unit = {"conductivity": 2e-3, "specific_heat": 1, "initial_temperature": "310 + 2*sin(3*x)"}
-    studies = {
-        "blood-step": ({}, blood),
-        "aneurysm": ({}, blood),
-        "cylinder-shedding": ({"fluid.density": 1}, unit),
-        "taylor-green": ({"fluid.density": 1}, unit),
-    }
-    for name, (changes, heat) in studies.items():
-        shift = {"type": "exponential", "b": 0.02, "reference_temperature": 310}
-        variants = {}, {"heat": heat}, {"heat": heat, "fluid.shift": shift}
-        cases = [rheodg.Case.load(bundled_examples()[name], changes | more) for more in variants]
+    examples = {name: rheodg.Case.load(path) for name, path in bundled_examples().items()}
+    studies = {name: (examples[name], blood) for name in ("blood-step", "aneurysm")}
+    studies |= {name: (examples[name], unit) for name in ("cylinder-shedding", "taylor-green")}
+    shift = {"type": "exponential", "b": 0.02, "reference_temperature": 310}
+    for name, (plain, heat) in (studies | {"lid-driven square": (heated.case(LID), unit)}).items():
+        warm = plain.changed({"heat": heat, "fluid.density": plain.fluid.density})
+        cases = plain, warm, warm.changed({"fluid.shift": shift})
         runs, seconds = [iter(rheodg.Simulation(case)) for case in cases], [0.0] * len(cases)
         for step in range(WARM_UP + MEASURED):
             for i, run in enumerate(runs):

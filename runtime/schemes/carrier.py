@@ -22,7 +22,7 @@ from rheodg.codegen.forms.transport import outflow
 from rheodg.codegen.kernels.recipe import Routine, recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.discretization.backend import Array, Kernel
+from rheodg.runtime.discretization.backend import Array, Kernel, Launch
 from rheodg.runtime.discretization.grid import Grid
 
 Return = tuple[
@@ -49,6 +49,7 @@ class Carrier:
         self._size = math.prod(grid.shape(space))
         self._by_cell, self._divergence = (grid.batches, self._size, grid.lanes), grid.zeros(self._size)
         self._data: dict[str, dict[str, Array]] = {}  # by precision
+        self._mends: dict[str, Launch] = {}
         self.declare(grid)
         self.boundary_speeds = np.zeros_like(boundaries.weights)  # outward
 
@@ -73,7 +74,8 @@ class Carrier:
         """Adds the term within each cell to an operator's result, in the grid's precision."""
         if grid.precision not in self._data:
             self._data[grid.precision] = self._data_on(grid)
-        self.declare(grid)(grid.batches, u=c, result=result, **self._data[grid.precision])
+            self._mends[grid.precision] = self.declare(grid).bind(self._data[grid.precision])
+        self._mends[grid.precision](grid.batches, {"u": c, "result": result})
 
     def plan_return(self) -> Return:
         """For fields that are about the one last mended."""

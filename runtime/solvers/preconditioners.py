@@ -29,7 +29,8 @@ ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
-MOST_SWEEPS = 13
+MOST_SWEEPS = 9
+DIFFUSION_RULES = 5.0  # a scalar's stiffness, over that of its advection
 # For algebraic multigrid. Its default, Chebyshev's smoother, grows with convection.
 BY_SWEEPS: PetscOptions = {
     "mg_levels_ksp_type": "richardson",
@@ -64,7 +65,7 @@ class VCycle:
 class ByStiffness:
     """The cheapest that works: the inverse mass matrix, a polynomial in the cell blocks, or a V-cycle."""
 
-    sweeps_suffice = SMOOTHER_SUFFICES
+    sweeps_suffice, diffusive = SMOOTHER_SUFFICES, Plan(Smoothing(degree=5, width=10), None, ModalJacobi)
 
     def __init__(self, grid: Grid, problem: Elliptic, choice: str) -> None:
         self.grid, self.problem, self.space = grid, problem, space_of(problem.recipe)
@@ -99,9 +100,7 @@ class ByStiffness:
         self.plan = self._choose(cautious)
         has_blocks = self.plan and self.plan.jacobi is BlockJacobi
         if self.problem.mend and has_blocks and self.stiffness < self.sweeps_suffice and not cautious:
-            # A scalar diffuses little, so in a time step nothing reaches further than some cells.
-            sweeps = min(MOST_SWEEPS, 3 + 2 * round(self.stiffness / 2))
-            self.plan = Plan(Smoothing(sweeps, width=3), None, BlockJacobi)
+            self.plan = self._for_scalar()
         if self.plan:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
@@ -128,6 +127,17 @@ class ByStiffness:
         if self.stiffness < SMOOTHER_SUFFICES:
             return Plan(Smoothing(degree=7, width=30), None, ModalJacobi)
         return ELLIPTIC
+
+    def _for_scalar(self) -> Plan:
+        """It diffuses little, so in a time step nothing reaches further than some cells."""
+        if (
+            self.stiffness * self.problem.coefficients["mass"]
+            > DIFFUSION_RULES * self._convective_eigenvalue()
+        ):
+            return self.diffusive
+        return Plan(
+            Smoothing(min(MOST_SWEEPS, 3 + 2 * round(self.stiffness / 2)), width=3), None, BlockJacobi
+        )
 
     def _convective_eigenvalue(self) -> float:
         grid, degree = self.grid, self.space.degree

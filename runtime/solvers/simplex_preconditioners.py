@@ -43,7 +43,7 @@ class SimplexVCycle(VCycle):
 class ByMeanStiffness(ByStiffness):
     """A sliver's block takes care of it, so the stiffest cell does not choose the plan."""
 
-    sweeps_suffice = 100.0
+    sweeps_suffice, diffusive = 100.0, Plan(Smoothing(degree=7, width=15), None, BlockJacobi)
 
     def __init__(self, grid: Grid, problem: Elliptic, choice: str) -> None:
         super().__init__(grid, problem, choice)
