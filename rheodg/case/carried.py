@@ -28,8 +28,11 @@ from rheodg.case.values import (
 from rheodg.codegen.language.symbols import TEMPERATURE, Carried, scalar_symbol
 from rheodg.runtime.errors import InputError
 
-# The names that results give to other fields.
-TAKEN = ("temperature", "velocity", "pressure", "nu", "viscosity", "vorticity", "yielded", "points", "depth")
+# The names that frames, lines and the picture give to other arrays.
+TAKEN = {
+    *("temperature", "velocity", "pressure", "nu", "viscosity", "vorticity", "yielded", "swirl"),
+    *("distance", "depth", "points", "connectivity", "offsets", "types"),
+}
 BUOYANCY_KEYS = ("expansion", "reference_temperature", "gravity")
 THERMAL_KEYS = ("temperature", "heat_flux", "heat_transfer_coefficient", "ambient_temperature")
 ZERO = Formula(0, sp.S.Zero)
@@ -46,7 +49,7 @@ def symbols_of(case: Mapping[str, Any], constants: Mapping[str, float]) -> dict[
         with at(f"scalar.{name}"):
             expressions.check_name(name, "scalar")
             if name in TAKEN or expressions.spelling(name) in map(expressions.spelling, symbols):
-                raise InputError("another field has this name; choose another")
+                raise InputError("another field, or an array of the results, has this name; choose another")
         symbols[name] = scalar_symbol(number)
     for name in constants:
         if expressions.spelling(name) in map(expressions.spelling, symbols):
