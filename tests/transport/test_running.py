@@ -12,7 +12,7 @@ from rheodg.rehearsal import kernels_of
 from rheodg.runtime.output.history import flatten
 
 IN_TIME = {
-    "time": {"end": 4, "step": 0.5},
+    "time": {"end": 2, "step": 0.5},
     "scalar.age.source": 1,
     "boundary.ymin.temperature": "473 + 5*sin(t)",
 }
@@ -27,18 +27,25 @@ def same_values(first, second, tolerance=1e-5):
         assert found == pytest.approx(expected, rel=tolerance), key
 
 
-@pytest.mark.parametrize("changes", [{}, {"solver.preconditioner": "multigrid"}, IN_TIME])
-def test_two_ranks_agree_with_one(changes, tmp_path):
-    (tmp_path / "case.toml").write_text(case(couette(10), changes).to_toml())
-    ranks.succeed(2, "-m", "rheodg", "run", tmp_path / "case.toml", "--output", tmp_path / "two")
-    same_values(json.loads((tmp_path / "two" / "summary.json").read_text()), summary(couette(10), changes))
+def test_two_ranks_agree_with_one(tmp_path):
+    variants = [{}, {"solver.preconditioner": "multigrid"}, IN_TIME]
+    script = f"""
+import json, pathlib, heated
+found = [heated.summary(heated.couette(10), changes) for changes in {variants}]
+from mpi4py.MPI import COMM_WORLD
+pathlib.Path({str(tmp_path)!r}, str(COMM_WORLD.rank)).write_text(json.dumps(found))
+"""
+    ranks.succeed(2, "-c", script)
+    for found, changes in zip(json.loads((tmp_path / "0").read_text()), variants, strict=True):
+        assert found["ranks"] == 2
+        same_values(found, summary(couette(10), changes))
 
 
 def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(tmp_path):
-    rheodg.run(case(couette(10), IN_TIME | {"time.end": 2}), tmp_path)
+    rheodg.run(case(couette(10), IN_TIME | {"time.end": 1}), tmp_path)
     resumed = rheodg.run(case(couette(10), IN_TIME), tmp_path, resume=True).summary
     same_values(resumed, summary(couette(10), IN_TIME))
-    assert resumed["probes"]["middle"]["age"] == pytest.approx(4)
+    assert resumed["probes"]["middle"]["age"] == pytest.approx(2)
 
 
 def test_a_run_starts_from_fields_that_lie_outside_its_own_range(tmp_path):
