@@ -135,7 +135,7 @@ class Document(Table):
                     f"boundary.{name}.profile", f'"womersley" is for pulsatile flow; take "developed", {mend}'
                 )
         for key in varying:
-            if not key.rpartition(".")[2].startswith("initial"):
+            if key.startswith("boundary.") or not key.rpartition(".")[2].startswith("initial"):
                 raise BadKey(key, f"varies in time, but the flow is steady; make it constant, {mend}")
 
     def _check_boundary(self, key: str, boundary: Boundary) -> None:

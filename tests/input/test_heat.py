@@ -52,6 +52,11 @@ def melt(changes):
         ({**BUOYANCY, "heat.gravity": [0, 0, -9.81]}, "heat.gravity", "3 components"),
         ({**BUOYANCY, "mesh.axisymmetric": True}, "heat.gravity", "along the axis"),
         ({"heat.source": "t"}, "heat.source", "varies in time"),
+        (
+            {"scalar.initial_dye": {}, "boundary.ymin.scalars.initial_dye": "t"},
+            "boundary.ymin.scalars.initial_dye",
+            "varies in time",
+        ),
         ({"heat.source": "z"}, "heat.source", "depends on z"),
         (
             {"boundary.ymin": {"type": "wall", "temperature": 1, "heat_flux": 1}},
