@@ -15,7 +15,7 @@ def revolved(problem: Problem, has_third_component: bool) -> Problem:
     """If anything swirls, the vectors that give no swirl get a zero for it."""
     exact = problem.exact and replace(problem.exact, axisymmetric=True)
     problem = replace(problem, axisymmetric=True, exact=exact)
-    if not (has_third_component or any(getattr(each, "swirls", False) for each in problem.boundaries)):
+    if not (has_third_component or any(each.swirls for each in problem.boundaries)):
         return problem
     return replace(
         problem,

@@ -112,7 +112,7 @@ class Carried(Scheme):
     def declare(self) -> None:
         for each in self.equations:
             each.inverse.matrix_free.declare()
-            self.carrier.declare(self.grid.single)
+        self.carrier.declare(self.grid.single)
 
     def _set_time(self, time: float) -> None:
         self._time = time

@@ -25,9 +25,8 @@ from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.backend import Array, Kernel, Launch
 from rheodg.runtime.discretization.grid import Grid
 
-Return = tuple[
-    np.ndarray, np.ndarray
-]  # what each cell's mean adds, and each test function's share of the sum
+# What each cell's mean adds, and each test function's share of the sum.
+Return = tuple[np.ndarray, np.ndarray]
 
 
 class Carrier:

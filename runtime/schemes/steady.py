@@ -49,7 +49,7 @@ class Steady(Coupled):
         signs = [np.random.default_rng(0).choice([-1, 1], (grid.mesh.slots, *grid.shape(s))) for s in spaces]
         self._signs = np.concatenate([grid.to_batches(part) for part in signs]).astype(np.int8)
         self._length = grid.geometry.length()
-        self._friction = expected(problem, boundaries).friction
+        self._friction = expected(problem, boundaries).friction if boundaries.slip_laws else math.inf
         self._count, self._inertia, self._rtol = 0, 0.0, FIRST_RTOL
         self._is_cautious, self._first, self._beyond = False, math.inf, 0
         self._least_share = LEAST_SHARE
