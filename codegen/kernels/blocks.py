@@ -2,7 +2,8 @@
 
 import pymbolic.primitives as p
 
-from rheodg.codegen.kernels.updates import Update
+from rheodg.codegen.kernels.transfers import looking_ahead
+from rheodg.codegen.kernels.updates import Update, over_size
 from rheodg.codegen.lowering.options import Options
 from rheodg.codegen.lowering.program import ITEM, Program
 
@@ -42,6 +43,23 @@ def invert_blocks(options: Options, size: int) -> Program:
     return program
 
 
+def rescale_blocks(options: Options, size: int) -> Program:
+    """Scales inverse blocks from both sides, for a diagonal that was `earlier`. That is brought up to date."""
+    program = Program("rescale_blocks", options.precision, options.lanes)
+    block = program.argument("blocks", "array", (size, size)).part(ITEM)
+    diagonal, earlier = (
+        program.argument(name, "array", (size,)).part(ITEM) for name in ("diagonal", "earlier")
+    )
+    factors = program.scratch("factors", (size,))
+    with program.loop("row", range(size)) as row:
+        ratio = p.Call(p.Variable("fabs"), (over_size(program, earlier.at(row), diagonal.at(row)),))
+        program.store(factors.at(row), p.Call(p.Variable("sqrt"), (ratio,)))
+        program.store(earlier.at(row), diagonal.at(row))
+    with program.loops(("row", "column"), (size, size)) as (row, column):
+        program.store(block.at(row, column), factors.at(row) * factors.at(column) * block.at(row, column))
+    return program
+
+
 def block_update(options: Options, components: int, size: int, first: bool) -> Program:
     """Chebyshev's update with the inverse blocks in the place of the inverse diagonal."""
     program = Program("block_update", options.precision, options.lanes)
@@ -60,4 +78,4 @@ def block_update(options: Options, components: int, size: int, first: bool) -> P
                 program.store(sums.at(c), entry * residual.at(c, column), add=True)
         for c in range(components):
             update.finish(program.parameter("damping") * sums.at(c), c, row)
-    return program
+    return looking_ahead(program, options)

@@ -6,7 +6,7 @@ import pymbolic.primitives as p
 from rheodg.codegen.cells.tensor import tables
 from rheodg.codegen.cells.tensor.contraction import contract, line, lines_along, sweep, transform
 from rheodg.codegen.kernels.transfers import looking_ahead, shape_of, transfer
-from rheodg.codegen.kernels.updates import Update
+from rheodg.codegen.kernels.updates import Update, over_size
 from rheodg.codegen.language.terminals import Space
 from rheodg.codegen.lowering.options import Options
 from rheodg.codegen.lowering.program import ITEM, Array, Expression, Program
@@ -22,18 +22,13 @@ def modal_scaling(options: Options, space: Space) -> Program:
     program, shape = Program("modal_scaling", options.precision, options.lanes), shape_of(space, options)
     modal, nodal = (program.argument(name, "array", shape).part(ITEM) for name in ("modal", "nodal"))
 
-    def over(numerator: Expression, entry: Expression) -> Expression:
-        """Zero in empty lanes."""
-        size = program.let("size", p.Call(p.Variable("fabs"), (entry,)))
-        return p.If(p.Comparison(size, ">", 0.0), p.Quotient(numerator, size), 0.0)
-
     with program.loop("c", range(space.components)) as c:
         implied = program.scratch("implied", shape[1:])
         transform(program, np.linalg.inv(tables.modes(space.degree + 1)).T ** 2, modal.part(c), implied)
         with program.loops("ijk", shape[1:]) as i:
-            ratio = p.Call(p.Variable("fabs"), (over(implied.at(*i), nodal.at(c, *i)),))
+            ratio = p.Call(p.Variable("fabs"), (over_size(program, implied.at(*i), nodal.at(c, *i)),))
             program.store(nodal.at(c, *i), p.Call(p.Variable("sqrt"), (ratio,)))
-            program.store(modal.at(c, *i), over(1.0, modal.at(c, *i)))
+            program.store(modal.at(c, *i), over_size(program, 1.0, modal.at(c, *i)))
     return program
 
 

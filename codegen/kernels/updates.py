@@ -17,6 +17,22 @@ def combine(options: Options) -> Program:
     return program
 
 
+def over_size(program: Program, numerator: Expression, entry: Expression) -> Expression:
+    """numerator / |entry|, and zero in empty lanes."""
+    size = program.let("size", p.Call(p.Variable("fabs"), (entry,)))
+    return p.If(p.Comparison(size, ">", 0.0), p.Quotient(numerator, size), 0.0)
+
+
+def invert_diagonal(options: Options, masked: bool) -> Program:
+    """In place. If `masked`, `is_free` is one or zero for each entry."""
+    program = Program("invert_diagonal", options.precision, options.lanes)
+    entry = program.argument("diagonal", "array").at(ITEM)
+    program.store(
+        entry, over_size(program, program.argument("is_free", "array").at(ITEM) if masked else 1.0, entry)
+    )
+    return program
+
+
 class Update:
     """result <- keep * result + carry * current + damping * D^-1 (rhs - applied).
 

@@ -31,14 +31,12 @@ class Jacobi:
         """Takes over the operator's present coefficients."""
         raise NotImplementedError
 
+    def follow(self) -> None:
+        """The same, or nearly so if that is much cheaper."""
+        self.refresh()
+
     def __call__(self, residual: Array, result: Array, damping: float = 1.0) -> None:
         self.start(self.count, rhs=residual, result=result, damping=damping, **self.factors)
-
-    def invert_diagonal(self, is_free: np.ndarray | bool = True) -> None:
-        with self.grid.backend.on_host(self.inverse) as values:
-            np.abs(values, out=values)
-            values *= is_free
-            np.divide(1, values, out=values, where=values > 0)
 
 
 class PointJacobi(Jacobi):
@@ -46,10 +44,11 @@ class PointJacobi(Jacobi):
         size = grid.size(space or space_of(recipe))
         super().__init__(grid, size, size // grid.lanes, Routine.POINT_UPDATE)
         self._diagonal = grid.operator(replace(recipe, kind="diagonal"), data)
+        self._invert = grid.program(Routine.INVERT_DIAGONAL, False)
 
     def refresh(self) -> None:
         self._diagonal(result=self.inverse)
-        self.invert_diagonal()
+        self._invert(self.count, diagonal=self.inverse)
 
 
 class ModalJacobi(Jacobi):
@@ -99,6 +98,27 @@ class BlockJacobi(Jacobi):
 
     def _keep_column(self, number: Array) -> None:
         self._keep(self.count, number=number, response=self._response, probe=self._probe, blocks=self.inverse)
+
+
+class RescaledBlockJacobi(BlockJacobi):
+    """Between refreshes the blocks follow their diagonals, which costs a tenth and serves as well."""
+
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
+        super().__init__(grid, recipe, data)
+        size = len(self._numbers)
+        self._diagonal, self._earlier = (
+            grid.operator(replace(recipe, kind="diagonal"), data),
+            grid.zeros(size),
+        )
+        self._rescale = grid.program(Routine.RESCALE_BLOCKS, size)
+
+    def refresh(self) -> None:
+        super().refresh()
+        self._diagonal(result=self._earlier)
+
+    def follow(self) -> None:
+        self._diagonal(result=self._response)
+        self._rescale(self.count, blocks=self.inverse, diagonal=self._response, earlier=self._earlier)
 
 
 class CoupledBlockJacobi(BlockJacobi):

@@ -94,15 +94,19 @@ class ContinuousLevel(_Level):
         self._nodes = Continuous(grid, self.space, fixed)
         self.smoother = Chebyshev(grid, self._nodes.size, self._apply)
         self._jacobi = Jacobi(grid, self._nodes.size, self._nodes.size // grid.lanes, Routine.POINT_UPDATE)
+        self._invert, self._is_free = grid.program(Routine.INVERT_DIAGONAL, True), self._nodes.vector()
+        grid.backend.write(self._is_free, ~self._nodes.is_fixed.ravel())
         self._assembled = self._nodes.vector()
         self._cells, self._applied = (grid.zeros(*grid.shape(self.space)) for _ in range(2))
 
     def refresh(self) -> None:
-        nodes = self._nodes
-        self._diagonal(result=self._applied)
-        nodes.assemble_diagonal(self._applied, self._jacobi.inverse)
-        self._jacobi.invert_diagonal(np.pad(~nodes.is_fixed.ravel(), (0, nodes.size - nodes.unknowns)))
+        self.follow()
         self.smoother.use(self._jacobi)
+
+    def follow(self) -> None:
+        self._diagonal(result=self._applied)
+        self._nodes.assemble_diagonal(self._applied, self._jacobi.inverse)
+        self._invert(self._jacobi.count, diagonal=self._jacobi.inverse, is_free=self._is_free)
 
     def solve(self) -> Array:
         nodes, smoother = self._nodes, self.smoother

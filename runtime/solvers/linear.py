@@ -13,7 +13,7 @@ from rheodg.runtime.solvers.krylov import Apply, Krylov, Outcome
 MAX_ITERATIONS = 1000
 ROUND_OFF = 100 * np.finfo(float).eps
 LONGEST_USE = 50  # solves between refreshes: iterations do not show that a preconditioner is too strong
-WORTH_FOLLOWING = 2  # iterations
+WORTH_FOLLOWING = 1.25  # iterations
 NOT_FINITE = "met values that are not finite"
 
 

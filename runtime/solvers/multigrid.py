@@ -10,7 +10,7 @@ from rheodg.codegen.kernels.recipe import FormRecipe, Routine
 from rheodg.runtime.discretization.backend import Array
 from rheodg.runtime.discretization.grid import Data, Grid
 from rheodg.runtime.solvers.assembled import AssembledLevel
-from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi
+from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi, RescaledBlockJacobi
 from rheodg.runtime.solvers.krylov import PetscOptions
 from rheodg.runtime.solvers.levels import (
     ContinuousLevel,
@@ -71,23 +71,29 @@ class Multigrid:
         if plan.continuous and not self._levels:
             self._add_levels()
         if plan.jacobi not in self._jacobis:
+            problem, recipe = self.problem, self.problem.recipe
             kind: Any = plan.jacobi
-            recipe = self.problem.recipe
-            recipe = self.problem.block or replace(recipe, block=True) if kind is BlockJacobi else recipe
-            self._jacobis[kind] = kind(self.grid.single, recipe, self.top.data)
+            if kind is BlockJacobi:
+                recipe = problem.block or replace(recipe, block=True)
+                kind = RescaledBlockJacobi if problem.coefficients and not problem.mend else kind
+            self._jacobis[plan.jacobi] = kind(self.grid.single, recipe, self.top.data)
         return self._jacobis[plan.jacobi]
 
     def follow(self, plan: Plan) -> None:
-        """Brings the discontinuous level up to date, which is cheap, and keeps its bounds on eigenvalues."""
-        jacobi = self.declare(plan)
+        """Brings the smoothers up to date, which is cheap. Eigenvalues' bounds and matrices stay."""
         self.take_coefficients()
-        jacobi.refresh()
+        self._jacobis[plan.jacobi].follow()
+        for level in self._levels[:-1] if plan.continuous else []:
+            self._coarsen_coefficients(level)
+            level.follow()
 
     def refresh(self, plan: Plan, caution: float = 1.0) -> None:
         """`caution` multiplies the bounds on eigenvalues."""
         alone = self._alone = plan.continuous is None
-        self.follow(plan)
-        self.top.smoother.use(self._jacobis[plan.jacobi])
+        jacobi = self.declare(plan)
+        self.take_coefficients()
+        jacobi.refresh()
+        self.top.smoother.use(jacobi)
         self._tune(self.top, plan.discontinuous, caution)
         for level in [] if alone else self._levels:
             self._coarsen_coefficients(level)

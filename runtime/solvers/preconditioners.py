@@ -105,7 +105,7 @@ class ByStiffness:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
     def follow(self) -> None:
-        if self.plan and not self.plan.continuous:
+        if self.plan:
             self.multigrid.follow(self.plan)
 
     def declare(self) -> None:

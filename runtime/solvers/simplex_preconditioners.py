@@ -29,7 +29,6 @@ THOROUGH = Plan(Smoothing(degree=7, width=40), Smoothing(degree=6, width=30), Bl
 FLAT_AND_CONVECTIVE = Plan(Smoothing(degree=6, width=20), SHORT, BlockJacobi)
 VISCOSITY_RULES = 3.0  # a cell's Peclet number
 BLOCKS_SUFFICE = 12.0
-BLOCKS_LAST = 8  # solves with one mass
 
 
 class SimplexVCycle(VCycle):
@@ -48,7 +47,6 @@ class ByMeanStiffness(ByStiffness):
     def __init__(self, grid: Grid, problem: Elliptic, choice: str) -> None:
         super().__init__(grid, problem, choice)
         self._mass = grid.operator(recipe(mass_form, self.space))
-        self._blocks_mass, self._follows = 0.0, 0
 
     @cached_property
     def multigrid(self) -> Multigrid:
@@ -61,15 +59,6 @@ class ByMeanStiffness(ByStiffness):
         """Where blocks suffice, each iteration gains about a digit, and more vectors only fill memory."""
         return 5 if self.plan and not self.plan.continuous else 30
 
-    def follow(self) -> None:
-        """Blocks cost an iteration, and change slowly unless the step does."""
-        mass, self._follows = self.problem.coefficients["mass"], self._follows + 1
-        if self._follows % BLOCKS_LAST == 0 or not math.isclose(mass, self._blocks_mass, rel_tol=0.05):
-            self._blocks_mass = mass
-            super().follow()
-        elif self.plan and not self.plan.continuous:
-            self.multigrid.take_coefficients()
-
     def declare(self) -> None:
         self.refresh(cautious=True)
         self.multigrid.declare(DENSE)
@@ -77,7 +66,6 @@ class ByMeanStiffness(ByStiffness):
     def _choose(self, cautious: bool) -> Plan | None:
         mass, convects = self.problem.coefficients["mass"], self.problem.block is not None
         self.stiffness = math.inf if self._always_multigrid or not mass else self._mean_stiffness()
-        self._blocks_mass = mass
         if self.stiffness < MASS_SUFFICES / 2 and not cautious and self._measure_stiffness() < MASS_SUFFICES:
             return None
         if self.stiffness < BLOCKS_SUFFICE and not cautious:
