@@ -44,7 +44,7 @@ def invert_blocks(options: Options, size: int) -> Program:
 
 
 def rescale_blocks(options: Options, size: int) -> Program:
-    """Scales inverse blocks from both sides, for a diagonal that was `earlier`. That is brought up to date."""
+    """Scales inverse blocks from both sides, for a diagonal that was `earlier`, and updates that."""
     program = Program("rescale_blocks", options.precision, options.lanes)
     block = program.argument("blocks", "array", (size, size)).part(ITEM)
     diagonal, earlier = (
