@@ -18,6 +18,7 @@ from rheodg.codegen.lowering.options import Options
 
 Array = Any  # in a back end's memory. Kernels take numpy arrays as well.
 Launch = Callable[[int, Mapping[str, Any]], None]  # takes the count, and the arguments that are not bound
+Tape = list[tuple[Callable[..., Any], tuple[Any, ...]]]  # calls, with their arguments
 DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ALIGNMENT = 64
 _addresses: dict[tuple[int, type], tuple[int, weakref.ref]] = {}
@@ -37,6 +38,10 @@ def _address(array: np.ndarray, dtype: type) -> int:
         assert array.dtype == dtype and array.flags.c_contiguous
         _addresses[key] = array.ctypes.data, weakref.ref(array, partial(_addresses.pop, key))
     return _addresses[key][0]
+
+
+def _converted(kind: Any, value: Any) -> Any:
+    return kind.from_buffer(value) if isinstance(value, np.ndarray) else kind(value)
 
 
 class Kernel:
@@ -70,6 +75,7 @@ class Backend:
     """Compiled C on the processor. `rank` and `ranks` let processes share the work of building kernels."""
 
     target: Any = "c"
+    tape: Tape | None = None  # while a `Replayed` function is recorded
 
     def __init__(self, processor: toolchain.Processor | None = None, rank: int = 0, ranks: int = 1) -> None:
         self.processor, self._share = processor or toolchain.host(), (rank, ranks)
@@ -88,6 +94,14 @@ class Backend:
         for kernel, entry in zip(waiting.values(), entries, strict=True):
             kernel.entry = entry
 
+    def each_time(self, step: Callable[..., None], *arguments: Any) -> None:
+        """Work on the host, within a function that may be replayed."""
+        tape, self.tape = self.tape, None
+        step(*arguments)
+        if tape is not None:
+            self.tape = tape
+            tape.append((step, arguments))
+
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
         return aligned_zeros(shape, dtype)
 
@@ -98,10 +112,12 @@ class Backend:
 
     def write(self, array: Array, values: np.ndarray, start: int = 0) -> None:
         """Overwrites entries from the flat index `start` on."""
+        assert self.tape is None
         array.reshape(-1)[start : start + values.size].reshape(values.shape)[...] = values
 
     def read(self, array: Array, start: int = 0) -> np.ndarray:
         """The entries from `start` on, as a flat array that must not be changed or kept."""
+        assert self.tape is None
         return np.asarray(array).reshape(-1)[start:]
 
     @contextmanager
@@ -112,15 +128,17 @@ class Backend:
     def load(self, entry: Entry, bound: Mapping[str, Any]) -> Launch:
         arguments = entry.signature.arguments
         try:
-            function = ctypes.CDLL(str(entry.path))[entry.signature.name]
+            shared = ctypes.CDLL(str(entry.path))
         except OSError as error:
             raise CompilerError(
                 f"Cannot load a kernel: {error}\nSet RHEODG_CACHE to a folder from which programs may run, "
                 "and that no other operating system shares."
             ) from None
+        # The untyped one is for arguments that are converted beforehand.
+        function, untyped = shared[entry.signature.name], shared[entry.signature.name]
         scalars = {"double": ctypes.c_double, "float": ctypes.c_float}
         types = [scalars[a.type] if a.role == "parameter" else ctypes.c_void_p for a in arguments]
-        function.argtypes, function.restype = [ctypes.c_int, *types], None
+        function.argtypes, function.restype, untyped.restype = [ctypes.c_int, *types], None, None
 
         values = [_address(bound[a.name], DTYPES[a.type]) if a.name in bound else None for a in arguments]
         free = [
@@ -134,5 +152,7 @@ class Backend:
                 values[i] = given[name] if dtype is None else _address(given[name], dtype)
             if count:
                 function(count, *values)
+                if self.tape is not None:
+                    self.tape.append((untyped, (int(count), *map(_converted, types, values))))
 
         return launch

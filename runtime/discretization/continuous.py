@@ -92,8 +92,11 @@ class Continuous:
 
     def _add_shared(self, vector: Array) -> None:
         if self.nodes.shared:
-            with self.grid.backend.on_host(vector) as values:
-                self.nodes.add_shared(values[: self.unknowns].reshape(-1, self._components))
+            self.grid.backend.each_time(self._exchange, vector)
+
+    def _exchange(self, vector: Array) -> None:
+        with self.grid.backend.on_host(vector) as values:
+            self.nodes.add_shared(values[: self.unknowns].reshape(-1, self._components))
 
 
 class _Copies:

@@ -245,15 +245,19 @@ class Operator:
         for name in self._open:
             if name not in arguments:
                 arguments[name] = self.data[name]
+        batches, each_time = self._batches, self.grid.backend.each_time
+        has_messages = len(self.grid.topology.batches["outer"])
         for field, inbox in self.inboxes.items():
-            inbox.post(arguments[field])
-        batches = self._batches
-        if self.inboxes and len(self.grid.topology.batches["outer"]):
+            if has_messages:
+                each_time(inbox.post, arguments[field])
+            else:
+                inbox.post(arguments[field])
+        if self.inboxes and has_messages:
             if batches == "all":  # these need no other rank, and hide the messages' delay
                 self._run("inner", arguments)
                 batches = "outer"
             for inbox in self.inboxes.values():
-                inbox.collect()
+                each_time(inbox.collect)
         self._run(batches, arguments)
 
     @cached_property

@@ -39,6 +39,7 @@ class Course:
         self.changes: list[str] = []  # what became of the method, and why
         self.failed_step = 0.0  # while steps are shorter than that, for its sake
         self._coupled_from = 0  # the step in which a mass defect ended the splitting
+        self._keeps_projecting = False
 
     @property
     def method(self) -> Method:
@@ -68,7 +69,9 @@ class Course:
             return False
         if number % CHECK_EVERY == 0 and self._changes_on_a_closer_look(scheme, step, number):
             return False
-        if projects and defect > (NOTABLE_DEFECT if has_started else TOLERATED_DEFECT):
+        # Steps with and without it, in turns, would make the pressure and the forces jump.
+        self._keeps_projecting |= has_started and defect > NOTABLE_DEFECT
+        if projects and (self._keeps_projecting or defect > TOLERATED_DEFECT):
             assert isinstance(scheme, Splitting)
             scheme.project(step)
         watch.inflow = inflow
@@ -97,7 +100,7 @@ class Course:
 
     def state(self) -> dict[str, np.ndarray]:
         numbers = {"inflow": self._watch.inflow, "failed_step": self.failed_step}
-        numbers["coupled_from"] = self._coupled_from
+        numbers |= {"coupled_from": self._coupled_from, "keeps_projecting": int(self._keeps_projecting)}
         flags = {f"safe_{key}": int(key in self.safe) for key in SAFE}
         return {name: np.array(value) for name, value in (numbers | flags).items()}
 
@@ -108,6 +111,7 @@ class Course:
             self.safe, self._reason = self.safe | earlier, "the run so far has shown a need"
         self.failed_step = float(scalars.get("failed_step", 0))
         self._coupled_from = int(scalars.get("coupled_from", 0))
+        self._keeps_projecting = bool(scalars.get("keeps_projecting", 0))
         self._watch.inflow = max(self._watch.inflow, float(scalars.get("inflow", 0)))
 
     def _changes_on_a_closer_look(self, scheme: Incompressible, step: Step, number: int) -> bool:

@@ -39,7 +39,10 @@ class Incompressible(Scheme):
         super().__init__(setting, [self.u, self.p])
 
         self.momentum = Momentum(setting, space)
-        self.pressure = Pressure(grid, space, boundaries, method.scheme == "coupled")
+        may_factor = problem.solver.preconditioner == "auto" and problem.solver.backend == "c"
+        self.pressure = Pressure(
+            grid, space, boundaries, method.scheme == "coupled", may_factor * problem.spare_memory
+        )
         laplacian = self.pressure.poisson, self.pressure.inverse_laplacian
         self.terms = boundaries.terms(
             Equations(space, *laplacian, method.scheme, method.convection, time.order, time.steady)

@@ -44,6 +44,7 @@ class Oseen:
 
     def follow(self) -> None:
         self._momentum.inverse.follow()
+        self._pressure.inverse_laplacian.follow()
         self._fluidity.refresh()
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:

@@ -11,15 +11,21 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.solvers.constant import ConstantInverse
 from rheodg.runtime.solvers.linear import LinearSolver
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
 
 TIGHT = 1e-7  # a tolerance below which L's round-off on a constant would send conjugate gradients astray
+# What an exact inverse is worth in V-cycles: in a solve with L, and within the coupled system's preconditioner.
+CYCLES, COUPLED_CYCLES = 6, 1
 
 
 class Pressure:
-    def __init__(self, grid: Grid, velocity: Space, boundaries: Boundaries, coupled: bool) -> None:
+    def __init__(
+        self, grid: Grid, velocity: Space, boundaries: Boundaries, coupled: bool, memory: float
+    ) -> None:
+        """`memory` is what a factorization may take."""
         self.grid, self.space, self.is_closed = grid, pressure_space(velocity), boundaries.is_closed
         adding, points = recipe(gradient, velocity, kind="add"), self.space.degree + 1
         self.add_gradient = grid.operator(adding, boundaries.data("pressure"))
@@ -30,7 +36,16 @@ class Pressure:
         fixed = boundaries.is_kind["open"][:, None]
         laplacian = recipe(schur_laplace, self.space, grid.kind) if coupled else recipe(laplace, self.space)
         self.poisson = Elliptic("pressure", laplacian, {}, homogeneous, fixed, floats=True)
-        self.inverse_laplacian = tuning(grid).laplacian(grid, self.poisson)
+        self._laplace, self.memory = grid.operator(laplacian, self.poisson.boundary(grid)), memory
+        self.inverse_laplacian = ConstantInverse(
+            grid,
+            self.space,
+            lambda p, result: self._laplace(u=p, result=result),
+            tuning(grid).laplacian(grid, self.poisson),
+            COUPLED_CYCLES if coupled else CYCLES,
+            self.is_closed,
+            memory,
+        )
 
         if self.is_closed:
             self._ones = grid.uniform(self.space)
@@ -53,10 +68,9 @@ class Pressure:
 
     def poisson_solver(self, rtol: float) -> LinearSolver:
         """For L with zero data, to that tolerance."""
-        laplace = self.grid.operator(self.poisson.recipe, self.poisson.boundary(self.grid))
 
         def apply(p: np.ndarray, result: np.ndarray) -> None:
-            laplace(u=p, result=result)
+            self._laplace(u=p, result=result)
             if rtol < TIGHT:
                 self.make_compatible(result)
 

@@ -8,6 +8,8 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.incompressible import Incompressible
+from rheodg.runtime.schemes.pressure import CYCLES
+from rheodg.runtime.solvers.constant import ConstantInverse
 from rheodg.runtime.solvers.linear import LinearSolver
 
 
@@ -19,9 +21,18 @@ class Projection:
         self._divergence = grid.operator(recipe(divergence, scheme.space), boundaries.data("velocity"))
         self._inverse_mass, self._scratch = grid.operator(recipe(inverse_mass, scheme.space)), grid.scratch
         self._rtol = scheme.problem.solver.rtol
-        self._solver = LinearSolver(
-            "projection", grid, len(self._p), self._apply, self._pressure.inverse_laplacian, symmetric=True
+        pressure = self._pressure
+        inverse = ConstantInverse(
+            grid,
+            pressure.space,
+            self._apply,
+            pressure.inverse_laplacian,
+            CYCLES,
+            False,
+            pressure.memory,
+            reach=2,
         )
+        self._solver = LinearSolver("projection", grid, len(self._p), self._apply, inverse, symmetric=True)
 
     def __call__(self, step: Step) -> None:
         u, p, scratch = self._u, self._p, self._scratch

@@ -111,16 +111,19 @@ class AssembledLevel:
             self._configure()
 
     def solve(self) -> Array:
+        self._nodes.assemble(self.rhs, self._vector)
+        self.grid.backend.each_time(self._solve_at_nodes)
+        self._nodes.spread(self._vector, self._cells)
+        return self._cells
+
+    def _solve_at_nodes(self) -> None:
         nodes = self._nodes
-        nodes.assemble(self.rhs, self._vector)
         with self.grid.backend.on_host(self._vector) as values:
             np.multiply(values[self._owned], self._is_free, out=self._rhs.array)
             self._ksp.solve(self._rhs, self._solution)
             values[:] = 0
             values[self._owned] = self._solution.array_r * self._is_free
             nodes.nodes.add_shared(values[: nodes.unknowns].reshape(-1, self.space.components))
-        nodes.spread(self._vector, self._cells)
-        return self._cells
 
     def _amend(self, matrix: PETSc.Mat) -> None:
         """A subclass may change each mesh's matrix, before the next is made of it."""

@@ -22,21 +22,33 @@ ITERATION_PRODUCTS = 8  # with the operator
 
 
 class Direct:
-    """A vector holds a field of each space in turn. If `floats`, the last is known up to a constant only."""
+    """A vector holds a field of each space in turn. If `floats`, the last is known up to a constant only.
+
+    With a `reach` of two, the operator also joins a cell to its neighbours' neighbours.
+    """
 
     name, factorization = "coupled_direct", Factorization
 
     def __init__(
-        self, grid: Grid, spaces: Sequence[Space], apply: Apply, floats: bool, memory: float
+        self, grid: Grid, spaces: Sequence[Space], apply: Apply, floats: bool, memory: float, reach: int = 1
     ) -> None:
         self.grid, self._apply, self._floats, self._memory = grid, apply, floats, memory
         self._widths = [math.prod(grid.shape(space)) for space in spaces]
         self._cells, self._width = grid.mesh.refined.cells, sum(self._widths)
+        self.unknowns, self._reach = self._cells * self._width, reach
+        # In iterations with multigrid. There are somewhat more colours than a cell has cells within reach.
+        self.probing = (
+            1.5 * (grid.cell.faces + 1) * (1 + (reach - 1) * grid.dim) * self._width / ITERATION_PRODUCTS
+        )
+
+    @property
+    def cost(self) -> tuple[float, float]:
+        """The factors' flops and bytes."""
+        return self._factors.cost
 
     def costs_less(self, iterations: float) -> bool:
         """Whether it fits in the memory, and a refresh takes less time than so many with multigrid."""
-        faces = self.grid.cell.faces
-        probing = 1.5 * (faces + 1) * self._width / ITERATION_PRODUCTS
+        faces, probing = self.grid.cell.faces, self.probing
         least = (
             max(4 * faces, self._cells ** (1 / 3) * (self.grid.dim - 2)) * self._cells * 8 * self._width**2
         )
@@ -76,6 +88,7 @@ class Direct:
         columns = self._numbers[np.hstack([cells, np.where(neighbours < 0, cells, neighbours)])]
         rows = np.broadcast_to(columns[:, :1], columns.shape)
         graph = sparse.csr_array((np.ones(columns.size), (rows.ravel(), columns.ravel())))
+        graph = graph @ graph if self._reach == 2 else graph
         return self.factorization(self.name, self.grid.comm, graph, self._rows, self._width)
 
     @cached_property

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from rheodg.runtime.solvers.krylov import PetscOptions, unless_given
 
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
+SMALL = 5e7  # bytes
 
 
 class Factorization:
@@ -86,17 +87,31 @@ class Factorization:
         ksp = PETSc.KSP().create(self._comm)
         ksp.setOptionsPrefix(self._prefix)
         ksp.setOperators(self._matrix)
-        defaults: PetscOptions = {
-            "ksp_type": "preonly",
-            "pc_type": "lu" if self._copies == 1 else "redundant",
-        }
-        if HAS_MUMPS:
-            defaults |= {
-                "pc_factor_mat_solver_type": "mumps",
-                "mat_mumps_icntl_15": -self._width,  # orders whole blocks
-                "mat_mumps_cntl_1": 1e-6,  # a stricter choice of pivots outgrows the memory that it planned
-            }
-        with unless_given({self._prefix + key: value for key, value in defaults.items()}):
+        with unless_given({self._prefix + key: value for key, value in self._options().items()}):
             ksp.setFromOptions()
             ksp.setUp()
         return ksp
+
+    def _options(self) -> PetscOptions:
+        if not HAS_MUMPS:
+            return self._without_mumps()
+        return {
+            "ksp_type": "preonly",
+            "pc_type": "lu",
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_15": -self._width,  # orders whole blocks
+            "mat_mumps_cntl_1": 1e-6,  # a stricter choice of pivots outgrows the memory that it planned
+        }
+
+    def _without_mumps(self) -> PetscOptions:
+        return {"ksp_type": "preonly", "pc_type": "lu" if self._comm.size == 1 else "redundant"}
+
+
+class DefiniteFactorization(Factorization):
+    """It needs no pivots, so PETSc's own factors will do. Small ones solve five times as fast as MUMPS's."""
+
+    def _options(self) -> PetscOptions:
+        if self.cost[1] * self._comm.size > SMALL:
+            return super()._options()
+        ordering = "redundant_" * (self._comm.size > 1) + "pc_factor_mat_ordering_type"
+        return self._without_mumps() | {ordering: "qmd"}

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from rheodg.codegen.kernels.recipe import FormRecipe, Routine
-from rheodg.runtime.discretization.backend import Array
+from rheodg.runtime.discretization.backend import Array, Kernel
 from rheodg.runtime.discretization.grid import Data, Grid
+from rheodg.runtime.discretization.replay import Replayed
 from rheodg.runtime.solvers.assembled import AssembledLevel
 from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi, RescaledBlockJacobi
 from rheodg.runtime.solvers.krylov import PetscOptions
@@ -44,20 +47,20 @@ class Elliptic:
 
 
 class Multigrid:
-    """Keeps its own copy of the coefficients, so it stays one linear operator between refreshes."""
+    """Keeps its own copy of the coefficients, so it stays one linear operator during a solve."""
 
     def __init__(self, grid: Grid, problem: Elliptic, algebraic: PetscOptions | None = None) -> None:
         self.grid, self.problem, self._algebraic = grid, problem, algebraic
         self.top = DiscontinuousLevel(grid.single, problem.recipe, problem.mend)
         self._levels: list[Any] = []
-        self._alone = False
+        self._converters: dict[tuple[tuple[int, ...], str], Kernel] = {}
         self._jacobis: dict[type[Jacobi], Jacobi] = {}
         self._converter = {to: self._convert(grid.shape(self.top.space), to) for to in ("float", "double")}
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         batches = self.grid.single.batches
         self._converter["float"](batches, single=self.top.rhs, wide=residual)
-        self._converter["double"](batches, single=self.top.solve(self._alone), wide=result)
+        self._converter["double"](batches, single=self._cycle(), wide=result)
 
     def locally(self, residual: np.ndarray, result: np.ndarray) -> None:
         """Only the Jacobi method of the discontinuous level."""
@@ -79,17 +82,16 @@ class Multigrid:
             self._jacobis[plan.jacobi] = kind(self.grid.single, recipe, self.top.data)
         return self._jacobis[plan.jacobi]
 
-    def follow(self, plan: Plan) -> None:
+    def follow(self) -> None:
         """Brings the smoothers up to date, which is cheap. Eigenvalues' bounds and matrices stay."""
         self.take_coefficients()
-        self._jacobis[plan.jacobi].follow()
-        for level in self._levels[:-1] if plan.continuous else []:
-            self._coarsen_coefficients(level)
-            level.follow()
+        self._follow_smoothers()
 
     def refresh(self, plan: Plan, caution: float = 1.0) -> None:
         """`caution` multiplies the bounds on eigenvalues."""
-        alone = self._alone = plan.continuous is None
+        alone, backend = plan.continuous is None, self.grid.backend
+        self._cycle = Replayed(backend, partial(self.top.solve, alone))
+        self._follow_smoothers = Replayed(backend, partial(self._update, [] if alone else self._levels[:-1]))
         jacobi = self.declare(plan)
         self.take_coefficients()
         jacobi.refresh()
@@ -100,6 +102,12 @@ class Multigrid:
             level.refresh()
             if plan.continuous and isinstance(level, ContinuousLevel):
                 self._tune(level, plan.continuous, caution)
+
+    def _update(self, continuous: list[ContinuousLevel]) -> None:
+        self.top.smoother.jacobi.follow()
+        for level in continuous:
+            self._coarsen_coefficients(level)
+            level.follow()
 
     def _tune(
         self, level: DiscontinuousLevel | ContinuousLevel, smoothing: Smoothing, caution: float
@@ -124,16 +132,18 @@ class Multigrid:
         for finer, coarser in zip([self.top, *self._levels], self._levels):
             finer.connect(coarser)
 
-    def _convert(self, shape: tuple[int, ...], to: str) -> Any:
-        parts = self.grid.single.lanes // self.grid.lanes
-        return self.grid.program(Routine.CONVERT, int(np.prod(shape)), parts, to)
+    def _convert(self, shape: tuple[int, ...], to: str) -> Kernel:
+        if (shape, to) not in self._converters:
+            parts = self.grid.single.lanes // self.grid.lanes
+            self._converters[shape, to] = self.grid.program(Routine.CONVERT, prod(shape), parts, to)
+        return self._converters[shape, to]
 
     def take_coefficients(self) -> None:
         single, data, source = self.grid.single, self.top.data, self.problem.coefficients
         data |= self.problem.boundary(single)  # which brings a slipping wall's kinds up to date
         for argument in self.top.operator.kernel.signature.arguments:
             if argument.role == "parameter":
-                data[argument.name] = source[argument.name]
+                data.setdefault(argument.name, np.zeros((), single.dtype))[...] = source[argument.name]
             elif argument.role in ("stored", "field") and argument.name in source:
                 if argument.name not in data:
                     data[argument.name] = single.zeros(*argument.shape)

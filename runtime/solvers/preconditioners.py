@@ -22,6 +22,7 @@ CAUTION = 1.5  # on eigenvalue bounds, after a failure
 MASS_SUFFICES = 3.0
 POINTS_SUFFICE = 25.0
 SMOOTHER_SUFFICES = 1500.0
+BLOCKS_SUFFICE = 200.0  # with convection
 CONVECTION_RULES = 1.5  # the same for convection alone
 LARGEST_DENSE_BLOCK = 125
 
@@ -29,6 +30,7 @@ ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
 SHORT = Smoothing(degree=2, width=4)
 DENSE = Plan(Smoothing(degree=4, width=10), SHORT, BlockJacobi)
+BLOCKS_ALONE = Plan(Smoothing(degree=7, width=20), None, BlockJacobi)
 MOST_SWEEPS = 9
 DIFFUSION_RULES = 5.0  # a scalar's stiffness, over that of its advection
 # For algebraic multigrid. Its default, Chebyshev's smoother, grows with convection.
@@ -106,7 +108,7 @@ class ByStiffness:
 
     def follow(self) -> None:
         if self.plan:
-            self.multigrid.follow(self.plan)
+            self.multigrid.follow()
 
     def declare(self) -> None:
         """Declares the kernels of every plan."""
@@ -120,7 +122,9 @@ class ByStiffness:
         if self.stiffness < MASS_SUFFICES and not cautious:
             return None
         if self.problem.block and self._convective_eigenvalue() > CONVECTION_RULES * mass:
-            return DENSE if self._has_dense_blocks else Plan(SHORT, SHORT)
+            if not self._has_dense_blocks:
+                return Plan(SHORT, SHORT)
+            return BLOCKS_ALONE if self.stiffness < BLOCKS_SUFFICE and not cautious else DENSE
         # Of odd degree, a polynomial stays positive past the bound on the eigenvalues.
         if self.stiffness < POINTS_SUFFICE:
             return Plan(Smoothing(degree=5, width=2 + self.stiffness), None, PointJacobi)
