@@ -1,6 +1,8 @@
 """Backward differences on steps of any size, and the time levels that they combine."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -9,9 +11,8 @@ from rheodg.runtime.discretization.backend import aligned_zeros
 
 def extrapolation(ages: np.ndarray) -> np.ndarray:
     """Lagrange's weights for values that are this old."""
-    return np.array(
-        [np.prod([b / (b - a) for j, b in enumerate(ages) if j != i]) for i, a in enumerate(ages)]
-    )
+    old = list(enumerate(ages.tolist()))
+    return np.array([prod(b / (b - a) for j, b in old if j != i) for i, a in old], float)
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,11 @@ class Step:
     def dt(self) -> float:
         return float(self.ages[0])
 
-    @property
+    @cached_property
     def mass(self) -> float:
         return float(np.sum(1 / self.ages))
 
-    @property
+    @cached_property
     def beta(self) -> np.ndarray:
         return extrapolation(self.ages)
 

@@ -35,7 +35,9 @@ class Penalty(Scheme):
 
         # Only the normal component is penalized, and continuous levels cannot fix that alone.
         fixed = ~boundaries.is_kind["open"][:, None] & boundaries.normal_components()
-        elliptic = Elliptic("penalty", form, self.coefficients, boundaries.homogeneous, fixed)
+        elliptic = Elliptic(
+            "penalty", form, self.coefficients, boundaries.homogeneous, fixed, is_grad_div=True
+        )
         self.inverse = tuning(grid).stiffness(grid, elliptic, self.problem.solver.preconditioner)
         self.solvers = [LinearSolver("penalty", grid, size, self._apply, self.inverse, symmetric=True)]
         self._recalling = Recalling(self.solvers[0], size)

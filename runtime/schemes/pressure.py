@@ -17,7 +17,7 @@ from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
 
 TIGHT = 1e-7  # a tolerance below which L's round-off on a constant would send conjugate gradients astray
-# What an exact inverse is worth in V-cycles: in a solve with L, and within the coupled system's preconditioner.
+# What an exact inverse is worth in V-cycles: in a solve with L, and in the coupled system's preconditioner.
 CYCLES, COUPLED_CYCLES = 6, 1
 
 

@@ -8,9 +8,10 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.incompressible import Incompressible
-from rheodg.runtime.schemes.pressure import CYCLES
 from rheodg.runtime.solvers.constant import ConstantInverse
 from rheodg.runtime.solvers.linear import LinearSolver
+
+CYCLES = 20  # that a solve costs with the Laplacian's inverse
 
 
 class Projection:

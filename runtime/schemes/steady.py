@@ -19,6 +19,7 @@ MAX_ITERATIONS = 200
 LEAST_INERTIA = 1e-4  # in nu / length^2. It keeps the momentum of a flow that no wall holds.
 RESTART = 100
 TIGHTEST_RTOL = 1e-3
+MARGIN = 0.1  # by which the last linear solve aims below the goal
 LEAST_SHARE = 0.3  # of what Newton's method adds to Picard's for the convection
 PICARD_ITERATIONS = 12  # after which a pseudo-time step damps it, as it does Newton's
 BEYOND_ROUND_OFF = 4  # iterations
@@ -83,7 +84,7 @@ class Steady(Coupled):
 
         # Far from the solution, Picard's method for the convection does better than Newton's.
         share = self.momentum.convection_share = max(self._least_share, 1 - 1.5 * self._change)
-        if self._change > NOTABLE_CHANGE or self.problem.is_steep:
+        if self._change > NOTABLE_CHANGE or self._has_plugs:
             self.linear.expire()
         rtol = LOOSEST_RTOL if share < 0.8 else self._rtol
         is_solved = self.linear.improve(self._residual, step, rtol, floor / 2).reduction < 0.5
@@ -99,6 +100,8 @@ class Steady(Coupled):
         change = self._change = self.change(step)
         imbalance = (after + self._inertial_force()) / (self.size_of_forces(x) or before)
         self.error = 1.0 if self._inertia else max(change * min(1, 2 * after / before), imbalance)
+        needed = MARGIN * self.problem.solver.nonlinear_rtol / (self.error or 1)
+        self._rtol = min(FIRST_RTOL, max(self._rtol, needed))
         if self.momentum.transports:
             self._adapt_inertia(remainder if is_solved else 4.0)
 

@@ -23,14 +23,14 @@ Probed = Callable[[np.ndarray, np.ndarray, bool], None]  # is also told whether 
 
 
 class CoarseFlow:
-    """Fine vectors hold a field of each space in turn, and coarse ones are [vertex, component].
+    """Fine vectors hold the velocity and then the pressure, and coarse ones are [vertex, component].
 
     `apply` may join a cell to its neighbours only by jumps. If `floats`, the pressure's level is free.
     """
 
     def __init__(self, grid: Grid, spaces: Sequence[Space], apply: Probed, floats: bool) -> None:
         mesh, cell = grid.mesh, grid.cell
-        self.grid, self._apply, self._floats, self._spaces = grid, apply, floats, spaces
+        self.grid, self._apply, self._floats = grid, apply, floats
         self._size, self._width = sum(map(grid.size, spaces)), sum(space.components for space in spaces)
         count = prod(cell.shape(1))
         keys = grid.node_keys(mesh.refined, mesh.cells[mesh.filled], 1)
@@ -42,6 +42,12 @@ class CoarseFlow:
         corners[mesh.filled] = nodes.index
         self._corners = to_batches(corners, grid.lanes)  # [batch, corner, lane]
         self._embeddings = [self._embedding(space.degree) for space in spaces]
+        self._entries = (self._corners[..., None] * self._width + np.arange(self._width)).ravel()
+        ends = np.cumsum([0, *map(grid.size, spaces)])
+        self._layout = [
+            (slice(start, stop), (grid.batches, space.components, len(embedding), grid.lanes))
+            for start, stop, space, embedding in zip(ends, ends[1:], spaces, self._embeddings)
+        ]
         self._frames: Rotations | None = None  # of the velocity, as the corners
         if mesh.rotates(spaces[0].components):
             frames = grid.node_frames(mesh.refined, mesh.cells, 1)
@@ -86,11 +92,6 @@ class CoarseFlow:
         vertex, component = np.nonzero(~is_free[self._owned])
         blocks[component, diagonal[vertex], component] = np.abs(blocks[0, diagonal, 0]).max(initial=0) or 1
 
-    def _in_frames(self, at_corners: list[np.ndarray], frames: Rotations) -> list[np.ndarray]:
-        """Of each component's values, the velocity's first."""
-        dim = self.grid.dim
-        return [*np.moveaxis(frames(np.stack(at_corners[:dim], axis=-1)), -1, 0), *at_corners[dim:]]
-
     def _embedding(self, degree: int) -> np.ndarray:
         """[coefficient, corner]"""
         cell = self.grid.cell
@@ -100,31 +101,27 @@ class CoarseFlow:
             cell.project(values.reshape(-1, 1, *weights.shape), degree).reshape(len(values), -1).T
         )
 
-    def _components(self, vector: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each with its embedding, as a view [batch, coefficient, lane]."""
-        grid, parts = self.grid, np.split(vector, np.cumsum(list(map(self.grid.size, self._spaces)))[:-1])
-        return [
-            (embedding, values)
-            for space, embedding, part in zip(self._spaces, self._embeddings, parts)
-            for values in part.reshape(grid.batches, space.components, len(embedding), grid.lanes).swapaxes(
-                0, 1
-            )
-        ]
+    def _fields(self, vector: np.ndarray) -> list[np.ndarray]:
+        """Views [batch, component, coefficient, lane]."""
+        return [vector[span].reshape(shape) for span, shape in self._layout]
 
     def _prolong(self, values: np.ndarray, result: np.ndarray) -> None:
-        at_corners = [at_vertices[self._corners] for at_vertices in values.T]
+        at_corners = values[self._corners]
         if self._frames:
-            at_corners = self._in_frames(at_corners, self._frames)
-        for part, (embedding, target) in zip(at_corners, self._components(result)):
+            at_corners[..., : self.grid.dim] = self._frames(at_corners[..., : self.grid.dim])
+        at_corners = np.ascontiguousarray(at_corners.transpose(0, 3, 1, 2))
+        parts = at_corners[:, :-1], at_corners[:, -1:]
+        for embedding, part, target in zip(self._embeddings, parts, self._fields(result)):
             np.matmul(embedding, part, out=target)
 
     def _restrict(self, residual: np.ndarray) -> np.ndarray:
         """To this rank's own vertices."""
-        count, corners = self._nodes.count, self._corners.ravel()
-        at_corners = [embedding.T @ part for embedding, part in self._components(residual)]
+        count, width, dim = self._nodes.count, self._width, self.grid.dim
+        parts = [embedding.T @ part for embedding, part in zip(self._embeddings, self._fields(residual))]
+        at_corners = np.concatenate(parts, axis=1).transpose(0, 2, 3, 1)
         if self._frames:
-            at_corners = self._in_frames(at_corners, self._frames.transposed)
-        sums = [np.bincount(corners, part.ravel(), count + 1) for part in at_corners]
-        values = np.stack(sums, axis=1, dtype=float)[:count]
+            at_corners[..., :dim] = self._frames.transposed(at_corners[..., :dim])
+        sums = np.bincount(self._entries, at_corners.ravel(), (count + 1) * width).astype(float, copy=False)
+        values = sums.reshape(-1, width)[:count]
         self._nodes.add_shared(values)
         return values[self._owned]

@@ -10,7 +10,8 @@ from rheodg.runtime.solvers.linear import Preconditioner
 
 # Typical seconds. Measured ones would make a run's course depend on the machine's load.
 CYCLE, CYCLE_PER_UNKNOWN = 5e-4, 2.5e-7
-PER_FLOP, PER_BYTE = 1e-10, 1e-10  # of a factorization, and of a solve with it
+PER_FLOP, PER_BYTE = 1e-10, 7e-11  # of a factorization, and of a solve with it
+PATIENCE = 0.25  # of a factorization's cost: what cycles take first, in case the run is a short one
 MOST_BYTES = 3e8
 MOST_CELLS = 30_000  # beyond which the factors never fit, and the analysis alone is dear
 
@@ -53,12 +54,12 @@ class ConstantInverse:
             self.cycle.refresh(cautious)
 
     def follow(self) -> None:
-        """Factors once the cycles have cost as much. However soon the run ends, it loses at most half."""
+        """Between solves, the factors may take over."""
         if not self._may_factor or self._cycles < self._factors.probing:
             return
         flops, size = self._factors.cost
         if size > self._memory or PER_BYTE * size > self._worth * self._cycle_seconds:
             self._may_factor = False
-        elif (self._cycles - self._factors.probing) * self._cycle_seconds >= PER_FLOP * flops:
+        elif self._cycles * self._cycle_seconds >= PATIENCE * PER_FLOP * flops:
             self._factors.refresh()
             self.is_factored, self._may_factor = True, False

@@ -44,6 +44,9 @@ class Elliptic:
     block: FormRecipe | None = None  # with convection: a scalar operator that stands for a cell's block
     on_continuous: FormRecipe | None = None  # if it differs from `recipe`
     mend: Mend | None = None  # of a scalar's advection
+    is_grad_div: bool = (
+        False  # fields without divergence have little energy however rough, so coarser levels help little
+    )
 
 
 class Multigrid:

@@ -21,7 +21,7 @@ CAUTION = 1.5  # on eigenvalue bounds, after a failure
 # Of the stiffness, the largest eigenvalue of (mass M)^-1 A:
 MASS_SUFFICES = 3.0
 POINTS_SUFFICE = 25.0
-SMOOTHER_SUFFICES = 1500.0
+SMOOTHER_SUFFICES, GRAD_DIV_SMOOTHER_SUFFICES = 1500.0, 30_000.0
 BLOCKS_SUFFICE = 200.0  # with convection
 CONVECTION_RULES = 1.5  # the same for convection alone
 LARGEST_DENSE_BLOCK = 125
@@ -128,7 +128,7 @@ class ByStiffness:
         # Of odd degree, a polynomial stays positive past the bound on the eigenvalues.
         if self.stiffness < POINTS_SUFFICE:
             return Plan(Smoothing(degree=5, width=2 + self.stiffness), None, PointJacobi)
-        if self.stiffness < SMOOTHER_SUFFICES:
+        if self.stiffness < (GRAD_DIV_SMOOTHER_SUFFICES if self.problem.is_grad_div else SMOOTHER_SUFFICES):
             return Plan(Smoothing(degree=7, width=30), None, ModalJacobi)
         return ELLIPTIC
 

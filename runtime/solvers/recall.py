@@ -1,12 +1,22 @@
-"""A head start for each time step's solve, from the increments of the last ones."""
+"""A head start for each time step's solve, from the increments of the last two."""
+
+import math
 
 import numpy as np
 
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.solvers.linear import LinearSolver
 
-REMEMBERED = 2
 WORTHWHILE = 2  # iterations in the last solve; the head start costs about as much as one
+
+
+def _nearest(aa: float, ab: float, bb: float, ar: float, br: float) -> np.ndarray:
+    """The weights of two vectors whose sum comes nearest to r, from their products."""
+    if (determinant := aa * bb - ab * ab) > 1e-12 * aa * bb:
+        weights = [(bb * ar - ab * br) / determinant, (aa * br - ab * ar) / determinant]
+    else:
+        weights = [ar / aa, 0.0] if aa > bb else [0.0, br / (bb or 1)]
+    return np.array(weights if math.isfinite(sum(weights)) else [0.0, 0.0])
 
 
 class Recalling:
@@ -14,17 +24,18 @@ class Recalling:
 
     def __init__(self, solver: LinearSolver, size: int) -> None:
         self._solver, self._solves, self._is_worthwhile = solver, 0, False
-        self._increments, self._images = (aligned_zeros((REMEMBERED, size)) for _ in range(2))
+        self._increments, self._images = (aligned_zeros((2, size)) for _ in range(2))
+        self._rows = list(self._increments), list(self._images)
 
     def solve(self, residual: np.ndarray, result: np.ndarray, rtol: float, atol: float) -> None:
         solver, images, before = self._solver, self._images, self._solver.iterations
         norm = solver.grid.norm(residual) if self._is_worthwhile else 0.0
         if atol < norm < np.inf:
-            for increment, image in zip(self._increments, images):
+            first, second = self._rows[1]
+            for increment, image in zip(*self._rows):
                 solver.apply(increment, image)
-            products = np.array([[image @ other for other in (*images, residual)] for image in images])
-            products = np.nan_to_num(solver.grid.comm.allreduce(products))
-            weights = np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-12)[0]
+            pairs = (first, first), (first, second), (second, second), (first, residual), (second, residual)
+            weights = _nearest(*solver.grid.total(np.array([a @ b for a, b in pairs])).tolist())
             residual -= np.matmul(weights, images, out=result)
             solver.solve(residual, result, 0, max(atol, rtol * norm))
             result += np.matmul(weights, self._increments, out=images[0])
