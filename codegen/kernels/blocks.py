@@ -5,7 +5,7 @@ import pymbolic.primitives as p
 from rheodg.codegen.kernels.transfers import looking_ahead
 from rheodg.codegen.kernels.updates import Update, over_size
 from rheodg.codegen.lowering.options import Options
-from rheodg.codegen.lowering.program import ITEM, Program
+from rheodg.codegen.lowering.program import ITEM, Expression, Program
 
 
 def keep_column(options: Options, size: int) -> Program:
@@ -23,9 +23,11 @@ def keep_column(options: Options, size: int) -> Program:
 
 
 def invert_blocks(options: Options, size: int) -> Program:
-    """Gauss-Jordan in place. The blocks' symmetric parts are positive, so there is no need to pivot."""
+    """Gauss-Jordan in place, keeping the diagonal. Their symmetric parts are positive, so no pivoting."""
     program = Program("invert_blocks", options.precision, options.lanes)
     block, everything = program.argument("blocks", "array", (size, size)).part(ITEM), range(size)
+    with program.loop("row", everything) as row:
+        program.store(program.argument("diagonal", "result", (size,)).at(ITEM, row), block.at(row, row))
     with program.loop("step", everything) as step:
         pivot = program.let("pivot", block.at(step, step))
         inverse = program.let("inverse", p.If(p.Comparison(pivot, "!=", 0.0), p.Quotient(1.0, pivot), 0.0))
@@ -43,31 +45,29 @@ def invert_blocks(options: Options, size: int) -> Program:
     return program
 
 
-def rescale_blocks(options: Options, size: int) -> Program:
-    """Scales inverse blocks from both sides, for a diagonal that was `earlier`, and updates that."""
-    program = Program("rescale_blocks", options.precision, options.lanes)
-    block = program.argument("blocks", "array", (size, size)).part(ITEM)
-    diagonal, earlier = (
-        program.argument(name, "array", (size,)).part(ITEM) for name in ("diagonal", "earlier")
-    )
-    factors = program.scratch("factors", (size,))
-    with program.loop("row", range(size)) as row:
-        ratio = p.Call(p.Variable("fabs"), (over_size(program, earlier.at(row), diagonal.at(row)),))
-        program.store(factors.at(row), p.Call(p.Variable("sqrt"), (ratio,)))
-        program.store(earlier.at(row), diagonal.at(row))
-    with program.loops(("row", "column"), (size, size)) as (row, column):
-        program.store(block.at(row, column), factors.at(row) * factors.at(column) * block.at(row, column))
+def block_scaling(options: Options, components: int, size: int) -> Program:
+    """Turns an operator's diagonal into the factors that scale a shared block's to it, from both sides."""
+    program = Program("block_scaling", options.precision, options.lanes)
+    shared = program.argument("shared", "array", (size,)).part(ITEM)
+    own = program.argument("scaling", "array", (components, size)).part(ITEM)
+    with program.loops(("c", "row"), (components, size)) as (c, row):
+        ratio = p.Call(p.Variable("fabs"), (over_size(program, shared.at(row), own.at(c, row)),))
+        program.store(own.at(c, row), p.Call(p.Variable("sqrt"), (ratio,)))
     return program
 
 
-def block_update(options: Options, components: int, size: int, first: bool) -> Program:
+def block_update(options: Options, components: int, size: int, scaled: bool, first: bool) -> Program:
     """Chebyshev's update with the inverse blocks in the place of the inverse diagonal."""
     program = Program("block_update", options.precision, options.lanes)
     update = Update(program, (components, size), first)
     block = program.argument("inverse_diagonal", "array", (size, size)).part(ITEM)
     residual = program.scratch("residuals", (components, size))
+
+    def rescaled(value: Expression, *index: Expression) -> Expression:
+        return p.Product((update.entry("scaling", *index), value)) if scaled else value
+
     with program.loops(("c", "row"), (components, size)) as index:
-        program.store(residual.at(*index), update.residual(*index))
+        program.store(residual.at(*index), rescaled(update.residual(*index), *index))
     with program.loop("row", range(size)) as row:
         sums = program.scratch("sums", (components,))
         for c in range(components):
@@ -77,5 +77,5 @@ def block_update(options: Options, components: int, size: int, first: bool) -> P
             for c in range(components):
                 program.store(sums.at(c), entry * residual.at(c, column), add=True)
         for c in range(components):
-            update.finish(program.parameter("damping") * sums.at(c), c, row)
+            update.finish(program.parameter("damping") * rescaled(sums.at(c), c, row), c, row)
     return looking_ahead(program, options)

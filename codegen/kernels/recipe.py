@@ -59,7 +59,7 @@ class Routine(StrEnum):
     INVERT_DIAGONAL = auto()
     KEEP_COLUMN = auto()
     INVERT_BLOCKS = auto()
-    RESCALE_BLOCKS = auto()
+    BLOCK_SCALING = auto()
     BLOCK_UPDATE = auto()
     MEND_ADVECTION = auto()
     CONVERT = auto()

@@ -18,7 +18,7 @@ ROUTINES: dict[Routine, Callable[..., Program]] = {
     Routine.INVERT_DIAGONAL: updates.invert_diagonal,
     Routine.KEEP_COLUMN: blocks.keep_column,
     Routine.INVERT_BLOCKS: blocks.invert_blocks,
-    Routine.RESCALE_BLOCKS: blocks.rescale_blocks,
+    Routine.BLOCK_SCALING: blocks.block_scaling,
     Routine.BLOCK_UPDATE: blocks.block_update,
     Routine.MEND_ADVECTION: means.mend_advection,
     Routine.CONVERT: movement.convert,

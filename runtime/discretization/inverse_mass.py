@@ -27,7 +27,7 @@ class _DenseInverse:
         weights = (grid.geometry.volume_elements(run, count) for run in grid.geometry.runs(grid.mesh.slots))
         blocks = np.concatenate([np.linalg.inv(basis.T * part[:, None] @ basis) for part in weights])
         self._batches, self._blocks = grid.batches, grid.backend.put(grid.to_batches(blocks), grid.dtype)
-        self._multiply = grid.program(Routine.BLOCK_UPDATE, space.components, basis.shape[1], True)
+        self._multiply = grid.program(Routine.BLOCK_UPDATE, space.components, basis.shape[1], False, True)
 
     def __call__(self, u: Array, result: Array, scale: float) -> None:
         self._multiply(self._batches, rhs=u, result=result, damping=scale, inverse_diagonal=self._blocks)

@@ -72,19 +72,21 @@ class ModalJacobi(Jacobi):
 class BlockJacobi(Jacobi):
     """Dense inverses of a scalar operator's cell blocks. Convection has no basis that makes them diagonal."""
 
-    couples_components = False
+    couples_components = is_scaled = False
 
     def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, space: Space | None = None) -> None:
         space = space or space_of(recipe)
         sharing = 1 if self.couples_components else space.components
         size = prod(grid.shape(space)) // sharing
-        super().__init__(grid, grid.mesh.slots * size**2, grid.batches, Routine.BLOCK_UPDATE, sharing, size)
+        super().__init__(
+            grid, grid.mesh.slots * size**2, grid.batches, Routine.BLOCK_UPDATE, sharing, size, self.is_scaled
+        )
         self._operator = grid.operator(recipe, data)
         self._keep, self._invert = (
             grid.program(routine, size) for routine in (Routine.KEEP_COLUMN, Routine.INVERT_BLOCKS)
         )
         self._numbers = [grid.backend.put(np.array([column]), np.int32) for column in range(size)]
-        self._probe, self._response = grid.zeros(size), grid.zeros(size)
+        self._probe, self._response, self._shared = (grid.zeros(size) for _ in range(3))
         self._is_primed = False
 
     def refresh(self) -> None:
@@ -94,31 +96,34 @@ class BlockJacobi(Jacobi):
         for number in self._numbers:
             self._operator(u=self._probe, result=self._response)
             self._keep_column(number)
-        self._invert(self.count, blocks=self.inverse)
+        self._invert(self.count, blocks=self.inverse, diagonal=self._shared)
 
     def _keep_column(self, number: Array) -> None:
         self._keep(self.count, number=number, response=self._response, probe=self._probe, blocks=self.inverse)
 
 
-class RescaledBlockJacobi(BlockJacobi):
-    """Between refreshes the blocks follow their diagonals, which costs a tenth and serves as well."""
+class ScaledBlockJacobi(BlockJacobi):
+    """Each component scales the blocks to its own diagonal in the `whole` operator.
 
-    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data) -> None:
+    That also lets them follow the coefficients, which costs a tenth of a refresh and serves as well.
+    """
+
+    is_scaled = True
+
+    def __init__(self, grid: Grid, recipe: FormRecipe, data: Data, whole: FormRecipe) -> None:
         super().__init__(grid, recipe, data)
-        size = len(self._numbers)
-        self._diagonal, self._earlier = (
-            grid.operator(replace(recipe, kind="diagonal"), data),
-            grid.zeros(size),
-        )
-        self._rescale = grid.program(Routine.RESCALE_BLOCKS, size)
+        components, size = space_of(recipe).components, len(self._numbers)
+        self.factors["scaling"] = grid.zeros(components, size)
+        self._diagonal = grid.operator(replace(whole, kind="diagonal"), data)
+        self._scale = grid.program(Routine.BLOCK_SCALING, components, size)
 
     def refresh(self) -> None:
         super().refresh()
-        self._diagonal(result=self._earlier)
+        self.follow()
 
     def follow(self) -> None:
-        self._diagonal(result=self._response)
-        self._rescale(self.count, blocks=self.inverse, diagonal=self._response, earlier=self._earlier)
+        self._diagonal(result=self.factors["scaling"])
+        self._scale(self.count, shared=self._shared, scaling=self.factors["scaling"])
 
 
 class CoupledBlockJacobi(BlockJacobi):

@@ -13,7 +13,7 @@ from rheodg.runtime.discretization.backend import Array, Kernel
 from rheodg.runtime.discretization.grid import Data, Grid
 from rheodg.runtime.discretization.replay import Replayed
 from rheodg.runtime.solvers.assembled import AssembledLevel
-from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi, RescaledBlockJacobi
+from rheodg.runtime.solvers.jacobi import BlockJacobi, Jacobi, ModalJacobi, ScaledBlockJacobi
 from rheodg.runtime.solvers.krylov import PetscOptions
 from rheodg.runtime.solvers.levels import (
     ContinuousLevel,
@@ -77,12 +77,7 @@ class Multigrid:
         if plan.continuous and not self._levels:
             self._add_levels()
         if plan.jacobi not in self._jacobis:
-            problem, recipe = self.problem, self.problem.recipe
-            kind: Any = plan.jacobi
-            if kind is BlockJacobi:
-                recipe = problem.block or replace(recipe, block=True)
-                kind = RescaledBlockJacobi if problem.coefficients and not problem.mend else kind
-            self._jacobis[plan.jacobi] = kind(self.grid.single, recipe, self.top.data)
+            self._jacobis[plan.jacobi] = self._make(plan.jacobi)
         return self._jacobis[plan.jacobi]
 
     def follow(self) -> None:
@@ -105,6 +100,15 @@ class Multigrid:
             level.refresh()
             if plan.continuous and isinstance(level, ContinuousLevel):
                 self._tune(level, plan.continuous, caution)
+
+    def _make(self, kind: Any) -> Jacobi:
+        single, problem, data = self.grid.single, self.problem, self.top.data
+        if kind is not BlockJacobi:
+            return kind(single, problem.recipe, data)
+        block = problem.block or replace(problem.recipe, block=True)
+        if problem.coefficients and self.top.space.components > 1:
+            return ScaledBlockJacobi(single, block, data, problem.recipe)
+        return BlockJacobi(single, block, data)
 
     def _update(self, continuous: list[ContinuousLevel]) -> None:
         self.top.smoother.jacobi.follow()
