@@ -1,6 +1,7 @@
 """Writes a loopy kernel statement by statement, in the order in which it runs."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,11 @@ ITEM, LANE = p.Variable("item"), p.Variable("lane")
 UNIQUE = "__"
 LABEL, DECLARE = "label:", "declare:"
 FORGET, EXPECT, FETCH, TOUCH, HELPER = "forget:", "expect:", "fetch:", "touch:", "helper:"
+_NUMBERS = re.compile(rf"({UNIQUE}\d+)+$")
+
+
+def plain(name: str) -> str:
+    return _NUMBERS.sub("", name)
 
 
 @dataclass(frozen=True)

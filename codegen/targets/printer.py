@@ -2,27 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import cgen
-import islpy as isl
 import loopy as lp
 import numpy as np
 import pymbolic.primitives as p
-from constantdict import constantdict
-from loopy.codegen import generate_code_for_a_single_kernel
-from loopy.schedule import EnterLoop, LeaveLoop, RunInstruction
 from loopy.target.c import FunctionDeclarationWrapper
 
-from rheodg.codegen.lowering.program import DECLARE, LABEL, UNIQUE, Expression, Program
+from rheodg.codegen.lowering.program import DECLARE, LABEL, UNIQUE, Expression, Program, plain
+from rheodg.codegen.targets.outline import Loop, Run, generated, outline_of
 
 SUM, PRODUCT, ATOM = 1, 2, 3  # how tightly an expression binds
-_NUMBERS = re.compile(rf"({UNIQUE}\d+)+$")
-
-
-def plain(name: str) -> str:
-    return _NUMBERS.sub("", name)
 
 
 def axes(shape: Sequence[Any]) -> str:
@@ -145,9 +136,17 @@ class ReadableBuilder:
         return []
 
     def emit_noop_with_comment(self, s: str) -> cgen.Generable:
-        run = self.target.runs[s[s.index("=") + 1 : -1]]  # loopy passes "no-op (insn=ID)"
-        lines = [line for instruction in run for line in self.target.printer.statement(instruction)]
-        return cgen.Block(list(map(cgen.Line, lines)))
+        return self._block(self.target.runs[s[s.index("=") + 1 : -1]])  # loopy passes "no-op (insn=ID)"
+
+    def _block(self, run: Run) -> cgen.Block:
+        code = []
+        for part in run:
+            if isinstance(part, Loop):
+                head = part.head
+                code.append(cgen.For(head.start, head.condition, head.update, self._block(part.body)))
+            else:
+                code += map(cgen.Line, self.target.printer.statement(part))
+        return cgen.Block(code)
 
     def emit_sequential_loop(
         self,
@@ -187,52 +186,6 @@ class ReadableBuilder:
 
 
 def function_source(kernel: lp.LoopKernel, target: Any) -> str:
-    """Runs loopy's code generator on a linearized kernel.
-
-    It takes milliseconds for each instruction, so one stands in for each straight run of them.
-    """
-    runs: dict[str, list[lp.InstructionBase]] = {}
-    run: list[lp.InstructionBase] = []
-    order = []
-    for step in kernel.linearization:
-        if not isinstance(step, RunInstruction):
-            order.append(step)
-            run = []
-        elif run and kernel.id_to_insn[step.insn_id].predicates == run[0].predicates:
-            run.append(kernel.id_to_insn[step.insn_id])
-        else:
-            order.append(step)
-            run = runs[step.insn_id] = [kernel.id_to_insn[step.insn_id]]
-    stand_ins = [
-        lp.NoOpInstruction(id=first.id, within_inames=first.within_inames, predicates=first.predicates)
-        for first, *_ in runs.values()
-    ]
-    target.runs = runs
-    outline = kernel.copy(instructions=stand_ins, linearization=order, temporary_variables={}, target=target)
-    kernel = _share_loops(outline)
-    result = generate_code_for_a_single_kernel(kernel, constantdict(), target, is_entrypoint=True)
-    return re.sub(r" +\n", "\n", str(result.device_programs[0].ast)) + "\n"
-
-
-def _share_loops(kernel: lp.LoopKernel) -> lp.LoopKernel:
-    """Loops that read alike get one domain: loopy's time for a loop grows with the square of their number."""
-    tested = " ".join({str(condition) for run in kernel.instructions for condition in run.predicates})
-    domains: dict[str, isl.BasicSet] = {}
-    shared = {}
-    for domain in kernel.domains:
-        (iname,) = domain.get_var_names(isl.dim_type.set)
-        is_alone = iname in tested or domain.dim(isl.dim_type.param)
-        text = str(domain) if is_alone else str(domain).replace(iname, plain(iname))
-        shared[iname] = domains.setdefault(text, domain).get_var_names(isl.dim_type.set)[0]
-    return kernel.copy(
-        domains=list(domains.values()),
-        inames={iname: kernel.inames[iname] for iname in shared.values()},
-        instructions=[
-            run.copy(within_inames=frozenset(shared[iname] for iname in run.within_inames))
-            for run in kernel.instructions
-        ],
-        linearization=[
-            replace(step, iname=shared[step.iname]) if isinstance(step, EnterLoop | LeaveLoop) else step
-            for step in kernel.linearization
-        ],
-    )
+    """Runs loopy's code generator on a linearized kernel."""
+    outline = outline_of(kernel.copy(temporary_variables={}, target=target))
+    return re.sub(r" +\n", "\n", str(generated(outline).ast)) + "\n"
