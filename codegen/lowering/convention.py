@@ -53,8 +53,9 @@ _WORDS = """
     goto half if inline int kernel local long private register restrict return short signed sizeof static
     struct switch typedef union unsigned void volatile while
     batch broadcast callers_mode cell_weights choose count expect_row face_weights fetch_lines fetch_part
-    fetch_row fetched_rows fetcher flush_subnormals forget_rows gather_across item lane lane_indices
-    lane_mask lanes LANES outward_signs permute real restore_mode stored_lanes
+    fetch_row fetched_rows fetcher flush_subnormals forget_rows gather_across is_in_order item lane
+    lane_indices lane_mask lanes LANES outward_signs permute permute_all permute_row real restore_mode
+    stored_lanes take_over take_row
 """
 RESERVED = frozenset(_WORDS.split())
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -36,6 +36,7 @@ class _Sign(sp.Symbol):
 
 SIGN = _Sign("outward_sign")  # of a Cartesian face's normal along its axis
 WEIGHT = sp.Symbol("gauss_weight")  # on the reference cell or face
+REMEMBERED = 256  # fluxes: a form comes again in the other precision, and for its diagonals
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,8 @@ class Frame:
     def _inverse_size(self) -> sp.Matrix:
         return _geometry("inverse_size", "cell", self.dim, constant=True)
 
-    def integrand(self, form: Form) -> sp.Expr:
-        integrand = getattr(form, self.region).xreplace(self.known)
+    def integrand(self, written: sp.Expr) -> sp.Expr:
+        integrand = written.xreplace(self.known)
         if self.geometry != "cartesian" and self.region != "cell":
             return contract_with_normal(integrand, self.duals)
         return integrand
@@ -180,7 +181,14 @@ def is_linear(expression: sp.Expr, unknowns: set[Terminal]) -> bool:
 
 def lower(form: Form, frame: Frame, two_sided: bool = False) -> Flux:
     """`two_sided` adds the fluxes of the test function on the other side of a face."""
-    integrand = frame.integrand(form)
+    return _lower(getattr(form, frame.region), tuple(form.stored_in(frame.region)), frame, two_sided)
+
+
+@lru_cache(REMEMBERED)
+def _lower(
+    written: sp.Expr, stores: tuple[tuple[Terminal, sp.Expr], ...], frame: Frame, two_sided: bool
+) -> Flux:
+    integrand = frame.integrand(written)
     tested = coefficients(integrand, [terminal for terminal in terminals(integrand) if terminal.is_test])
     if two_sided:
         tested |= seen_from_outside(tested, {SIGN})
@@ -188,7 +196,7 @@ def lower(form: Form, frame: Frame, two_sided: bool = False) -> Flux:
     results = _through_metric(tested, frame) or pull_back(
         {test: frame.measure * flux for test, flux in tested.items()}, frame, steps
     )
-    results |= {target: value.xreplace(frame.known) for target, value in form.stored_in(frame.region)}
+    results |= {target: value.xreplace(frame.known) for target, value in stores}
     return with_gradients(steps, results, frame)
 
 

@@ -1,7 +1,7 @@
 """Turns the sympy expressions at a quadrature point into statements."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import chain
 from typing import Any
 
@@ -11,7 +11,7 @@ import sympy as sp
 from rheodg.codegen.language.errors import FormError
 from rheodg.codegen.language.operators import Named
 from rheodg.codegen.language.terminals import Terminal, terminals
-from rheodg.codegen.lowering.flux import WEIGHT, Flux
+from rheodg.codegen.lowering.flux import REMEMBERED, WEIGHT, Flux
 from rheodg.codegen.lowering.program import Expression, Program
 
 FUNCTIONS = {
@@ -30,21 +30,45 @@ class _Shared(sp.Symbol):
     """Stands for a part of the work at a point that is needed more than once."""
 
 
+@lru_cache(REMEMBERED)
+class _Split:
+    """The factors that a whole cell or face shares, and the definitions and results at each point."""
+
+    def __init__(self, steps: tuple[tuple[sp.Symbol, sp.Expr], ...], results: tuple[sp.Expr, ...]) -> None:
+        self._varying = {WEIGHT, *(symbol for symbol, _ in steps)}
+        self.hoisted: dict[sp.Expr, sp.Symbol] = {}
+        self._varies, self._hoist = cache(self._find_varying), cache(self._hoist_anew)  # subtrees recur
+        values = [self._hoist(_gather(value)) for value in (*dict(steps).values(), *results)]
+        shared, values = sp.cse(values, sp.numbered_symbols("shared:", _Shared), order="none")
+        self.definitions = dict(shared) | dict(zip(dict(steps), values, strict=False))
+        self.results = values[len(steps) :]
+
+    def _find_varying(self, expression: sp.Basic) -> bool:
+        if isinstance(expression, Terminal):
+            return expression.varies
+        return expression in self._varying or any(map(self._varies, expression.args))
+
+    def _hoist_anew(self, node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Expr) and not self._varies(node):
+            if node.is_number:
+                return node
+            sign = -1 if _is_negated(node) else 1
+            return sign * self.hoisted.setdefault(sign * node, _Hoisted(f"factor:{len(self.hoisted)}"))
+        if isinstance(node, sp.Add | sp.Mul):
+            fixed = node.func(*(argument for argument in node.args if not self._varies(argument)))
+            return node.func(self._hoist(fixed), *(self._hoist(a) for a in node.args if self._varies(a)))
+        if isinstance(node, sp.Pow) and node.exp.is_Number:
+            return self._hoist(node.base) ** node.exp
+        return node.func(*map(self._hoist, node.args)) if node.args else node
+
+
 class Pointwise:
-    """A flux, split into the factors that a whole cell or face shares and the work at each point."""
+    """Writes a flux: what a whole cell or face shares, and the work at each point."""
 
     def __init__(self, program: Program, flux: Flux) -> None:
-        self._program = program
-        self._varying = {WEIGHT, *(symbol for symbol, _ in flux.steps)}
-        self._hoisted: dict[sp.Expr, sp.Symbol] = {}
-        self._varies, self._hoist = cache(self._find_varying), cache(self._hoist_anew)  # subtrees recur
-        self._targets = list(flux.results)
-        values = [
-            self._hoist(_gather(value)) for value in (*dict(flux.steps).values(), *flux.results.values())
-        ]
-        shared, values = sp.cse(values, sp.numbered_symbols("shared:", _Shared), order="none")
-        self._definitions = dict(shared) | dict(zip(dict(flux.steps), values, strict=False))
-        self._results = values[len(flux.steps) :]
+        self._program, self._targets = program, list(flux.results)
+        split = _Split(tuple(flux.steps), tuple(flux.results.values()))
+        self._hoisted, self._definitions, self._results = split.hoisted, split.definitions, split.results
         self._known: dict[sp.Basic, Expression] = {}
 
     def reads(self, terminal: Terminal) -> bool:
@@ -65,24 +89,6 @@ class Pointwise:
         results = [self._emit(value, load) for value in self._results]
         self._known = prepared
         return dict(zip(self._targets, results, strict=True))
-
-    def _find_varying(self, expression: sp.Basic) -> bool:
-        if isinstance(expression, Terminal):
-            return expression.varies
-        return expression in self._varying or any(map(self._varies, expression.args))
-
-    def _hoist_anew(self, node: sp.Basic) -> sp.Basic:
-        if isinstance(node, sp.Expr) and not self._varies(node):
-            if node.is_number:
-                return node
-            sign = -1 if _is_negated(node) else 1
-            return sign * self._hoisted.setdefault(sign * node, _Hoisted(f"factor:{len(self._hoisted)}"))
-        if isinstance(node, sp.Add | sp.Mul):
-            fixed = node.func(*(argument for argument in node.args if not self._varies(argument)))
-            return node.func(self._hoist(fixed), *(self._hoist(a) for a in node.args if self._varies(a)))
-        if isinstance(node, sp.Pow) and node.exp.is_Number:
-            return self._hoist(node.base) ** node.exp
-        return node.func(*map(self._hoist, node.args)) if node.args else node
 
     def _name(self, value: sp.Expr) -> str:
         """For a shared part: after the fields that it holds, or else the coefficients."""
@@ -137,6 +143,7 @@ def _steadiness(factor: sp.Expr) -> int:
     return 0 if factor.is_Number else 1 if isinstance(factor, _Hoisted) else 2 if factor == WEIGHT else 3
 
 
+@lru_cache(16 * REMEMBERED)  # subtrees recur
 def _gather(expression: sp.Expr) -> sp.Expr:
     """Pulls out the factors that all terms of a sum share: sympy multiplies numbers out by itself."""
     if not isinstance(expression, sp.Add | sp.Mul):

@@ -64,7 +64,7 @@ def integrals(form: Form, frame: Frame) -> list[Integral]:
         return [_at_curved_points(lower(form, frame))]
     fixed = straightened if frame.geometry == "simplex" else _unchanged
     measure = sp.S.One if is_projection else frame.measure
-    integrand = fixed(frame.integrand(form))
+    integrand = fixed(frame.integrand(getattr(form, frame.region)))
     stores = {target: fixed(value.xreplace(frame.known)) for target, value in form.stored_in(frame.region)}
     if frame.geometry != "simplex":
         return [_at_curved_points(with_gradients([], _tested(integrand), frame), weighted=True)]
