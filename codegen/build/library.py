@@ -5,14 +5,18 @@ import functools
 import logging
 import os
 import platform
+import sys
 import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
+from itertools import count
+from math import inf
 from pathlib import Path
+from queue import PriorityQueue
 
 from rheodg.codegen.build import cache, toolchain
 from rheodg.codegen.build.cache import Entry
@@ -26,9 +30,11 @@ from rheodg.codegen.lowering.options import Options
 
 Request = tuple[Recipe, Options]
 SUFFIXES = {"c": ".c", "opencl": ".cl"}
-FORMS_PER_HELPER = 4  # fewer do not repay its start
+CORES_PER_WRITER = 3  # a source takes about twice as long to compile as to write
+FORMS_PER_HELPER = 8  # fewer do not repay its start
 MAX_WORKERS = 8
 REPORT_EVERY = 5.0  # seconds
+SWITCH_EVERY = 1e-4  # seconds
 
 _log = logging.getLogger("rheodg")
 _generating = threading.Lock()
@@ -46,7 +52,9 @@ def build(
     start, stop = (len(jobs) * r // ranks for r in (rank, rank + 1))
     order = jobs[start:stop] + (jobs[stop:] + jobs[:start])[::-1]
     if missing := [job for job in order if not job.look_up()]:
-        _Crew(missing).finish(min(len(missing), MAX_WORKERS, max(1, free_cores() // ranks)))
+        _Crew(missing, in_order=ranks > 1).finish(
+            min(len(missing), MAX_WORKERS, max(1, free_cores() // ranks))
+        )
     return [job.entry for job in jobs if job.entry]
 
 
@@ -75,10 +83,13 @@ class _Job:
             self.entry = Entry(self.source.signature, library.path) if library and _loads(library) else None
         return self.entry
 
-    def make(self, helper: Helper | None) -> None:
-        if not self.look_up() and not self.source:
+    def write(self, helper: Helper | None) -> None:
+        self.look_up()
+        if not self.source:
             text, signature = self._generate(helper)
             self.source = cache.publish(self._key, signature, text.encode(), SUFFIXES[self.options.target])
+
+    def compile(self) -> None:
         if not self.look_up():
             assert self.source and self.processor
             with tempfile.TemporaryDirectory(prefix="rheodg-") as scratch:
@@ -126,36 +137,74 @@ def _announce(folder: Path) -> None:
     _log.info("Building kernels, which later runs will find in %s", folder)
 
 
-class _Crew:
-    """Threads that each take the next job. They spend their time waiting for a helper or the C compiler."""
+@contextmanager
+def _short_turns() -> Iterator[None]:
+    """After each of its many system calls, a compiling thread would wait 5 ms for the one that writes."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_EVERY)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
-    def __init__(self, jobs: list[_Job]) -> None:
-        self._jobs, self._waiting, self._reported = jobs, deque(jobs), time.monotonic()
+
+class _Crew:
+    """A thread for each core. Some write the sources first, and all then run the C compiler.
+
+    The longest source goes first, so that the cores end together, unless other ranks count on the order.
+    """
+
+    def __init__(self, jobs: list[_Job], in_order: bool) -> None:
+        self._jobs, self._in_order, self._reported = jobs, in_order, time.monotonic()
+        self._unwritten, self._taken = deque(enumerate(jobs)), count()
+        self._written: PriorityQueue[tuple[float, int]] = PriorityQueue()
 
     def finish(self, workers: int) -> None:
         _announce(cache.folder())
         forms = sum(isinstance(job.recipe, FormRecipe) and not job.source for job in self._jobs)
-        with ThreadPoolExecutor(workers) as pool:
-            others = [pool.submit(self._work, n * FORMS_PER_HELPER <= forms) for n in range(1, workers)]
-            self._work(has_helper=False)
+        cores = CORES_PER_WRITER if self._jobs[0].processor else 1
+        helpers = min((workers - 1) // cores, forms // FORMS_PER_HELPER)
+        with _short_turns(), ThreadPoolExecutor(workers) as pool:
+            others = [pool.submit(self._work, Helper() if n < helpers else None) for n in range(workers - 1)]
+            self._work(None, writes=True)
             for other in others:
                 other.result()
 
-    def _work(self, has_helper: bool) -> None:
+    def _work(self, helper: Helper | None, writes: bool = False) -> None:
         try:
-            with closing(Helper()) as helper:
-                while job := self._next():
-                    job.make(helper if has_helper else None)
-                    self._report(job)
-        finally:
-            self._waiting.clear()  # after a failure, the others stop too
+            if helper:
+                with closing(helper):
+                    self._write(helper)
+            elif writes:
+                self._write(None)
+            while next(self._taken) < len(self._jobs) and (job := self._next_written()):
+                job.compile()
+                self._report(job)
+        except BaseException:  # the others stop too
+            self._unwritten.clear()
+            for _ in self._jobs:
+                self._written.put((-inf, -1))
+            raise
 
-    def _next(self) -> _Job | None:
+    def _write(self, helper: Helper | None) -> None:
+        while numbered := self._next_unwritten():
+            number, job = numbered
+            job.write(helper)
+            assert job.source
+            self._written.put((0 if self._in_order else -job.source.path.stat().st_size, number))
+            self._report(job)
+
+    def _next_unwritten(self) -> tuple[int, _Job] | None:
         with suppress(IndexError):
-            return self._waiting.popleft()
+            return self._unwritten.popleft()
         return None
+
+    def _next_written(self) -> _Job | None:
+        _, number = self._written.get()
+        return self._jobs[number] if number >= 0 else None
 
     def _report(self, job: _Job) -> None:
         if time.monotonic() > self._reported + REPORT_EVERY:
-            self._reported, done = time.monotonic(), sum(job.entry is not None for job in self._jobs)
+            self._reported = time.monotonic()
+            done = sum(bool(each.source) + bool(each.entry) for each in self._jobs) // 2
             _log.info("  kernel %d of %d: %s", done, len(self._jobs), job.recipe.name)

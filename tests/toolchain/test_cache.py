@@ -5,6 +5,7 @@ import os
 import shlex
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import Backend
 
 USE = "from toolchain.test_cache import use; use()"
+OPENCL = toolchain.options_for(None, "curved")
 
 
 def use(processor=None):
@@ -72,15 +74,43 @@ def test_runs_that_start_at_once_all_get_the_kernel(folder, compiler, tmp_path):
     assert use().parent == folder
 
 
-def test_ranks_begin_with_their_own_shares(monkeypatch):
-    requests = [
-        (ProgramRecipe(Routine.KEEP_COLUMN, (n,)), toolchain.options_for(None, "curved")) for n in range(6)
-    ]
-    made = []
+def order_of_work(monkeypatch, lengths, **share):
+    """Of the sources that are written and of those that are compiled, each known by its length."""
+    written, compiled = [], []
+
+    def generate(job, _):
+        written.append(job.recipe.arguments[0])
+        return "x" * written[-1], signature
+
+    (entry,) = library.build([(ProgramRecipe(Routine.COMBINE), OPENCL)], None)
+    signature = entry.signature
     monkeypatch.setattr(library, "free_cores", lambda: 1)
-    monkeypatch.setattr(library._Job, "make", lambda job, _: made.append(job.recipe.arguments[0]))
-    library.build(requests, None, rank=1, ranks=3)
-    assert made[:2] == [2, 3] and sorted(made) == list(range(6))
+    monkeypatch.setattr(library._Job, "_generate", generate)
+    monkeypatch.setattr(library._Job, "compile", lambda job: compiled.append(job.recipe.arguments[0]))
+    library.build([(ProgramRecipe(Routine.KEEP_COLUMN, (n,)), OPENCL) for n in lengths], None, **share)
+    return written, compiled
+
+
+def test_ranks_begin_with_their_own_shares(monkeypatch):
+    written, compiled = order_of_work(monkeypatch, range(6), rank=1, ranks=3)
+    assert written == compiled and written[:2] == [2, 3] and sorted(written) == list(range(6))
+
+
+def test_a_lone_rank_compiles_the_longest_source_first(monkeypatch):
+    assert order_of_work(monkeypatch, [2, 9, 1, 5]) == ([2, 9, 1, 5], [9, 5, 2, 1])
+
+
+@pytest.mark.parametrize("stage", ["write", "compile"])
+def test_a_failure_stops_all_cores(monkeypatch, stage):
+    def fail(*_):
+        raise CompilerError("out of order")
+
+    monkeypatch.setattr(library, "free_cores", lambda: 3)
+    monkeypatch.setattr(library._Job, stage, fail)
+    interval = sys.getswitchinterval()
+    with pytest.raises(CompilerError, match="out of order"):
+        library.build([(ProgramRecipe(Routine.KEEP_COLUMN, (n,)), OPENCL) for n in range(2, 7)], None)
+    assert sys.getswitchinterval() == pytest.approx(interval, abs=2e-6)
 
 
 def test_a_killed_compile_leaves_nothing_in_the_way(folder, compiler, tmp_path):
