@@ -52,9 +52,8 @@ def build(
     start, stop = (len(jobs) * r // ranks for r in (rank, rank + 1))
     order = jobs[start:stop] + (jobs[stop:] + jobs[:start])[::-1]
     if missing := [job for job in order if not job.look_up()]:
-        _Crew(missing, in_order=ranks > 1).finish(
-            min(len(missing), MAX_WORKERS, max(1, free_cores() // ranks))
-        )
+        workers = min(len(missing), MAX_WORKERS, max(1, free_cores() // ranks))
+        _Crew(missing, in_order=ranks > 1).finish(workers)
     return [job.entry for job in jobs if job.entry]
 
 

@@ -19,8 +19,6 @@ from rheodg.codegen.lowering.options import Options
 
 # No -ffast-math: it would drop NaNs, and can change the floating-point mode of the whole process.
 FLAGS = ("-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
-# The process has the C library already, and reading it again would take most of the linker's time.
-LINKING = ("-nostdlib", "-lm")
 
 _V2 = {"cx16", "lahf_lm", "popcnt", "sse4_1", "sse4_2", "ssse3"}
 _V3 = _V2 | {"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsave"}
@@ -121,7 +119,10 @@ def command(processor: Processor) -> list[str]:
 
 
 def build(source: Path, library: Path, processor: Processor) -> None:
-    arguments = [*command(processor), str(source), "-o", str(library), *LINKING]
+    # The process has the C library already, and reading it takes most of the linker's time. But a compiler
+    # or a flag of the user's own, such as a sanitizer, may need its libraries.
+    libraries = ["-lm"] if os.environ.get("CC") else ["-nostdlib", "-lm"]
+    arguments = [*command(processor), str(source), "-o", str(library), *libraries]
     try:
         done = subprocess.run(arguments, capture_output=True, text=True, errors="replace", check=False)
     except OSError as error:
