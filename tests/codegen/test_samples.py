@@ -5,6 +5,7 @@ import platform
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,9 +13,11 @@ import sample_forms
 from plain_kernels import call, errors, load, options
 
 from rheodg.codegen.build import library, toolchain
+from rheodg.codegen.compiler import generate
 from rheodg.codegen.forms.viscous import viscous
 from rheodg.codegen.kernels.recipe import ProgramRecipe, Routine, recipe
 from rheodg.codegen.language.terminals import Space
+from rheodg.codegen.targets import outline
 
 # Cartesian cells have two schedules, and curved ones a third.
 CARTESIAN = "mixed_gradient over_integrated stores_and_test boundary_data cell_constants functions"
@@ -59,6 +62,14 @@ print(compiler.generate(recipe.recipe(viscous, Space(2, 3, 2)), options)[0], end
     again = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True)
     assert again.stdout == viscous_source().read_bytes()
     assert b"cell=nu * dot(grad(v), twice_strain(u))" in again.stdout.partition(b"*/")[0]
+
+
+@pytest.mark.parametrize("target", ["c", "opencl"])
+def test_loops_that_are_laid_out_once_read_as_if_loopy_had_seen_each(target, monkeypatch):
+    request = recipe(viscous, Space(2, 1, 2)), replace(options("cartesian"), target=target)
+    quick = generate(*request)
+    monkeypatch.setattr(outline, "_fixed_domains", lambda _: {})
+    assert generate(*request) == quick
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="subnormal numbers are slow only on x86")
