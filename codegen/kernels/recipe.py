@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
+from functools import lru_cache
 from typing import Literal
 
 import sympy as sp
@@ -13,6 +14,7 @@ from rheodg.codegen.language.revolution import Revolution
 from rheodg.codegen.language.terminals import Terminal
 
 Kind = Literal["action", "add", "diagonal", "modal_diagonal"]
+FORMS = "rheodg.codegen.forms."
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,14 @@ class FormRecipe:
         suffix = "" if self.kind in ("action", "add") else f"_{self.kind}"
         return self.function.__name__ + "_cells" * self.cells_only + "_block" * self.block + suffix
 
+    @property
+    def is_bundled(self) -> bool:
+        return self.function.__module__.startswith(FORMS)
+
     def form(self) -> Form:
         revolution = self.revolution
-        form = self.function(*(map(revolution.lifted, self.arguments) if revolution else self.arguments))
+        arguments = tuple(map(revolution.lifted, self.arguments)) if revolution else self.arguments
+        form = _bundled_form(self.function, arguments) if self.is_bundled else self.function(*arguments)
         form = revolution.section(form) if revolution and form.dimension == 3 else form
         form = replace(form, points=self.points) if self.points else form
         form = form.block() if self.block else form
@@ -96,6 +103,12 @@ def user_recipe(form: Form, kind: Kind = "action") -> FormRecipe:
         return form
 
     return FormRecipe(user_form, (), kind)
+
+
+@lru_cache(64)
+def _bundled_form(function: Callable[..., Form], arguments: tuple[Hashable, ...]) -> Form:
+    """It serves each precision and geometry. A user's function may read more than its arguments."""
+    return function(*arguments)
 
 
 def _spell(value: object) -> str:

@@ -163,6 +163,10 @@ def _tangent(expression: sp.Expr, steps: dict[Terminal, Terminal]) -> sp.Expr:
             return sp.Add(*map(tangent, node.args))
         if isinstance(node, sp.Piecewise):
             return sp.Piecewise(*((tangent(branch), condition) for branch, condition in node.args))
+        if isinstance(node, sp.Mul):  # as below, but several times faster
+            factors = node.args
+            slopes = {i: tangent(factor) for i, factor in enumerate(factors) if tangent(factor) != 0}
+            return sp.Add(*(sp.Mul(*factors[:i], *factors[i + 1 :]) * slope for i, slope in slopes.items()))
         moving = {argument: sp.Dummy(real=True) for argument in node.args if tangent(argument) != 0}
         outer = node.func(*(moving.get(argument, argument) for argument in node.args))
         back = {dummy: argument for argument, dummy in moving.items()}

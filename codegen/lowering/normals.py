@@ -21,16 +21,16 @@ def contract_with_normal(node: sp.Expr, duals: sp.Matrix) -> sp.Expr:
         return node
     arguments = [contract_with_normal(argument, duals) for argument in node.args]
     if node.is_Add:
-        found = [_products(term, duals.cols) for term in arguments]
+        normals = list(normal(duals.cols))
+        found = [_products(term, normals) for term in arguments]
         if (contracted := _contract([products for products in found if products], duals)) is not None:
             return sp.Add(contracted, *(term for term, products in zip(arguments, found) if not products))
     return node if tuple(arguments) == node.args else node.func(*arguments)
 
 
-def _products(term: sp.Expr, dim: int) -> Products:
+def _products(term: sp.Expr, normals: list[sp.Expr]) -> Products:
     """Of a term that is one component of the normal times a combination of derivatives. Else empty."""
     number, factors = term.as_coeff_mul(rational=False)
-    normals = list(normal(dim))
     directions = [normals.index(factor) for factor in factors if factor in normals]
     if len(factors) != 2 or len(directions) != 1:
         return {}

@@ -8,11 +8,9 @@ from types import CodeType
 import sympy as sp
 
 from rheodg.codegen.cells.references import cell_of
-from rheodg.codegen.kernels.recipe import FormRecipe, Recipe
+from rheodg.codegen.kernels.recipe import FORMS, FormRecipe, Recipe
 from rheodg.codegen.language.form import REGIONS, Form
 from rheodg.codegen.lowering.options import Options
-
-_FORMS = "rheodg.codegen.forms."
 
 
 def heading(recipe: Recipe, options: Options, form: Form | None) -> str:
@@ -24,8 +22,7 @@ def heading(recipe: Recipe, options: Options, form: Form | None) -> str:
             + ", without its face and boundary terms" * recipe.cells_only
             + ":"
         )
-        is_bundled = recipe.function.__module__.startswith(_FORMS)
-        paragraphs += _definitions(recipe.function) if is_bundled else map(_wrap, _integrands(form))
+        paragraphs += _definitions(recipe.function) if recipe.is_bundled else map(_wrap, _integrands(form))
     text = textwrap.indent("\n\n".join(paragraphs), "   ")
     return "/*" + text[2:].replace("*/", "* /").replace("/*", "/ *") + " */\n\n"
 
@@ -49,7 +46,7 @@ def _definitions(function: Callable[..., Form]) -> Iterator[str]:
         yield inspect.getsource(caller).rstrip()
         for name in _names(caller.__code__):
             called = caller.__globals__.get(name)
-            if inspect.isfunction(called) and called.__module__.startswith(_FORMS) and called not in found:
+            if inspect.isfunction(called) and called.__module__.startswith(FORMS) and called not in found:
                 found.append(called)
 
 
