@@ -1,10 +1,8 @@
 """Where kernels run. This file has the processor's back end, and what every back end offers."""
 
 import ctypes
-import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +19,6 @@ Launch = Callable[[int, Mapping[str, Any]], None]  # takes the count, and the ar
 Tape = list[tuple[Callable[..., Any], tuple[Any, ...]]]  # calls, with their arguments
 DTYPES = {"double": np.float64, "float": np.float32, "int": np.int32}
 ALIGNMENT = 64
-_addresses: dict[tuple[int, type], tuple[int, weakref.ref]] = {}
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
@@ -32,12 +29,13 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.n
 
 
 def _address(array: np.ndarray, dtype: type) -> int:
-    """Remembered while the array lives: asking numpy takes longer than a small kernel."""
-    key = id(array), dtype
-    if key not in _addresses:
-        assert array.dtype == dtype and array.flags.c_contiguous
-        _addresses[key] = array.ctypes.data, weakref.ref(array, partial(_addresses.pop, key))
-    return _addresses[key][0]
+    """Asking numpy takes longer than a small kernel, so that is for arrays that are read-only or empty."""
+    assert array.dtype.type is dtype
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        assert array.flags.c_contiguous
+        return array.ctypes.data
 
 
 def _converted(kind: Any, value: Any) -> Any:

@@ -133,7 +133,8 @@ class Grid:
         return self.topology.tables["boundary_row"][slots // self.lanes, faces], slots % self.lanes
 
     def dot(self, left: np.ndarray, right: np.ndarray) -> float:
-        return float(self.total(np.array(left @ right, float)))
+        own = float(left @ right)
+        return own if self.comm.size == 1 else float(self.total(np.array(own)))
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """The sum over the ranks."""
@@ -154,7 +155,9 @@ class Grid:
 
     def largest(self, values: np.ndarray) -> float:
         """Over all ranks. NaN if any entry is."""
-        return float(np.max(self.comm.allgather(float(values.max(initial=0)))))
+        own, everyones = np.array(values.max(initial=0), float), np.empty(self.comm.size)
+        self.comm.Allgather(own, everyones)
+        return float(everyones.max())
 
     def program(self, routine: Routine, *arguments: Any) -> Kernel:
         return self.backend.kernel(ProgramRecipe(routine, arguments), self.precision, self.cell.geometry)

@@ -70,6 +70,7 @@ class Krylov:
         self.ksp.getPC().setPythonContext(self._shells[1])
         self.ksp.setFromOptions()
         self._sizes = matrix.getSizes()[0]
+        self._vectors: list[PETSc.Vec] = []
 
     def restart_after(self, iterations: int) -> None:
         """Unless PETSC_OPTIONS say otherwise. Conjugate gradients take no notice."""
@@ -78,15 +79,19 @@ class Krylov:
 
     def solve(self, rhs: np.ndarray, result: np.ndarray, rtol: float, limit: int) -> Outcome:
         """From zero, for a right-hand side of norm one: that keeps single precision in its range."""
-        vectors = [
-            PETSc.Vec().createWithArray(array, self._sizes, comm=self._comm) for array in (rhs, result)
+        arrays = rhs, result
+        # Making vectors is collective, and takes as long as a small solve's iteration.
+        vectors = self._vectors = self._vectors or [
+            PETSc.Vec().createWithArray(array, self._sizes, comm=self._comm) for array in arrays
         ]
+        for vector, array in zip(vectors, arrays):
+            vector.placeArray(array)
         self.ksp.setTolerances(rtol=rtol, atol=0, divtol=1e10, max_it=limit)
         try:
             self.ksp.solve(*vectors)
         finally:
             for vector in vectors:
-                vector.destroy()
+                vector.resetArray()
             for shell in self._shells:
                 if shell.error:
                     error, shell.error = shell.error, None
