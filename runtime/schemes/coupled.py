@@ -48,10 +48,8 @@ class Coupled(Incompressible):
 
     def declare(self) -> None:
         super().declare()
-        for convects in (
-            () if self.problem.time.steady else (False, True)
-        ):  # which is needed depends on the mesh
-            Oseen(self, convects)
+        for convects in (True,) if self.problem.time.steady else (False, True):  # that depends on the mesh
+            Oseen(self, convects).declare()
 
     def residual(self, x: np.ndarray, result: np.ndarray) -> None:
         super().residual(x, result)

@@ -17,7 +17,8 @@ from rheodg.runtime.schemes.splitting import Splitting
 from rheodg.runtime.schemes.watch import Watch
 from rheodg.runtime.solvers.linear import SolveFailed
 
-NOTABLE_DEFECT, TOLERATED_DEFECT = 0.001, 0.01
+NEGLIGIBLE_DEFECT, NOTABLE_DEFECT, TOLERATED_DEFECT = 0.0001, 0.001, 0.01
+CALM = 100  # steps with a negligible defect, after which projections end
 CHECK_EVERY = 8  # steps, for what takes more than a sum over the boundary
 SETTLING = 4  # steps, after which extrapolation has forgotten the jump from one scheme's error to another's
 LEEWAY = 5  # on the limit by which the method was first chosen
@@ -39,7 +40,7 @@ class Course:
         self.changes: list[str] = []  # what became of the method, and why
         self.failed_step = 0.0  # while steps are shorter than that, for its sake
         self._coupled_from = 0  # the step in which a mass defect ended the splitting
-        self._keeps_projecting = False
+        self._projects_until = 0
 
     @property
     def method(self) -> Method:
@@ -69,9 +70,10 @@ class Course:
             return False
         if number % CHECK_EVERY == 0 and self._changes_on_a_closer_look(scheme, step, number):
             return False
-        # Steps with and without it, in turns, would make the pressure and the forces jump.
-        self._keeps_projecting |= has_started and defect > NOTABLE_DEFECT
-        if projects and (self._keeps_projecting or defect > TOLERATED_DEFECT):
+        # Steps with a projection and without, in turns, would make the pressure and the forces jump.
+        if has_started and defect > (NEGLIGIBLE_DEFECT if number < self._projects_until else NOTABLE_DEFECT):
+            self._projects_until = number + CALM
+        if projects and (number < self._projects_until or defect > TOLERATED_DEFECT):
             assert isinstance(scheme, Splitting)
             scheme.project(step)
         watch.inflow = inflow
@@ -100,7 +102,7 @@ class Course:
 
     def state(self) -> dict[str, np.ndarray]:
         numbers = {"inflow": self._watch.inflow, "failed_step": self.failed_step}
-        numbers |= {"coupled_from": self._coupled_from, "keeps_projecting": int(self._keeps_projecting)}
+        numbers |= {"coupled_from": self._coupled_from, "projects_until": self._projects_until}
         flags = {f"safe_{key}": int(key in self.safe) for key in SAFE}
         return {name: np.array(value) for name, value in (numbers | flags).items()}
 
@@ -111,7 +113,7 @@ class Course:
             self.safe, self._reason = self.safe | earlier, "the run so far has shown a need"
         self.failed_step = float(scalars.get("failed_step", 0))
         self._coupled_from = int(scalars.get("coupled_from", 0))
-        self._keeps_projecting = bool(scalars.get("keeps_projecting", 0))
+        self._projects_until = int(scalars.get("projects_until", 0))
         self._watch.inflow = max(self._watch.inflow, float(scalars.get("inflow", 0)))
 
     def _changes_on_a_closer_look(self, scheme: Incompressible, step: Step, number: int) -> bool:

@@ -39,10 +39,7 @@ class Incompressible(Scheme):
         super().__init__(setting, [self.u, self.p])
 
         self.momentum = Momentum(setting, space)
-        may_factor = problem.solver.preconditioner == "auto" and problem.solver.backend == "c"
-        self.pressure = Pressure(
-            grid, space, boundaries, method.scheme == "coupled", may_factor * problem.spare_memory
-        )
+        self.pressure = Pressure(grid, space, boundaries, problem)
         laplacian = self.pressure.poisson, self.pressure.inverse_laplacian
         self.terms = boundaries.terms(
             Equations(space, *laplacian, method.scheme, method.convection, time.order, time.steady)
@@ -97,6 +94,7 @@ class Incompressible(Scheme):
             term.restore(scalars)
 
     def declare(self) -> None:
+        self.pressure.declare()
         self.pressure.inverse_laplacian.refresh()
         self.momentum.inverse.declare()
 

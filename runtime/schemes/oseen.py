@@ -23,21 +23,26 @@ class Oseen:
     refresh_cost = 3.0
 
     def __init__(self, scheme: Incompressible, convects: bool) -> None:
-        grid, self._momentum, self._pressure = scheme.grid, scheme.momentum, scheme.pressure
-        coefficients, space = scheme.momentum.coefficients, scheme.pressure.space
-        self._u, self._p, self._scratch = scheme.u, scheme.p, grid.scratch
-        self._convects = convects and scheme.momentum.transports
+        self.grid, self._momentum, self._pressure = scheme.grid, scheme.momentum, scheme.pressure
+        self._u, self._p, self._scratch = scheme.u, scheme.p, scheme.grid.scratch
+        self._convects, self._is_declared = convects and scheme.momentum.transports, False
+
+    def declare(self) -> None:
+        """Left to the first refresh: where a factorization takes its place, none of its kernels is built."""
+        grid, velocity, space = self.grid, self._u.space, self._p.space
+        coefficients, self._is_declared = self._momentum.coefficients, True
+        self._pressure.cycle.declare()
         self._fluidity = tuning(grid).mass(
-            grid, recipe(fluidity_mass, scheme.space, self._convects), coefficients, space
+            grid, recipe(fluidity_mass, velocity, self._convects), coefficients, space
         )
         self._source, self._viscous = grid.vector(space), grid.vector(space)
         if self._convects:
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
-            self._convection = grid.operator(
-                recipe(pressure_convection, scheme.space, kind="add"), coefficients
-            )
+            self._convection = grid.operator(recipe(pressure_convection, velocity, kind="add"), coefficients)
 
     def refresh(self, cautious: bool = False) -> None:
+        if not self._is_declared:
+            self.declare()
         self._momentum.inverse.refresh(cautious)
         self._pressure.inverse_laplacian.refresh(cautious)
         self._fluidity.refresh()

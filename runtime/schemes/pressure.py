@@ -1,7 +1,8 @@
 """The pressure's operators, which both schemes use: G, D, L, and its level in a closed domain."""
 
+import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,22 +11,19 @@ from rheodg.codegen.forms.laplace import laplace, schur_laplace
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.discretization.grid import Grid
+from rheodg.runtime.discretization.grid import Grid, Operator
+from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.constant import ConstantInverse
 from rheodg.runtime.solvers.linear import LinearSolver
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
 
 TIGHT = 1e-7  # a tolerance below which L's round-off on a constant would send conjugate gradients astray
-# What an exact inverse is worth in V-cycles: in a solve with L, and in the coupled system's preconditioner.
-CYCLES, COUPLED_CYCLES = 6, 1
 
 
 class Pressure:
-    def __init__(
-        self, grid: Grid, velocity: Space, boundaries: Boundaries, coupled: bool, memory: float
-    ) -> None:
-        """`memory` is what a factorization may take."""
+    def __init__(self, grid: Grid, velocity: Space, boundaries: Boundaries, problem: Problem) -> None:
+        coupled = problem.method.scheme == "coupled"
         self.grid, self.space, self.is_closed = grid, pressure_space(velocity), boundaries.is_closed
         adding, points = recipe(gradient, velocity, kind="add"), self.space.degree + 1
         self.add_gradient = grid.operator(adding, boundaries.data("pressure"))
@@ -36,21 +34,34 @@ class Pressure:
         fixed = boundaries.is_kind["open"][:, None]
         laplacian = recipe(schur_laplace, self.space, grid.kind) if coupled else recipe(laplace, self.space)
         self.poisson = Elliptic("pressure", laplacian, {}, homogeneous, fixed, floats=True)
-        self._laplace, self.memory = grid.operator(laplacian, self.poisson.boundary(grid)), memory
+        self.cycle = tuning(grid).laplacian(grid, self.poisson)
+        may_factor = problem.solver.preconditioner == "auto" and problem.solver.backend == "c"
+        self.memory = may_factor * problem.spare_memory  # for a factorization
+        # A solve with L takes a cycle for each digit. The coupled system's preconditioner takes just one.
+        cycles = 1.0 if coupled else -math.log10(problem.solver.rtol)
         self.inverse_laplacian = ConstantInverse(
             grid,
             self.space,
             lambda p, result: self._laplace(u=p, result=result),
-            tuning(grid).laplacian(grid, self.poisson),
-            COUPLED_CYCLES if coupled else CYCLES,
+            self.cycle,
+            cycles,
             self.is_closed,
-            memory,
+            self.memory,
         )
 
         if self.is_closed:
             self._ones = grid.uniform(self.space)
             self._weights = grid.to_batches(np.concatenate(list(self._integrals())))
             self._weights /= grid.dot(self._weights, self._ones)
+
+    @cached_property
+    def _laplace(self) -> Operator:
+        return self.grid.operator(self.poisson.recipe, self.poisson.boundary(self.grid))
+
+    def declare(self) -> None:
+        """The kernels of L and its inverse, which a coupled solve by factorization does without."""
+        self._laplace  # noqa: B018
+        self.cycle.declare()
 
     def _integrals(self) -> Iterator[np.ndarray]:
         """Of each basis function, for some cells at a time."""

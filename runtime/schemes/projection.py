@@ -1,5 +1,7 @@
 """Takes the divergence out of a splitting step, which brings it nearer to the coupled scheme's."""
 
+import math
+
 import numpy as np
 
 from rheodg.codegen.forms.incompressibility import divergence
@@ -11,7 +13,7 @@ from rheodg.runtime.schemes.incompressible import Incompressible
 from rheodg.runtime.solvers.constant import ConstantInverse
 from rheodg.runtime.solvers.linear import LinearSolver
 
-CYCLES = 20  # that a solve costs with the Laplacian's inverse
+CYCLES_PER_DIGIT = 3  # what a solve costs with the Laplacian's inverse
 
 
 class Projection:
@@ -28,7 +30,7 @@ class Projection:
             pressure.space,
             self._apply,
             pressure.inverse_laplacian,
-            CYCLES,
+            -CYCLES_PER_DIGIT * math.log10(self._rtol),
             False,
             pressure.memory,
             reach=2,

@@ -14,6 +14,7 @@ from rheodg.runtime.schemes.vorticity import BoundaryVorticity
 from rheodg.runtime.solvers.linear import ROUND_OFF, LinearSolver
 
 PRESSURE_ORDER = 2  # of the extrapolation in the pressure equation; a higher one is only conditionally stable
+STIFF = 0.03  # nu dt / spacing^2, above which the inverse mass matrix is no preconditioner
 
 
 class Splitting(Incompressible):
@@ -44,6 +45,11 @@ class Splitting(Incompressible):
         viscous = LinearSolver("viscous", grid, size, self._apply, momentum.inverse, is_symmetric)
         self._solve_with(viscous, size)
         self.project = Projection(self, boundaries)
+        # What is declared now is built with the other kernels, on all cores.
+        pressure.declare()
+        scales = setting.scales
+        if scales.viscosity * scales.step / scales.spacing**2 > STIFF:
+            momentum.inverse.multigrid  # noqa: B018
 
     def solve(self, step: Step) -> None:
         with self.timing("explicit terms"), self.grid.scratch(len(self.rhs)) as acceleration:

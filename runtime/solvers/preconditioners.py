@@ -49,14 +49,21 @@ class VCycle:
     algebraic: ClassVar[PetscOptions] = {}
 
     def __init__(self, grid: Grid, problem: Elliptic) -> None:
-        self.multigrid, self._is_ready = Multigrid(grid, problem, self.algebraic), False
+        self.grid, self.problem, self._is_ready = grid, problem, False
+
+    @cached_property
+    def multigrid(self) -> Multigrid:
+        return Multigrid(self.grid, self.problem, self.algebraic)
+
+    def declare(self) -> None:
+        self.multigrid.declare(self.plan(self.grid))
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         self.multigrid(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious or not self._is_ready:
-            self.multigrid.refresh(self.plan(self.multigrid.grid), CAUTION if cautious else 1)
+            self.multigrid.refresh(self.plan(self.grid), CAUTION if cautious else 1)
             self._is_ready = True
 
     @staticmethod

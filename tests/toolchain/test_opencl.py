@@ -114,7 +114,7 @@ def test_a_v_cycle_copies_only_its_ends_and_its_coarsest_level(twin, monkeypatch
     monkeypatch.setattr(twin._cl, "enqueue_copy", lambda *a, **k: copies.append(copy(*a, **k)))
     pressure.inverse_laplacian(residual, result)
     assert 0 < len(copies) <= 5
-    assert isinstance(pressure.inverse_laplacian.cycle.multigrid.top.rhs, DeviceArray)
+    assert isinstance(pressure.cycle.multigrid.top.rhs, DeviceArray)
 
 
 def device(number, name, kind="GPU", has_double=True):
