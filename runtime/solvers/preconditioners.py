@@ -25,6 +25,7 @@ SMOOTHER_SUFFICES, GRAD_DIV_SMOOTHER_SUFFICES = 1500.0, 30_000.0
 BLOCKS_SUFFICE = 200.0  # with convection
 CONVECTION_RULES = 1.5  # the same for convection alone
 LARGEST_DENSE_BLOCK = 125
+MOST_CHANGE = 1.8  # of the mass, which blocks and assembled levels follow only roughly
 
 ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
@@ -87,7 +88,7 @@ class ByStiffness:
         nodes = math.prod(grid.cell.shape(self.space.degree))
         self._has_dense_blocks = problem.block is not None and nodes <= LARGEST_DENSE_BLOCK
         self.plan: Plan | None = None
-        self.stiffness, self.refresh_cost = 1.0, 3.0
+        self.stiffness, self.refresh_cost, self._mass_then = 1.0, 3.0, 0.0
 
     @cached_property
     def multigrid(self) -> Multigrid:
@@ -106,7 +107,7 @@ class ByStiffness:
         (self.multigrid.locally if self.plan else self)(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
-        self.plan = self._choose(cautious)
+        self.plan, self._mass_then = self._choose(cautious), self.problem.coefficients["mass"]
         has_blocks = self.plan and self.plan.jacobi is BlockJacobi
         if self.problem.mend and has_blocks and self.stiffness < self.sweeps_suffice and not cautious:
             self.plan = self._for_scalar()
@@ -114,8 +115,11 @@ class ByStiffness:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
     def follow(self) -> None:
-        if self.plan:
+        mass = self.problem.coefficients["mass"]
+        if self.plan and self._mass_then / MOST_CHANGE <= mass <= self._mass_then * MOST_CHANGE:
             self.multigrid.follow()
+        elif self.plan:
+            self.refresh()
 
     def declare(self) -> None:
         """Declares the kernels of every plan."""
