@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from matplotlib.text import Text
 from output.doubles import Case, fields_on, grid_points, simplex_points
 from scipy.spatial.transform import Rotation
 
@@ -17,6 +16,8 @@ from rheodg.runtime.errors import InputError
 from rheodg.runtime.output import vtu
 from rheodg.runtime.output.derived import Derived
 from rheodg.runtime.output.picture import maps, report
+from rheodg.runtime.output.picture.canvas import Canvas
+from rheodg.runtime.output.picture.charts import history_charts
 from rheodg.runtime.output.picture.raster import View, paint
 from rheodg.runtime.output.picture.units import units_of
 from rheodg.runtime.output.plan import OutputPlan
@@ -108,7 +109,7 @@ def test_thin_curved_layers_are_painted_without_gaps():
 
 def test_the_pressures_on_the_boundaries_have_a_chart():
     time = np.array([1.0, 2.0])
-    (chart,) = report._history_charts({"time": time, "pressures.in.let": 3 * time, "pressures.out": time})
+    (chart,) = history_charts({"time": time, "pressures.in.let": 3 * time, "pressures.out": time})
     assert {label: list(y) for label, (_, y) in chart.curves.items()} == {"in.let": [3, 6], "out": [1, 2]}
 
 
@@ -160,18 +161,19 @@ def test_a_running_result_is_drawn_as_far_as_it_has_come(tmp_path, world, simple
 
 
 @pytest.fixture
-def drawn(monkeypatch):
-    """The figure of a folder, unsaved."""
-    figures = []
-    monkeypatch.setattr(report.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
-    return lambda folder: report.draw(folder) and figures[-1]
+def texts(monkeypatch):
+    """All that is written on a picture."""
+    written, write = [], Canvas.write
+
+    def note(canvas, x, y, text, *arguments, **options):
+        written.append(text)
+        write(canvas, x, y, text, *arguments, **options)
+
+    monkeypatch.setattr(Canvas, "write", note)
+    return written
 
 
-def texts(figure):
-    return [text.get_text() for text in figure.findobj(Text)]
-
-
-def test_the_plug_of_a_bingham_fluid_is_marked_with_a_legend(tmp_path, world, drawn):
+def test_the_plug_of_a_bingham_fluid_is_marked_with_a_legend(tmp_path, world, texts):
     """The stress in a channel is |y - 0.5|, so the plug is the band within the yield stress of the middle."""
     points = grid_points((2, 20), 2)
     gradient = np.zeros((len(points), 2, *points.shape[1:]))
@@ -189,10 +191,11 @@ def test_the_plug_of_a_bingham_fluid_is_marked_with_a_legend(tmp_path, world, dr
     (tmp_path / "case.toml").write_text("[fluid]\nmu = 1\ndensity = 1200\n")
     vtu.write_frame(tmp_path / "fields.pvtu", Snapshot(0, points, fields), world)
     vtu.write_series(tmp_path / "fields.pvd", [(0, tmp_path / "fields.pvtu")])
-    figure = drawn(tmp_path)
-    (zone,) = (each for each in figure.axes[0].collections if getattr(each, "hatches", None))
-    assert zone.get_paths()[0].get_extents().extents == pytest.approx([0, 0.29, 1, 0.71], abs=0.025)
-    assert {"unyielded", "x [m]", "y [m]", "m/s", "Pa", "m²/s", "1/s"} <= set(texts(figure))
+    speed = imread(report.draw(tmp_path))[197:637, 159:599, :3]  # the first map, under the banner
+    rows, columns = np.nonzero(np.abs(speed - 0.1).max(axis=2) < 0.01)  # the hatching
+    zone = np.array([columns.min(), rows.min(), columns.max(), rows.max()]) / 440
+    assert zone == pytest.approx([0, 0.29, 1, 0.71], abs=0.025)
+    assert {"unyielded", "x [m]", "y [m]", "m/s", "Pa", "m²/s", "1/s"} <= set(texts)
     viscosity = maps.field_maps(vtu.read_last_frame(tmp_path / "fields.pvd"), [0, 1, 2])[2]
     assert viscosity.values.min() >= 1
 
@@ -213,7 +216,7 @@ def test_units_follow_the_density_and_the_dimension(tmp_path, fluid, dim, expect
 
 
 @pytest.mark.parametrize("status", ["completed", "inaccurate", "diverged", "interrupted"])
-def test_any_status_but_completed_has_a_banner(tmp_path, status, request):
+def test_any_status_but_completed_has_a_banner(tmp_path, status, texts):
     warnings = ["94% of the $\\flow{$ is lost.", "Another."]
     summary = {"status": status, "cells": 1, "dofs": 1, "mass_defect": 0.94, "warnings": warnings}
     (tmp_path / "summary.json").write_text(json.dumps(summary))
@@ -222,5 +225,5 @@ def test_any_status_but_completed_has_a_banner(tmp_path, status, request):
     has_failed = status in ("inaccurate", "diverged")
     assert (red - green > 0.2).any() == (status != "completed")
     assert (red - green > 0.6).any() == has_failed
-    words = " ".join(texts(request.getfixturevalue("drawn")(tmp_path)))
+    words = " ".join(texts)
     assert (warnings[0] in words) == has_failed and "mass defect 94%" in words

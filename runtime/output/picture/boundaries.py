@@ -24,6 +24,7 @@ from rheodg.runtime.output.picture.raster import View, paint
 PIXELS, MOST_VIEWS, MOST_LISTED = 620, 4, 24
 COLOURS = np.array(mpl.colormaps["tab10"](range(10)))[[3, 0, 2, 1, 4, 9, 6, 8, 5], :3]
 GREY = np.full(3, 0.85)
+STYLE: Any = {"font.size": 9, "text.usetex": False, "text.parse_math": False}
 LABEL: Any = {
     "ha": "center",
     "va": "center",
@@ -43,7 +44,7 @@ def draw_boundaries(mesh: CoarseMesh, areas: Mapping[str, float], title: str) ->
     outward = _outward(faces, mesh.nodes[cell].reshape(len(cell), -1, mesh.dim).mean(axis=1))
     views = _views(faces, labels, outward) if mesh.dim == 3 else [np.eye(2)]
 
-    with warnings.catch_warnings(), mpl.rc_context({"font.size": 9, "text.usetex": False}):
+    with warnings.catch_warnings(), mpl.rc_context(STYLE):
         warnings.simplefilter("ignore")  # names can be in any script
         columns, listed = min(2, len(views)), min(len(names), MOST_LISTED)
         rows = -(-len(views) // columns)

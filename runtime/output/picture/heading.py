@@ -5,11 +5,11 @@ import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from rheodg.runtime.output.picture.canvas import Box, Canvas
+from rheodg.runtime.output.picture.colours import FAINT_INK, WHITE
 
-_MARGIN, _HEIGHT, _BANNER, _LINE = 0.85, 0.9, 0.5, 0.2  # inches
-_RED, _AMBER = "#c1121f", "#b45f06"
+_MARGIN, _HEIGHT, _BANNER, _LINE = 94, 99, 60, 22  # pixels
+_RED, _AMBER = (193, 18, 31), (180, 95, 6)
 _VERDICTS = {
     "inaccurate": "INACCURATE: do not rely on these results",
     "diverged": "DIVERGED: the run failed, and this is its last good step",
@@ -25,27 +25,22 @@ class Heading:
     reason: list[str]  # the lines under the banner's verdict
 
     @property
-    def height(self) -> float:
-        return _HEIGHT + (_BANNER + _LINE * len(self.reason) + 0.05) * (self.status != "completed")
+    def height(self) -> int:
+        return _HEIGHT + (_BANNER + _LINE * len(self.reason)) * (self.status != "completed")
 
-    def draw(self, figure: Figure, note: str) -> None:
-        (width, top), inches = figure.get_size_inches(), figure.dpi_scale_trans
-
-        def write(left: float, down: float, text: str, **style: object) -> None:
-            figure.text(left / width, 1 - down / top, text, style)
-
-        write(_MARGIN, 0.45, self.name, size=16, weight="bold")
-        write(_MARGIN, 0.72, "   ·   ".join([self.status, *self.facts]), size=10, color="0.35")
-        write(width - 0.3, 0.2, note, size=8, color="0.35", ha="right", va="top")
+    def draw(self, canvas: Canvas, note: str) -> None:
+        canvas.write(_MARGIN, 50, self.name, size=16, bold=True)
+        canvas.write(_MARGIN, 79, "   ·   ".join([self.status, *self.facts]), size=10, colour=FAINT_INK)
+        for i, line in enumerate(note.splitlines()):
+            canvas.write(canvas.width - 33, 32 + 15 * i, line, "rs", size=8, colour=FAINT_INK)
         if self.status == "completed":
             return
-        colour = _AMBER if self.status == "unfinished" else _RED
-        corner, height = (0, top - self.height), self.height - _HEIGHT
-        figure.add_artist(Rectangle(corner, width, height, color=colour, transform=inches))
+        banner = Box(0, _HEIGHT, canvas.width, self.height - _HEIGHT)
+        canvas.fill(banner, _AMBER if self.status == "unfinished" else _RED)
         verdict = _VERDICTS.get(self.status, self.status.upper())
-        write(_MARGIN, _HEIGHT + 0.35, verdict, size=15, weight="bold", color="white")
+        canvas.write(_MARGIN, _HEIGHT + 38, verdict, size=15, colour=WHITE, bold=True)
         for i, line in enumerate(self.reason):
-            write(_MARGIN, _HEIGHT + 0.6 + _LINE * i, line, size=10, color="white", parse_math=False)
+            canvas.write(_MARGIN, _HEIGHT + 66 + _LINE * i, line, size=10, colour=WHITE)
 
 
 def read_heading(folder: Path, steps: int, is_steady: bool, time: float | None) -> Heading:
@@ -71,4 +66,4 @@ def read_heading(folder: Path, steps: int, is_steady: bool, time: float | None) 
 
 def as_text(name: str) -> str:
     shown = "".join(letter if letter.isprintable() else " " for letter in name)
-    return (shown if len(shown) <= 40 else f"{shown[:24]}…{shown[-15:]}").replace("$", r"\$")
+    return shown if len(shown) <= 40 else f"{shown[:24]}…{shown[-15:]}"

@@ -12,7 +12,11 @@ from rheodg.runtime.output.picture.raster import View, paint
 from rheodg.runtime.output.snapshot import Snapshot, cell_dim
 
 MAX_ASPECT = 30  # a thinner domain is stretched to this, and its titles say so
+# The room for a map in pixels: its height, and its width alone in a row and beside another.
+HEIGHT, FULL_WIDTH, HALF_WIDTH = 440, 1309, 539
+LONG = 4  # a domain of more than this aspect has a row for each map
 MOST_CARRIED = 4  # of the temperature and the scalars
+OSCILLATING = 0.01  # below this shear index, the averages say little more than the last frame
 FAINT = 1e-6  # of the swirl: a slower flow in the section is the solver's noise
 
 Plane = list[int] | ObliquePlane  # a list has the coordinates to the right, upwards and across
@@ -46,7 +50,7 @@ def choose_plane(pieces: Iterable[Snapshot]) -> Plane:
     low, high = _bounds(pieces, np.eye(3))
     size, across = high - low, 2
     if cell_dim(next(iter(pieces))) == 3:
-        if oblique := oblique_plane(pieces):
+        if oblique := oblique_plane(pieces, low, high):
             return oblique
         samples = (piece.fields["velocity"][:: 1 + len(piece.points) // 2000] for piece in pieces)
         speeds = np.nan_to_num(
@@ -63,12 +67,12 @@ def _axes(plane: Plane) -> np.ndarray:
 
 
 def _view(
-    pieces: Iterable[Snapshot], axes: np.ndarray, depth: float | None = None
+    pieces: Iterable[Snapshot], axes: np.ndarray, depth: float | None = None, room: int = HALF_WIDTH
 ) -> tuple[View, np.ndarray, np.ndarray]:
     low, high = _bounds(pieces, axes)
     size = high - low
     aspect = min(size[0] / size[1], MAX_ASPECT)
-    width = min(1400, round(560 * aspect**0.5))
+    width = min(FULL_WIDTH if aspect > LONG else room, max(2, round(HEIGHT * aspect)))
     height = round(width / aspect)
     if depth is None:
         depth = low[2] + 0.500001 * size[2]  # just off the middle, where cells often meet
@@ -79,7 +83,7 @@ def _view(
 def _images(view: View, pieces: Iterable[Snapshot]) -> dict[str, np.ndarray]:
     """Each field and the depth, as [row, column, component]."""
     sizes = {"depth": 1, **{name: field.shape[1] for name, field in next(iter(pieces)).fields.items()}}
-    image = np.full((view.height, view.width, sum(sizes.values())), np.nan)
+    image = np.moveaxis(np.full((sum(sizes.values()), view.height, view.width), np.nan), 0, 2)
     for piece in pieces:
         # A viscosity may rise a millionfold within a cell, and a polynomial through that swings below zero.
         fields = [np.log(field) if name == "viscosity" else field for name, field in piece.fields.items()]
@@ -90,7 +94,7 @@ def _images(view: View, pieces: Iterable[Snapshot]) -> dict[str, np.ndarray]:
 
 def _scalar(image: np.ndarray) -> np.ndarray:
     """A vector by its length."""
-    return image[..., 0] if image.shape[2] == 1 else np.linalg.norm(image, axis=2)
+    return image[..., 0] if image.shape[2] == 1 else np.sqrt(np.einsum("ijc,ijc->ij", image, image))
 
 
 def _caption(plane: Plane, sliced: bool, low: np.ndarray, high: np.ndarray) -> tuple[str, Sequence[str]]:
@@ -181,12 +185,14 @@ def wall_maps(pieces: Iterable[Snapshot], plane: Plane) -> list[Map]:
     up = np.cross(near, right)
     side = np.sign(np.linalg.det(_axes(plane)))  # from the wrong one, the picture would be a mirror image
     axes = np.array([right, up, near]) * [1, 1, side] @ _axes(plane)
-    images = {name: _scalar(image) for name, image in _images(_view(pieces, axes)[0], pieces).items()}
+    oscillates = any((piece.fields["oscillatory_shear_index"] > OSCILLATING).any() for piece in pieces)
+    view = _view(pieces, axes, room=HALF_WIDTH if oscillates else FULL_WIDTH)[0]
+    images = {name: _scalar(image) for name, image in _images(view, pieces).items()}
     light = np.nan_to_num(
         0.55 + 0.45 / np.sqrt(1 + sum(slope**2 for slope in np.gradient(images["depth"]))), nan=0.6
     )
     shown = [("Wall shear stress", "wall_shear_stress", "turbo", "stress")]
-    if (images["oscillatory_shear_index"] > 0.01).any():  # or else the averages say little more
+    if (images["oscillatory_shear_index"] > OSCILLATING).any():
         shown.append(
             ("Time-averaged wall shear stress", "time_averaged_wall_shear_stress", "turbo", "stress")
         )

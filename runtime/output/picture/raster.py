@@ -14,9 +14,13 @@ import numpy as np
 from rheodg.codegen.cells.cell import lattice_degree
 from rheodg.codegen.cells.simplex.reference import Simplex, place_of
 
-_SIMPLEX_PIXELS = 8
+_SIMPLEX_PIXELS = 6
 _CELLS_AT_ONCE = 1 << 13
-_POINTS_AT_ONCE = 1 << 16
+_POINTS_AT_ONCE = 1 << 15
+# Of a barycentric coordinate. It closes the slits between neighbours that cut their curved face differently.
+_SLACK = 0.03
+
+Cut = tuple[np.ndarray, np.ndarray]  # values [channel, point], and simplices [vertex, simplex] of the points
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,14 @@ def paint(
     flat ones, the nearest shows.
     """
     dim = simplex.dim if simplex else points.ndim - 2
-    pixels = image.reshape(-1, image.shape[2])
+    pixels = image.reshape(-1, image.shape[2]).T
     for start in range(0, len(points), _CELLS_AT_ONCE):
         span = slice(start, start + _CELLS_AT_ONCE)
         seen = np.moveaxis((np.moveaxis(points[span], 1, -1) - view.origin) @ view.axes.T, -1, 1)
         shown = _near_plane(seen[:, 2]) if dim == 3 else slice(None)
         nodes = np.concatenate([seen[shown], *(field[span][shown] for field in fields)], axis=1)
-        for simplices in _cut_simplices(nodes, simplex) if simplex else map(_cut_grids, _resampled(nodes)):
-            _paint_simplices(pixels, view, simplices)
+        for cut in _cut_simplices(nodes, simplex) if simplex else map(_cut_grids, _resampled(nodes)):
+            _paint_simplices(pixels, view, *cut)
 
 
 def _near_plane(depth: np.ndarray) -> np.ndarray:
@@ -69,94 +73,114 @@ def _alike(pixels: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             yield kind, cells[start : start + at_once]
 
 
-def _cut_simplices(nodes: np.ndarray, simplex: Simplex) -> Iterator[np.ndarray]:
-    """[simplex, vertex, channel] of the cells' polynomials, cut as finely as each cell is large."""
+def _cut_simplices(nodes: np.ndarray, simplex: Simplex) -> Iterator[Cut]:
+    """The cells' polynomials, cut as finely as each cell is large."""
     degree = lattice_degree(simplex, nodes.shape[2])
     vertices = nodes[:, :3, place_of(degree * np.eye(simplex.faces, dtype=int))]
     longest = np.linalg.norm(vertices[..., None] - vertices[:, :, None], axis=1).max(axis=(1, 2))
     for kind, cells in _alike(np.repeat(longest[:, None], simplex.dim, axis=1)):
         table, parts = _subdivision(simplex, degree, kind[0])
-        values = table @ nodes[cells].swapaxes(1, 2)
+        values = nodes[cells].swapaxes(0, 1) @ table.T
         shown = np.ones((len(cells), len(parts)), bool)
         if simplex.dim == 3:
-            above = (values[..., 2] > 0)[:, parts]
-            shown = above.any(axis=2) & ~above.all(axis=2)
+            above = (values[2] > 0)[:, parts.T].sum(axis=1, dtype=np.int8)
+            shown = (above > 0) & (above < 4)
         cell, part = np.nonzero(shown)
-        yield values[cell[:, None], parts[part]]
+        yield values.reshape(len(values), -1), cell * len(table) + parts.T[:, part]
 
 
 @cache
 def _subdivision(simplex: Simplex, degree: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The table [point, node] to the lattice of degree `count`, and its small simplices [simplex, vertex]."""
     # The part of a cube's grid where the indices descend is a simplex. Their gaps are its lattice's powers.
-    indices = _simplices(_corners(np.moveaxis(np.indices((count + 1,) * simplex.dim), 0, -1)[None]))
+    firsts = np.array(list(np.ndindex((count,) * simplex.dim)))
+    indices = (firsts[:, None, None] + _paths(simplex.dim)).reshape(-1, simplex.faces, simplex.dim)
     powers = -np.diff(indices, prepend=count, append=0)
     table = simplex.basis_at(degree, simplex.lattice(count), "equispaced")[:, 0].copy()
     return table, place_of(powers[(powers >= 0).all(axis=(1, 2))])
 
 
 def _resampled(nodes: np.ndarray) -> Iterator[np.ndarray]:
-    """The cells' polynomials on grids [cell, i, j(, k), channel], each as fine as its cell is large."""
+    """The cells' polynomials on grids [channel, cell, i, j(, k)], each as fine as its cell is large."""
     axes, size = range(2, nodes.ndim), nodes.shape[-1]
     chords = [np.linalg.norm(nodes[:, :3].take(-1, a) - nodes[:, :3].take(0, a), axis=1) for a in axes]
     pixels = np.stack([chord.max(axis=tuple(range(1, chord.ndim))) for chord in chords], axis=1)
     to_monomials = np.linalg.inv(np.vander(np.linspace(-1, 1, size)))
     for kind, cells in _alike(pixels):
-        grids = nodes[cells]
-        for count in kind:  # each contraction moves its axis to the end
-            grids = np.tensordot(grids, np.vander(np.linspace(-1, 1, count + 1), size) @ to_monomials, (2, 1))
-        yield np.moveaxis(grids, 1, -1)
+        grids = nodes[cells].swapaxes(0, 1)
+        for axis, count in reversed(list(enumerate(kind))):
+            table = np.vander(np.linspace(-1, 1, count + 1), size) @ to_monomials
+            grids = table @ grids.reshape(-1, size, np.prod(kind[axis + 1 :] + 1))
+        yield grids.reshape(-1, len(cells), *(kind + 1))
 
 
-def _cut_grids(grids: np.ndarray) -> np.ndarray:
-    corners = _corners(grids)
-    if grids.ndim == 5:
-        above = sum(corner[..., 2] > 0 for corner in corners.values())
-        corners = {key: corner[(above > 0) & (above < 8)] for key, corner in corners.items()}
-    return _simplices(corners)
+def _cut_grids(grids: np.ndarray) -> Cut:
+    dim, above = grids.ndim - 2, (grids[2] > 0).astype(np.int8)
+    for axis in range(1, dim + 1):  # counts the corners of each box
+        above = np.delete(above, 0, axis) + np.delete(above, -1, axis)
+    shown = (above > 0) & (above < 8) if dim == 3 else np.ones_like(above)
+    firsts = np.ravel_multi_index(np.nonzero(shown), grids.shape[1:])
+    steps = np.ravel_multi_index(tuple(_paths(dim).T), grids.shape[2:])
+    return grids.reshape(len(grids), -1), (steps[:, :, None] + firsts).reshape(dim + 1, -1)
 
 
-def _corners(grids: np.ndarray) -> dict[tuple[int, ...], np.ndarray]:
-    """[cell, i, j(, k), channel] at each corner of the grids' boxes."""
-    return {
-        corner: grids[(slice(None), *(slice(1, None) if far else slice(-1) for far in corner))]
-        for corner in itertools.product((0, 1), repeat=grids.ndim - 2)
-    }
+def _paths(dim: int) -> np.ndarray:
+    """[simplex, vertex, axis]: a box has one simplex for each path along edges across it."""
+    turns = np.array(list(itertools.permutations(range(dim))))
+    return (turns[:, None] < np.arange(dim + 1)[:, None]).astype(int)
 
 
-def _simplices(corners: dict[tuple[int, ...], np.ndarray]) -> np.ndarray:
-    """[simplex, vertex, channel]: one simplex for each path along edges across each box."""
-    dim = len(next(iter(corners)))
-    paths = [
-        [corners[tuple(int(turn < edges) for turn in turns)] for edges in range(dim + 1)]
-        for turns in itertools.permutations(range(dim))
-    ]
-    return np.concatenate([np.stack(path, axis=-2).reshape(-1, dim + 1, path[0].shape[-1]) for path in paths])
+def _paint_simplices(image: np.ndarray, view: View, values: np.ndarray, simplices: np.ndarray) -> None:
+    """Row by row: in each, a simplex covers one run of pixels, along which its values are linear."""
+    corners = values[:3].take(simplices, axis=1)
+    limits = np.array([[view.width], [view.height]])
+    first = np.clip(np.ceil(corners[:2].min(axis=1) - 0.501), 0, limits)
+    last = np.clip(np.floor(corners[:2].max(axis=1) + 0.501), 0, limits)
+    slopes, is_solid = _barycentric_slopes(corners)
+    owner, row = _runs(np.where(is_solid & (last > first).all(axis=0), last[1] - first[1], 0))
+    row = row + first[1, owner]
+
+    # The weights of the vertices in column 0, and their change from a column to the next.
+    at_origin = np.eye(len(simplices), 1) + (slopes * ([[0.5], [0.5], [0]] - corners[:, 0])).sum(axis=1)
+    weights = at_origin.take(owner, axis=1) + row * slopes[:, 1].take(owner, axis=1)
+    rises = slopes[:, 0].take(owner, axis=1)
+    with np.errstate(all="ignore"):
+        crossings = (-_SLACK - weights) / rises
+    falls = np.signbit(rises)
+    start = np.fmax(np.ceil(np.where(falls, -np.inf, crossings).max(axis=0)), first[0, owner])
+    stop = np.fmin(np.ceil(np.where(falls, crossings, np.inf).min(axis=0)), last[0, owner])
+    kept = np.flatnonzero(stop > start)
+    start, rises, vertices = start[kept], rises.take(kept, axis=1), simplices.take(owner[kept], axis=1)
+    weights = weights.take(kept, axis=1) + start * rises
+    run, along = _runs(stop[kept] - start)
+    pixel = (row[kept] * view.width + start).astype(int)[run] + along
+
+    def interpolated(channel: np.ndarray) -> np.ndarray:
+        known = channel[vertices]
+        return np.einsum("vr,vr->r", known, weights)[run] + along * np.einsum("vr,vr->r", known, rises)[run]
+
+    depth = interpolated(values[2]) if len(simplices) == 3 else np.zeros(len(pixel))
+    np.fmax.at(image[0], pixel, depth)
+    nearest = np.flatnonzero(depth == image[0, pixel])
+    run, along, pixel = run[nearest], along[nearest].astype(float), pixel[nearest]
+    for painted, channel in zip(image[1:], values[3:], strict=True):
+        painted[pixel] = interpolated(channel)
 
 
-def _paint_simplices(image: np.ndarray, view: View, simplices: np.ndarray) -> None:
-    dim = simplices.shape[1] - 1
-    limits = np.array([view.width, view.height])
-    first = np.clip(np.ceil(simplices[:, :, :2].min(axis=1) - 0.501), 0, limits).astype(int)
-    sizes = np.clip(np.floor(simplices[:, :, :2].max(axis=1) + 0.501), 0, limits).astype(int) - first
-    kept = np.flatnonzero((sizes > 0).all(axis=1))
-    homogeneous = np.concatenate([simplices[kept, :, :dim], np.ones((len(kept), dim + 1, 1))], axis=2)
-    solid = np.abs(np.linalg.det(homogeneous)) > 1e-9
-    kept = kept[solid]
-    barycentric = np.linalg.inv(homogeneous[solid])  # (x, y(, depth), 1) times this
+def _barycentric_slopes(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[vertex, coordinate, simplex] for corners [coordinate, vertex, simplex], and which are not flat."""
+    edges = list((corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
+    dim = len(edges)
+    edges += [np.eye(3)[:, 2:]] * (3 - dim)  # a triangle's weights do not change with the depth
+    normals = np.array([np.cross(edges[i - 2], edges[i - 1], axis=0) for i in range(dim)])
+    volumes = (normals[0] * edges[0]).sum(axis=0)
+    is_solid = np.abs(volumes) > 1e-9
+    normals /= np.where(is_solid, volumes, 1)
+    return np.concatenate([-normals.sum(axis=0, keepdims=True), normals]), is_solid
 
-    counts = sizes[kept].prod(axis=1)
-    owner = np.repeat(np.arange(len(kept)), counts)
-    simplex = kept[owner]
-    row, column = np.divmod(np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner], sizes[simplex, 0])
-    row, column = row + first[simplex, 1], column + first[simplex, 0]
-    weights = barycentric[owner, -1]
-    weights += (column + 0.5)[:, None] * barycentric[owner, 0] + (row + 0.5)[:, None] * barycentric[owner, 1]
-    # The slack closes the slits between neighbours that cut their common curved face differently.
-    inside = np.flatnonzero((weights > -0.03).all(axis=1))
-    values = np.einsum("pv,pvc->pc", weights[inside], simplices[simplex[inside], :, 2:])
-    pixel = row[inside] * view.width + column[inside]
 
-    np.fmax.at(image[:, 0], pixel, values[:, 0])
-    nearest = values[:, 0] == image[pixel, 0]
-    image[pixel[nearest]] = values[nearest]
+def _runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each member of runs of these lengths: its run, and its place in that."""
+    lengths = lengths.astype(int)
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]

@@ -41,3 +41,7 @@ def note_on(units: dict[str, str]) -> str:
     note = "Units are SI. For a case in other consistent units, read its own in their place."
     is_kinematic = units.get("stress", "Pa") != "Pa"
     return note + "\nPressures, stresses and forces are divided by the density." * is_kinematic
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} [{unit}]" if label and unit else label
