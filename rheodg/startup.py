@@ -4,7 +4,8 @@ import ctypes
 import functools
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from rheodg.runtime.errors import InputError
@@ -16,6 +17,10 @@ SHARED_MEMORY = "self,vader"  # Open MPI 5 still takes this name, and 4 takes no
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MPIEXEC_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _LONE_MARKS = ("OMPI_MCA_ess", "OMPI_MCA_pmix", "ORTE_SCHIZO_DETECTION")
+_RANK_MARKS = ("PMIX_RANK", "PMI_RANK", "PMI_FD")  # which launchers of all kinds set
+# UCX waits 0.2 s while it hooks into the memory calls, and the search for networks takes as long again.
+_NO_NETWORK = {"OMPI_MCA_pml": "ob1", "UCX_MEM_EVENTS": "no"}
+_ALONE = {"OMPI_MCA_btl": "self", "HWLOC_COMPONENTS": "-pci,-linuxio,-x86,-opencl", "PMIX_MCA_gds": "hash"}
 _OTHER_PETSC = (
     "Load another PETSc, or take conda-forge's: run `make setup` in a checkout, or `setup.sh --petsc ENV`."
 )
@@ -53,10 +58,33 @@ def _in_slurm_shell() -> bool:
     return True
 
 
+def _is_on_one_node() -> bool:
+    """As Open MPI's mpiexec tells."""
+    return os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == os.environ.get("OMPI_COMM_WORLD_SIZE", "")
+
+
 def _keep_one_node_to_shared_memory() -> None:
     """Open MPI would also try every network interface, and print errors for those that lead nowhere."""
-    if os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == os.environ.get("OMPI_COMM_WORLD_SIZE", ""):
+    if _is_on_one_node():
         os.environ.setdefault("OMPI_MCA_btl", SHARED_MEMORY)
+
+
+@contextmanager
+def _without_networks() -> Iterator[None]:
+    """While MPI starts on one node. Programs that this one starts later must not inherit the settings.
+
+    Who chooses a transport by OMPI_MCA_pml gets none of them.
+    """
+    is_alone = launched_ranks() == 1 and os.environ.keys().isdisjoint(_RANK_MARKS)
+    wanted = _NO_NETWORK | _ALONE if is_alone else _NO_NETWORK if _is_on_one_node() else {}
+    is_chosen = "OMPI_MCA_pml" in os.environ
+    settings = {name: value for name, value in wanted.items() if not (is_chosen or name in os.environ)}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name in settings:
+            del os.environ[name]
 
 
 def world() -> "Intracomm":
@@ -65,7 +93,8 @@ def world() -> "Intracomm":
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # a lone process needs no daemon
     _keep_one_node_to_shared_memory()
     try:
-        from mpi4py import MPI
+        with _without_networks():
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"mpi4py cannot load an MPI library: {error}\n"

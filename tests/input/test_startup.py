@@ -107,6 +107,25 @@ def test_open_mpi_keeps_to_shared_memory_only_where_all_ranks_are_on_one_node(
     assert environment.get("OMPI_MCA_btl") == expected
 
 
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, ["ob1", "self"]),
+        ({"OMPI_MCA_btl": "tcp"}, ["ob1", "tcp"]),
+        ({"OMPI_MCA_pml": "ucx"}, ["ucx", None]),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "4", "OMPI_COMM_WORLD_SIZE": "4"}, ["ob1", None]),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "2", "OMPI_COMM_WORLD_SIZE": "4"}, [None, None]),
+        ({"SLURM_STEP_NUM_TASKS": "4"}, [None, None]),
+        ({"PMIX_RANK": "0"}, [None, None]),
+    ],
+)
+def test_mpi_starts_without_networks_only_on_one_node_and_passes_that_to_none(given, expected, monkeypatch):
+    monkeypatch.setattr(os, "environ", environment := dict(given))
+    with startup._without_networks():
+        assert [environment.get(f"OMPI_MCA_{name}") for name in ("pml", "btl")] == expected
+    assert environment == given
+
+
 def test_a_launcher_of_another_mpi_is_refused():
     done = python(BENCH, PMI_SIZE="4")
     assert done.returncode == 2
