@@ -1,5 +1,6 @@
 """Gmsh's MSH files, in any version."""
 
+import pickle
 import re
 import struct
 import subprocess
@@ -102,8 +103,8 @@ def _run_gmsh(data: bytes) -> dict[str, np.ndarray]:
         command = [sys.executable, "-P", gmsh_process.__file__]
         run = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False)
         if run.returncode == 0:
-            with np.load(Path(folder, "mesh.npz")) as found:
-                return dict(found)
+            with Path(folder, "mesh.pickle").open("rb") as file:
+                return {key: np.asarray(values) for key, values in pickle.load(file).items()}
     reason = (decode(run.stderr).strip().splitlines() or ["it crashed"])[-1].removeprefix("Exception: ")
     if run.returncode == gmsh_process.NO_GMSH:
         raise InputError(

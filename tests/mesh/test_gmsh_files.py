@@ -2,6 +2,7 @@ import locale
 import os
 import pickle
 import signal
+from dataclasses import astuple
 
 import gmsh
 import numpy as np
@@ -20,8 +21,11 @@ from mesh_files import (
     write_msh,
 )
 
+from rheodg.cli.arguments import bundled_examples
 from rheodg.runtime.errors import InputError
+from rheodg.runtime.formats import gmsh_process
 from rheodg.runtime.formats.format import MAX_FILE_BYTES
+from rheodg.runtime.formats.table import read_contents
 from rheodg.runtime.mesh.assembly.files import read_mesh
 from rheodg.runtime.mesh.report import mesh_digest
 
@@ -202,3 +206,12 @@ def test_missing_file_missing_gmsh_and_the_size_limit(tmp_path, monkeypatch):
     os.truncate(path, MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 1 GiB"):
         read_mesh(path)
+
+
+def test_a_large_file_is_read_like_a_small_one(tmp_path):
+    """Gmsh's process hands over arrays for the one, and lists for the other."""
+    path = bundled_examples()["artery"].with_suffix(".msh")
+    padding = (b"x" * 63 + b"\n") * (gmsh_process.SMALL // 64)
+    (tmp_path / "large.msh").write_bytes(path.read_bytes() + b"$Comments\n" + padding + b"$EndComments\n")
+    small, large = (astuple(read_contents(file)) for file in (path, tmp_path / "large.msh"))
+    np.testing.assert_equal(large, small)
