@@ -12,6 +12,7 @@ import os
 import re
 import unicodedata
 import uuid
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -324,9 +325,8 @@ def _word(word: str) -> Unit:
 def _recalled(word: str) -> Unit | None:
     """From the file of pint's earlier answers. One that is damaged, or cannot be written, only costs time."""
     path = Path(os.environ.get("RHEODG_CACHE") or user_cache_path("rheodg")) / "units.json"
-    stamps = [
-        Path(str(file)).stat().st_mtime_ns for file in (getattr(find_spec("pint"), "origin", ""), __file__)
-    ]
+    pint = Path(getattr(find_spec("pint"), "origin", ""))
+    stamps = [pint.stat().st_mtime_ns, zlib.crc32(Path(__file__).read_bytes())]
     kept: dict[str, Any] = {}
     with suppress(OSError, ValueError, LookupError, TypeError, ArithmeticError):
         kept = dict(json.loads(path.read_bytes())[str(stamps)])
