@@ -18,7 +18,6 @@ from rheodg.case.messages import suggest
 from rheodg.doubts import collected
 from rheodg.job import Job, Result
 from rheodg.launch import started_flow, world
-from rheodg.levels import run_to_accuracy
 from rheodg.runtime.errors import Diverged, InputError
 from rheodg.runtime.output.earlier import read_earlier
 from rheodg.runtime.output.folder import ResultFolder
@@ -99,6 +98,8 @@ def run(
         if output is not None:
             folder = stack.enter_context(closing(ResultFolder(Path(output), case.output_plan().lines, comm)))
         if case.method.accuracy:
+            from rheodg.levels import run_to_accuracy
+
             return run_to_accuracy(case, folder, resume, overwrite, comm)
         job = Job(case, folder, resume, overwrite, comm, started, stack.enter_context(collected()))
         if folder:

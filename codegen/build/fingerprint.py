@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 import re
 import time
 from contextlib import suppress
@@ -19,7 +20,7 @@ from rheodg.codegen.lowering.options import Options
 
 _PACKAGE = "rheodg.codegen"
 _COMPILER = Path(__file__).parents[1] / "compiler.py"
-_IMPORT = re.compile(rf"^\s*from ({re.escape(_PACKAGE)}[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(rf"from ({re.escape(_PACKAGE)}[\w.]*) import (\([^)]*\)|.*)")
 _TEMPLATES = {"c": "*.h", "opencl": "*.cl"}
 
 
@@ -40,19 +41,26 @@ def fingerprint(recipe: Recipe, options: Options) -> str:
 
 def dependencies(recipe: Recipe, options: Options) -> list[Path]:
     """The files of this package that make the kernel."""
+    form = recipe.function.__module__ if isinstance(recipe, FormRecipe) else None
+    return list(_dependencies(form, options.target))
+
+
+@cache
+def _dependencies(form: str | None, target: str) -> list[Path]:
+    """`form` names a module."""
     # The compiler imports every target and routine, whichever it is asked for.
-    unused = {f"{_PACKAGE}.targets.{target}" for target in _TEMPLATES if target != options.target}
+    unused = {f"{_PACKAGE}.targets.{other}" for other in _TEMPLATES if other != target}
     waiting = []
-    if isinstance(recipe, FormRecipe):
+    if form is not None:
         unused.add(f"{_PACKAGE}.kernels.routines")
-        waiting.append(recipe.function.__module__)
+        waiting.append(form)
     waiting += [module for module in _imports(_COMPILER) if module not in unused]
-    found = {_COMPILER, *_templates(options.target)}
+    found = {_COMPILER, *_templates(target)}
     while waiting:
         if (path := _file_of(waiting.pop())) and path not in found:
             found.add(path)
             waiting += _imports(path)
-    return sorted(found, key=lambda path: (path.suffix, path))
+    return sorted(found, key=lambda path: (path.suffix, path.parts))
 
 
 @cache
@@ -64,8 +72,10 @@ def _templates(target: str) -> list[Path]:
 def _file_of(module: str) -> Path | None:
     if not module.startswith(f"{_PACKAGE}."):
         return None
-    path = _COMPILER.parent.joinpath(*module.split(".")[2:]).with_suffix(".py")
-    return path if path.is_file() else None
+    path = (
+        os.path.join(_COMPILER.parent, *module.split(".")[2:]) + ".py"
+    )  # most are no file, and a Path is dear
+    return Path(path) if os.path.isfile(path) else None
 
 
 @cache

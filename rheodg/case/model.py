@@ -106,7 +106,7 @@ class Case(Document):
         waveforms = [rate.path for rate in rates if isinstance(rate, WaveformFile)]
         if not self.mesh.file:
             return [self.mesh.surface, *waveforms] if self.mesh.surface else waveforms
-        from rheodg.runtime.formats.table import format_of  # takes scipy with it
+        from rheodg.runtime.formats.table import format_of  # takes the readers with it
 
         found = format_of(self.mesh.file)
         return [*(found.files(self.mesh.file) if found else [self.mesh.file]), *waveforms]

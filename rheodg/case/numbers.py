@@ -136,12 +136,12 @@ class _Flow:
             return np.zeros(1), radius * np.abs(_in_time(rotation.rate, times)).max()
         if not (velocity := getattr(condition, "velocity", None)):
             return np.zeros(1), 0.0
-        formulas, rates, speeds = Formulas(velocity), [], []
+        formulas, fluxes, speeds = Formulas(velocity), [], []
         for time in times[: 1 if formulas.is_steady else None]:
             values = np.nan_to_num(formulas(points, time))
-            rates.append((values[:, : normals.shape[1]] * normals).sum())
+            fluxes.append((values[:, : normals.shape[1]] * normals).sum())
             speeds.append(np.linalg.norm(values, axis=1).max())
-        return np.array(rates), max(speeds)
+        return np.array(fluxes), max(speeds)
 
     def _largest(self, field: Vector | None, times: np.ndarray) -> float:
         if not field:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rheodg.runtime.deferring import defer
 from rheodg.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +39,9 @@ def load_case(name: str, settings: list[str] | None) -> "Case":
         raise InputError(f"{name}: there is no such case file or bundled example; {suggest(name, known)}")
 
     gc.disable()  # sympy's import makes no garbage, but much for each collection to go through
+    import numpy  # noqa: F401
+
+    defer("numpy.f2py", "numpy.testing", "numpy.random")  # scipy and sympy ask numpy for all that it has
     from rheodg.case.model import Case
     from rheodg.case.overrides import parse_setting
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.special import expit
 
 from rheodg.codegen.forms.slip import slip_linearization
 from rheodg.codegen.kernels.recipe import recipe
@@ -37,7 +37,7 @@ class Friction(Slip):
 
     def evaluate(self, u: np.ndarray, law: Data) -> None:
         super().evaluate(u, law)
-        self._write("hold", expit(-self._odds))
+        self._write("hold", scipy.special.expit(-self._odds))
 
     def linearize(self, has_moved: bool) -> None:
         """At the velocity last evaluated, and after the law's slopes have been stored.
@@ -45,7 +45,7 @@ class Friction(Slip):
         Newton's method on a power runs away or crawls when far from the solution. So the tangent gives way to
         the secant, up to the stress that the last linearization predicted.
         """
-        backend, hold = self.grid.backend, expit(-self._odds)
+        backend, hold = self.grid.backend, scipy.special.expit(-self._odds)
         backend.write(self.data["earlier_velocity"], backend.read(self.data["given_velocity"]))
         exponent = self._exponent / self._sliding_index if self._in_viscosity else self._exponent
         friction = self._nu * self._stiffness * hold
@@ -61,7 +61,9 @@ class Friction(Slip):
         boundaries, is_wall = self._boundaries, self._boundaries.is_kind["dirichlet"]
         points, weights = tuple(range(1, self._odds.ndim)), boundaries.weights[self._faces][:, None]
         hold, own = is_wall.astype(float), self._kinds.setdefault(grid.precision, {})
-        hold[self._faces] = (weights * expit(-self._odds)).sum(axis=points) / weights.sum(axis=points)
+        hold[self._faces] = (weights * scipy.special.expit(-self._odds)).sum(axis=points) / weights.sum(
+            axis=points
+        )
         mirror = boundaries.is_kind["symmetry"] + (is_wall - hold)
         for name, values in (("is_dirichlet", hold), ("is_symmetry", mirror)):
             if name in own:

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.special import expit, log_expit
 
 from rheodg.codegen.forms import slip as forms
 from rheodg.codegen.kernels.recipe import recipe
@@ -79,7 +79,8 @@ class Slip:
 
     def power(self) -> np.ndarray:
         """[boundary face, point...]: the shear stress times the slip, for the velocity last evaluated."""
-        power, share = np.zeros_like(self._boundaries.weights), expit(self._odds) * expit(-self._odds)
+        power = np.zeros_like(self._boundaries.weights)
+        share = scipy.special.expit(self._odds) * scipy.special.expit(-self._odds)
         power[self._faces] = (share * self._nu * self._stiffness * self._speed**2)[:, 0]
         return power
 
@@ -94,7 +95,9 @@ class Slip:
             low, high = np.where(excess < 0, odds, low), np.where(excess > 0, odds, high)
             aim = np.clip(odds - excess / rise, -EXTREME_ODDS, EXTREME_ODDS)
             # Round-off of the velocity hides any change of the hold below 1e-15.
-            is_found = is_idle | ~(np.abs(aim - odds) > np.minimum(LAST_STEP + 1e-15 / expit(-odds), 0.1))
+            is_found = is_idle | ~(
+                np.abs(aim - odds) > np.minimum(LAST_STEP + 1e-15 / scipy.special.expit(-odds), 0.1)
+            )
             is_safe = (low < aim) & (aim < high) & (np.abs(aim - odds) < last / 2) | np.isinf(high - low)
             self._odds = np.nan_to_num(np.where(is_found | is_safe, aim, (low + high) / 2))
             self._odds[is_idle], last = -EXTREME_ODDS, np.abs(self._odds - odds)
@@ -103,7 +106,8 @@ class Slip:
 
     def _excess(self, u: np.ndarray, law: Data) -> tuple[np.ndarray, np.ndarray]:
         """The logarithm of the slip over what its law allows, and how that rises with the odds."""
-        odds, m, hold, index = self._odds, self._exponent, expit(-self._odds), np.ones_like(self._odds)
+        odds, m = self._odds, self._exponent
+        hold, index = scipy.special.expit(-odds), np.ones_like(odds)
         if self._set_nu and self._steep:
             self._write_velocity()
             self._set_nu(u=u, **law)
@@ -111,7 +115,7 @@ class Slip:
             index += self._by_stress * 2 * self._read("wall_slope") * shear_rate**2 / self._nu
         log_nu = self._by_stress * np.log(np.maximum(self._nu, TINY))
         if self._set_sliding:
-            share = self._slides * expit(odds) / self._coefficient
+            share = self._slides * scipy.special.expit(odds) / self._coefficient
             self._write("sliding_shear", share * self._free)
             self._set_sliding(u=u, **law)
             nu = np.maximum(self._read("sliding_nu"), TINY)
@@ -119,13 +123,15 @@ class Slip:
             self._sliding_index = np.maximum(1 + 2 * self._thinning * (share * self._speed) ** 2, LAST_STEP)
             log_nu -= self._slides * np.log(nu)
         log_speed = np.log(np.where(self._speed > 0, self._speed, 1))
-        allowed = np.log(self._coefficient) + m * (log_expit(-odds) + np.log(self._stiffness) + log_nu)
+        allowed = np.log(self._coefficient) + m * (
+            scipy.special.log_expit(-odds) + np.log(self._stiffness) + log_nu
+        )
         rise = hold * self._sliding_index + m * np.maximum(index, 0) * (1 - hold)
-        return log_expit(odds) + (1 - m) * log_speed - allowed, rise
+        return scipy.special.log_expit(odds) + (1 - m) * log_speed - allowed, rise
 
     def _write_velocity(self) -> None:
         velocity = self._boundaries.values["velocity"].copy()
-        velocity[self._faces] += expit(self._odds) * self._free
+        velocity[self._faces] += scipy.special.expit(self._odds) * self._free
         self.grid.backend.write(self.data["given_velocity"], self.grid.to_boundary_rows(velocity))
 
     def _allocate(self, components: int, *names: str, value: float = 0.0) -> None:

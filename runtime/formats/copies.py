@@ -1,7 +1,7 @@
 """Which points of two periodic sides are copies of each other, where a file only pairs their faces."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 
 def periodic_points(
@@ -25,7 +25,9 @@ def periodic_points(
     # Half a turn may look like a translation, but for the order of the faces.
     in_order = [turn for turn in turns if abs(here @ turn - there).max() <= reach]
     for turn in in_order or turns[:1]:
-        gaps, nearest = KDTree(points[theirs]).query((points[ours] - means[0]) @ turn + means[1])
+        gaps, nearest = scipy.spatial.KDTree(points[theirs]).query(
+            (points[ours] - means[0]) @ turn + means[1]
+        )
         if gaps.max() <= reach:
             return [np.array([ours, theirs[nearest]])]
     return []

@@ -7,7 +7,6 @@ Only the pyramid is not: it is the unit square, shrinking towards an apex above 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import eval_legendre
 
 from rheodg.runtime.errors import InputError
 
@@ -50,6 +49,10 @@ NODE_COUNTS = {
     "prism": (6, 15, 18),
     "hex": (8, 20, 27),
 }
+
+
+def _legendre(degree: int, x: np.ndarray) -> np.ndarray:
+    return np.polynomial.legendre.legval(x, [0] * degree + [1])
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ class Elements:
                 modes[:, node] *= weights[:, first]
                 for other in others:
                     along = weights[:, other] - weights[:, first]
-                    modes[:, node] *= weights[:, other] * eval_legendre(lattice[other] - 1, along)
+                    modes[:, node] *= weights[:, other] * _legendre(lattice[other] - 1, along)
         return modes
 
     def _pyramid_modes(self, points: np.ndarray) -> np.ndarray:
@@ -118,13 +121,11 @@ class Elements:
             power = 1
             for place, x in zip(places, across, strict=True):
                 if 0 < place < self.degree - level:
-                    modes[:, node] *= x * (1 - x) * eval_legendre(place - 1, 2 * x - 1)
+                    modes[:, node] *= x * (1 - x) * _legendre(place - 1, 2 * x - 1)
                     power = max(power, place + 1)
                 else:
                     modes[:, node] *= x if place else 1 - x
-            modes[:, node] *= width**power * (
-                height * eval_legendre(level - 1, height - width) if level else 1
-            )
+            modes[:, node] *= width**power * (height * _legendre(level - 1, height - width) if level else 1)
         return modes
 
 

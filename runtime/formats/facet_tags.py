@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.formats.labels import label_array
@@ -49,7 +49,7 @@ def _same_points(points: np.ndarray, tags: Tags) -> np.ndarray:
         raise InputError(f"a face of {tags.name!r} uses a node that is not defined. Save the mesh again.")
     same = np.arange(len(tags.points))
     if not np.array_equal(points, tags.points):
-        gaps, same[used] = KDTree(points).query(tags.points[used])
+        gaps, same[used] = scipy.spatial.KDTree(points).query(tags.points[used])
         if gaps.max(initial=0) > 1e-6 * abs(points).max():
             raise InputError(
                 f"the tags {tags.name!r} belong to another mesh: this one has no node at "

@@ -4,8 +4,7 @@ import re
 import warnings
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy import sparse
 
 from rheodg.runtime.errors import InputError
 
@@ -65,8 +64,8 @@ def row_starts(lengths: np.ndarray) -> np.ndarray:
     # Each entry points to where the next row would begin. The true starts are those reached from the first.
     following = np.arange(count) + lengths.clip(0, count + 1)
     pointers = np.minimum(np.arange(count + 3), count)
-    graph = csr_array((np.ones(count), following.clip(0, count + 1), pointers), (count + 2,) * 2)
-    starts = breadth_first_order(graph, 0, return_predecessors=False)
+    graph = sparse.csr_array((np.ones(count), following.clip(0, count + 1), pointers), (count + 2,) * 2)
+    starts = sparse.csgraph.breadth_first_order(graph, 0, return_predecessors=False)
     if starts[-1] != count:
         raise InputError(
             "a list of faces or cells is cut short or damaged. Save or copy the whole mesh again."

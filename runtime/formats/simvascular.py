@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.formats.elements import FACES, Contents, Elements, digits, number_rows
@@ -117,7 +117,7 @@ class _Volume:
         return order[np.searchsorted(self.numbers[order[:-1]], numbers)]
 
     def _by_position(self, points: np.ndarray) -> np.ndarray:
-        gap, nearest = KDTree(self.points[self.used]).query(points)
+        gap, nearest = scipy.spatial.KDTree(self.points[self.used]).query(points)
         if (strays := gap > self.tolerance).any():
             raise InputError(
                 f"{strays.sum()} of {len(points)} points are no nodes of the mesh, so it does not fit: the "

@@ -24,20 +24,22 @@ from rheodg.runtime.formats.format import Format, check_size, guarded
 from rheodg.runtime.formats.surfaces.table import is_surface
 
 VTU = Format(vtu.read, vtu.SUFFIXES, files=vtu.files, read_labelled=vtu.read)
-# The first that claims a path, or has its suffix, reads it.
+# The first that claims a path, or has its suffix, reads it. A lambda leaves its module unread until then.
 FORMATS = [
-    Format(openfoam.read, (".foam", ".openfoam"), foam_cases.claims, files=foam_cases.files),
+    Format(
+        lambda path: openfoam.read(path), (".foam", ".openfoam"), foam_cases.claims, files=foam_cases.files
+    ),
     Format(simvascular.read, (), simvascular.claims, simvascular.volume_file, simvascular.files),
     Format(fluent_sections.read, (".cas", ".cas.gz"), fluent_sections.claims),
-    Format(fluent_hdf5.read, (".cas.h5", ".msh.h5")),
+    Format(lambda path: fluent_hdf5.read(path), (".cas.h5", ".msh.h5")),
     Format(gmsh.read, (".msh", ".msh2", ".msh4", ".gmsh", ".msh.gz")),
-    Format(cgns.read, (".cgns",)),
-    Format(med.read, (".med",)),
-    Format(medit.read, (".mesh", ".meshb")),
+    Format(lambda path: cgns.read(path), (".cgns",)),
+    Format(lambda path: med.read(path), (".med",)),
+    Format(lambda path: medit.read(path), (".mesh", ".meshb")),
     Format(xdmf.read, xdmf.SUFFIXES, xdmf.claims, xdmf.main_file, xdmf.files, xdmf.read),
     Format(fenics.read, (".h5", ".hdf5"), read_labelled=fenics.read),
-    Format(abaqus.read, (".inp",), files=abaqus.files),
-    Format(exodus.read, (".e", ".ex2", ".exo", ".g", ".gen")),
+    Format(lambda path: abaqus.read(path), (".inp",), files=lambda path: abaqus.files(path)),
+    Format(lambda path: exodus.read(path), (".e", ".ex2", ".exo", ".g", ".gen")),
     VTU,
 ]
 

@@ -6,11 +6,11 @@ from itertools import combinations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.sparse.csgraph import connected_components
 
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import used_names
+from rheodg.runtime.mesh.graphs import pieces
 from rheodg.runtime.mesh.periodic import join_periodic
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -109,11 +109,10 @@ def _contacts(boxes: Sequence[Box]) -> list[_Contact]:
         if min(box.cells) < 1:
             raise InputError(f"Box {number}: each entry of cells must be at least 1.")
     contacts = [contact for i, j in combinations(range(len(boxes)), 2) if (contact := _contact(boxes, i, j))]
-    touching = np.zeros((len(boxes), len(boxes)))
-    for contact in contacts:
-        touching[contact.below, contact.above] = 1
-    pieces, piece = connected_components(touching, directed=False)
-    if pieces > 1:
+    piece = pieces(
+        len(boxes), *np.array([(each.below, each.above) for each in contacts], int).reshape(-1, 2).T
+    )
+    if piece.any():
         raise InputError(
             f"Box {np.argmax(piece != piece[0]) + 1} is not joined to box 1. "
             "Give the boxes a common side, with the same digits in both."

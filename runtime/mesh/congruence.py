@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rheodg.runtime.formats.copies import best_rotation
 from rheodg.runtime.mesh.motions import Motion, best_motion
@@ -16,7 +16,7 @@ def motions_between(points: np.ndarray, images: np.ndarray, tolerance: float) ->
     """
     if len(points) != len(images):
         return
-    tree, guesses = KDTree(images), list(_guesses(points, images, 4 * tolerance))
+    tree, guesses = scipy.spatial.KDTree(images), list(_guesses(points, images, 4 * tolerance))
     for guess in sorted(guesses, key=lambda each: (abs(each.advance) > 4 * tolerance, each.degrees)):
         partner = tree.query(guess(points))[1]
         motion = best_motion(points, images[partner])

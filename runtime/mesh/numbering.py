@@ -9,12 +9,11 @@ from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from rheodg.codegen.cells.simplex.reference import Simplex, exponents
 from rheodg.runtime.mesh.coarse import CoarseMesh, orient
 from rheodg.runtime.mesh.connectivity import on_faces
+from rheodg.runtime.mesh.graphs import pieces
 from rheodg.runtime.mesh.refined import Refined
 
 if TYPE_CHECKING:
@@ -108,8 +107,7 @@ def _lattice_joints(coarse: CoarseMesh, count: int) -> Joints:
 
 def joined(points: np.ndarray, mine: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """One label for all points that are the same."""
-    graph = coo_array((np.ones(mine.size, bool), (mine.ravel(), theirs.ravel())), (points.size,) * 2)
-    return connected_components(graph, directed=False)[1].reshape(points.shape)
+    return pieces(points.size, mine, theirs).reshape(points.shape)
 
 
 class SimplexNodeKeys:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.mesh.coarse import CoarseMesh
@@ -79,7 +79,7 @@ def _join(mesh: CoarseMesh, first: str, second: str, declared: Declared) -> Coar
         points, copies = (each.reshape(-1, mesh.dim) for each in (mine.faces.nodes, theirs.faces.nodes))
         size = mine.faces.shortest_edge.min()
         if is_rotated:  # a point of both sides is its own copy
-            is_shared = KDTree(copies).query(points)[0] <= 1e-6 * size
+            is_shared = scipy.spatial.KDTree(copies).query(points)[0] <= 1e-6 * size
             is_shared &= np.linalg.norm(motion(points) - points, axis=1) <= mine.tolerance
             points = np.where(is_shared[:, None], motion.onto_axis(points), points)
         mesh = replace(mesh, nodes=_snap(mesh.nodes, copies, motion(points), size))
@@ -120,6 +120,6 @@ def _why_not(mine: Side, theirs: Side, motion: Motion | None) -> str:
 def _snap(nodes: np.ndarray, old: np.ndarray, new: np.ndarray, size: float) -> np.ndarray:
     """Moves each old point, in every cell that has it, to the nearest new one, so that no flux leaks."""
     points = nodes.reshape(-1, nodes.shape[-1]).copy()
-    moved = np.isfinite(KDTree(old).query(points, distance_upper_bound=1e-6 * size)[0])
-    points[moved] = new[KDTree(new).query(points[moved])[1]]
+    moved = np.isfinite(scipy.spatial.KDTree(old).query(points, distance_upper_bound=1e-6 * size)[0])
+    points[moved] = new[scipy.spatial.KDTree(new).query(points[moved])[1]]
     return points.reshape(nodes.shape)

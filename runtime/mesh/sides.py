@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rheodg.runtime.formats.copies import best_rotation
 from rheodg.runtime.mesh.coarse import CoarseMesh
@@ -50,7 +50,9 @@ class Side:
     @cached_property
     def vertices(self) -> np.ndarray:
         corners = self.faces.corners.reshape(-1, self.normals.shape[1])
-        same = KDTree(corners).query_pairs(TOLERANCE * self.faces.shortest_edge.min(), output_type="ndarray")
+        same = scipy.spatial.KDTree(corners).query_pairs(
+            TOLERANCE * self.faces.shortest_edge.min(), output_type="ndarray"
+        )
         return np.delete(corners, same[:, 1], axis=0)
 
     @cached_property
@@ -64,18 +66,18 @@ class Side:
     def translation(self, other: "Side") -> Motion:
         """The one that comes nearest, for as many faces."""
         own, theirs = (side.centres - side.centres.mean(axis=0) for side in (self, other))
-        partner = KDTree(theirs).query(own)[1]
+        partner = scipy.spatial.KDTree(theirs).query(own)[1]
         return Motion(np.eye(own.shape[1]), np.median(other.centres[partner] - self.centres, axis=0))
 
     def match(self, other: "Side") -> Match:
-        partner = KDTree(other.centres).query(self.centres)[1]
+        partner = scipy.spatial.KDTree(other.centres).query(self.centres)[1]
         gap = best_orientation(self.faces, other.faces[partner])[1]
         is_facing = ((self.normals * other.normals[partner]).sum(axis=1) < 0).all()
         return Match(partner, gap / self.faces.shortest_edge, bool(is_facing))
 
     def motions(self, other: "Side") -> Iterator[Motion]:
         """Those that lay its vertices on the other's, with the fluid on opposite sides. Plainest first."""
-        tree = KDTree(other.centres)
+        tree = scipy.spatial.KDTree(other.centres)
         for motion in motions_between(self.vertices, other.vertices, self.tolerance):
             opposed = (
                 self.normals @ motion.matrix.T * other.normals[tree.query(motion(self.centres))[1]]

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from rheodg.runtime.mesh.geometry import Geometry, cofactors
+from rheodg.runtime.mesh.nearby import pairs_within
 
 # Distances as shares of a cell's diagonal.
 ROUND_OFF = 1e-9
@@ -46,14 +47,11 @@ def locate(geometry: Geometry, points: np.ndarray) -> Hits:
 
 def _in_boxes(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a point and a box around it."""
-    from scipy.spatial import KDTree  # slow to import, and most runs have no probe
-
     finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-    near = KDTree(points[finite]).query_ball_point(
-        (lower + upper) / 2, (upper - lower).max(axis=1) / 2, np.inf
+    boxes, found = pairs_within(
+        points[finite], (lower + upper) / 2, np.linalg.norm(upper - lower, axis=1) / 2
     )
-    boxes = np.repeat(np.arange(len(near)), [len(members) for members in near])
-    found = finite[[member for members in near for member in members]]
+    found = finite[found]
     inside = ((lower[boxes] <= points[found]) & (points[found] <= upper[boxes])).all(axis=1)
     return found[inside], boxes[inside]
 

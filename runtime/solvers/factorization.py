@@ -9,8 +9,6 @@ import numpy as np
 from mpi4py.MPI import Comm
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
 from rheodg.runtime.solvers.krylov import PetscOptions, unless_given
 
@@ -30,7 +28,7 @@ class Factorization:
         """Flops and bytes, over all ranks. They are estimated from a minimum degree order."""
         graph, width = self._graph, self._width
         dominant = graph + 2 * sparse.diags_array(graph.sum(axis=1))
-        factors = splu(dominant.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        factors = sparse.linalg.splu(dominant.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         fill = np.diff(factors.L.indptr).astype(float)
         blocks = 3 * graph.nnz + 2 * fill.sum()
         return 2 * width**3 * (fill**2).sum() * self._copies, 8 * width**2 * blocks * self._copies
@@ -40,7 +38,7 @@ class Factorization:
         """Block columns of one colour meet in no row, so they can be probed at once."""
         near, colours = self._graph @ self._graph, np.full(self._graph.shape[0], -1)
         # A front that sweeps the mesh packs the colours tightly.
-        for column in reverse_cuthill_mckee(self._graph, symmetric_mode=True):
+        for column in sparse.csgraph.reverse_cuthill_mckee(self._graph, symmetric_mode=True):
             others = near.indices[near.indptr[column] : near.indptr[column + 1]]
             colours[column] = min(set(range(len(others))) - set(colours[others].tolist()))
         return colours

@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from input.cases import ARTERIES, channel, needs_arteries, refusal
 from pytest import approx
+from scipy.interpolate import CubicSpline
 
 from rheodg import Case
-from rheodg.runtime.boundaries.waveform import Waveform
+from rheodg.runtime.boundaries.waveform import Waveform, spline_slopes
 
 FLOW = "0.0 -1.0\n0.2 -4.0\n0.5 0.5\n0.8 -1.0\n"
 TABLE = "beat,Time (s),ECA,ICA,note\n1,0,9,1.5,start\n1,0.25,8,-2e-3,\n1,1,7,1200,end of 1 beat\n"
@@ -160,6 +161,15 @@ def test_a_smooth_waveform_has_no_steps_in_its_acceleration(count):
     assert rate(t[away], 1) == approx(np.sin(t[away]), abs=2e-4)
     assert rate(t) == approx(1 - np.cos(t), abs=(np.pi / count) ** 2 / 2)
     assert rate(times[1:-1] - 1e-9, 1) == approx(rate(times[1:-1] + 1e-9, 1), abs=1e-7)
+
+
+@pytest.mark.parametrize("ends", ["not-a-knot", "periodic"])
+@pytest.mark.parametrize("count", [2, 3, 4, 30])
+def test_the_spline_is_scipys(count, ends):
+    spans, values = np.random.default_rng(count).uniform(0.01, 1, (2, count))
+    values[-1] = values[0 if ends == "periodic" else -1]
+    expected = CubicSpline(times := spans.cumsum(), values, bc_type=ends)(times, 1)
+    assert spline_slopes(times, values, ends == "periodic") == approx(expected, abs=1e-9)
 
 
 @given(st.lists(st.tuples(st.floats(0.01, 100), st.integers(-9, 9)), min_size=2, max_size=8), st.booleans())

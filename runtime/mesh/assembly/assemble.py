@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.formats.elements import Contents, Elements, number_rows
@@ -16,6 +14,7 @@ from rheodg.runtime.mesh.assembly.seams import UNNAMED, close_seams, refuse_hang
 from rheodg.runtime.mesh.assembly.splitting import needs_splitting, to_cells
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import connect, used_names
+from rheodg.runtime.mesh.graphs import pieces
 
 CELL_NAMES = {
     (2, False): "quadrilaterals",
@@ -57,9 +56,8 @@ def assemble(
         count = np.count_nonzero(mesh.boundary == mesh.boundary_names.index(UNNAMED))
         notices.append(f"{count} boundary faces belong to no group. They form the boundary {UNNAMED!r}.")
     cell, face = np.nonzero(mesh.neighbour >= 0)
-    graph = coo_array((np.ones(len(cell), bool), (cell, mesh.neighbour[cell, face])), (mesh.cells,) * 2)
-    if (pieces := connected_components(graph, directed=False)[0]) > 1:
-        notices.append(f"The mesh is in {pieces} pieces that share no face. No fluid passes between them.")
+    if (count := pieces(mesh.cells, cell, mesh.neighbour[cell, face]).max() + 1) > 1:
+        notices.append(f"The mesh is in {count} pieces that share no face. No fluid passes between them.")
     return mesh, cells.parent_face
 
 

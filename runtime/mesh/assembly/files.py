@@ -1,23 +1,20 @@
-"""Reads a mesh file of any supported format."""
+"""Reads a mesh file of any supported format. A box needs only `MeshFile`, so the rest is imported late."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.formats import simvascular
 from rheodg.runtime.formats.elements import Contents
-from rheodg.runtime.formats.table import VTU, read_contents
-from rheodg.runtime.mesh.assembly.assemble import assemble
-from rheodg.runtime.mesh.assembly.declared import declared_pairs, unapplied
-from rheodg.runtime.mesh.assembly.ordering import order_vertices
-from rheodg.runtime.mesh.assembly.recutting import originals_for_cutting
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.periodic import join_periodic
-from rheodg.runtime.meshing.made import Made
+
+if TYPE_CHECKING:
+    from rheodg.runtime.meshing.made import Made
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,11 @@ def read_mesh(
 
     Unless its elements are all quadrilaterals or hexahedra, it gives simplices, or with `split` cubes.
     """
+    from rheodg.runtime.mesh.assembly.assemble import assemble
+    from rheodg.runtime.mesh.assembly.declared import declared_pairs, unapplied
+    from rheodg.runtime.mesh.assembly.ordering import order_vertices
+    from rheodg.runtime.mesh.assembly.recutting import originals_for_cutting
+
     if not 0 < scale < np.inf:
         raise InputError(f"The mesh's scale must be a positive number, not {scale}.")
     try:
@@ -59,7 +61,7 @@ def read_mesh(
     return MeshFile(replace(mesh, nodes=scale * mesh.nodes), notices, list(declared), contents.is_revolved)
 
 
-def read_made(made: Made, scale: float = 1.0, split: bool = False) -> MeshFile:
+def read_made(made: "Made", scale: float = 1.0, split: bool = False) -> MeshFile:
     with TemporaryDirectory(prefix="rheodg-") as folder:
         Path(folder, "surface.msh").write_bytes(made.text)
         source = read_mesh(Path(folder, "surface.msh"), scale=scale, split=split)
@@ -67,6 +69,9 @@ def read_made(made: Made, scale: float = 1.0, split: bool = False) -> MeshFile:
 
 
 def _parse(path: Path, split: bool, labels: str | None) -> Contents:
+    from rheodg.runtime.formats import simvascular
+    from rheodg.runtime.formats.table import VTU, read_contents
+
     if not (split and path.is_file() and simvascular.has_face_files(path)):
         return read_contents(path, labels=labels)
     # Checkpoints of such a file's split cells know its boundary as one with no name.

@@ -6,13 +6,12 @@ Checkpoints hold values in this order, so it must never change.
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from rheodg.codegen.cells.simplex.reference import exponents, place_of
 from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import face_turns
+from rheodg.runtime.mesh.graphs import pieces
 from rheodg.runtime.mesh.patches import Patches
 
 # Arbitrary digits: no edge or period is at a right angle to it, so round-off decides no order of heights.
@@ -69,6 +68,5 @@ def _first_appearances(mesh: CoarseMesh) -> np.ndarray:
     """[cell, vertex]: the first entry of this table that common faces make the same vertex."""
     count = mesh.dim + 1
     mine, theirs = _common_vertices(mesh, *np.nonzero(mesh.neighbour >= np.arange(mesh.cells)[:, None]))
-    same = coo_array((np.ones(mine.size, bool), (mine.ravel(), theirs.ravel())), (count * mesh.cells,) * 2)
-    vertex = connected_components(same, directed=False)[1]
+    vertex = pieces(count * mesh.cells, mine, theirs)
     return np.unique(vertex, return_index=True)[1][vertex].reshape(-1, count)

@@ -6,13 +6,12 @@ Checkpoints depend on the cut, so a mesh must always be ranked in the same way.
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from rheodg.runtime.formats.elements import Elements, digits
 from rheodg.runtime.mesh.assembly.cutting import to_simplices
 from rheodg.runtime.mesh.assembly.jacobians import element_signs
 from rheodg.runtime.mesh.assembly.ordering import UPWARD
+from rheodg.runtime.mesh.graphs import pieces
 
 # [axis, edge, end]: the edges that run from a face to the one opposite it
 ACROSS = {
@@ -71,6 +70,4 @@ def _columns(points: np.ndarray, elements: list[Elements]) -> np.ndarray:
         width = np.linalg.norm(corners - corners[:, :1], axis=2).max(axis=1, keepdims=True)
         is_thin = (lengths < THIN * width) & (lengths == lengths.min(axis=1, keepdims=True))
         short.append(edges[is_thin].reshape(-1, 2))
-    ends = np.concatenate(short).T
-    graph = coo_array((np.ones(ends.shape[1], bool), tuple(ends)), (len(points),) * 2)
-    return connected_components(graph, directed=False)[1]
+    return pieces(len(points), *np.concatenate(short).T)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.periodic import Declared, find_motion
@@ -27,5 +27,5 @@ def originals_for_cutting(
             mine, theirs = sides = [Side.named(mesh, name) for name in pair]
             is_needed |= not mine.moved(motion).match(theirs).fits
             own, copies = (np.unique(spans[*side.at.T, : mesh.dim]) for side in sides)
-            originals[copies] = own[KDTree(motion(points[own])).query(points[copies])[1]]
+            originals[copies] = own[scipy.spatial.KDTree(motion(points[own])).query(points[copies])[1]]
     return originals[originals] if is_needed else None

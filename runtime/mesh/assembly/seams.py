@@ -1,11 +1,11 @@
 """Boundary faces that lie on each other: parts saved with their own nodes, and hanging nodes."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rheodg.runtime.errors import InputError, position
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.connectivity import best_orientation, link, normals
+from rheodg.runtime.mesh.nearby import pairs_within
 from rheodg.runtime.mesh.patches import Patches
 
 UNNAMED = "unnamed"
@@ -40,8 +40,8 @@ class _Outside:
 def close_seams(mesh: CoarseMesh, notices: list[str]) -> CoarseMesh:
     """Joins equal faces that have no name. Named ones are a wall without thickness."""
     outside = _Outside(mesh)
-    pairs = KDTree(outside.centre).query(outside.centre, k=2)[1]
-    a, b = np.unique(np.sort(pairs), axis=0).T
+    a, b = pairs_within(outside.centre, outside.centre, NEARLY_TOUCHING * outside.size)
+    a, b = a[a < b], b[a < b]
     equal = outside.equal(a, b)
     a, b = a[equal], b[equal]
     if len(doubled := a[~outside.facing(a, b)]):
@@ -62,10 +62,7 @@ def refuse_hanging_nodes(mesh: CoarseMesh, numbers: np.ndarray) -> None:
     """Looks for a boundary face whose centre lies on a different one."""
     outside = _Outside(mesh)
     offsets = outside.faces.points - outside.centre[:, None]
-    near = KDTree(outside.centre).query_ball_point(
-        outside.centre, np.linalg.norm(offsets, axis=2).max(axis=1)
-    )
-    large, small = np.repeat(np.arange(len(near)), [len(some) for some in near]), np.concatenate(near)
+    large, small = pairs_within(outside.centre, outside.centre, np.linalg.norm(offsets, axis=2).max(axis=1))
     facing = outside.facing(large, small)
     large, small = large[facing], small[facing]
     if len(large) == 0:
