@@ -44,7 +44,7 @@ class Coupled(Incompressible):
             self._set_rhs(step, acceleration)
         with self.timing("coupled"):
             self._solve_system()
-        self._finish_pressure()
+        self._finish()
 
     def declare(self) -> None:
         super().declare()

@@ -101,6 +101,11 @@ class Flow:
         return self._times[0]
 
     @property
+    def balanced_velocity(self) -> np.ndarray:
+        """That of the last step's momentum equation, whose fluxes are the loads on the boundary."""
+        return self._incompressible.balanced
+
+    @property
     def progress(self) -> float:
         if self.problem.time.steady:
             goal = self.problem.solver.nonlinear_rtol

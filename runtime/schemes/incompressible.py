@@ -47,6 +47,9 @@ class Incompressible(Scheme):
         if problem.bulk_velocity:
             self.terms.append(Drive(setting, space, self.momentum, self.pressure, self._evaluate_residual))
         self.rhs, self.scale = grid.vector(space), 0.0  # of the momentum equation, and the size of its terms
+        # The new velocity before the penalty step and a projection. Those let it slip a little along walls,
+        # which the viscous flux would multiply by its penalty.
+        self.balanced, self._is_solved = grid.vector(space) if problem.has_penalty_step else self.u.new, False
         self._mass, self._body_force = grid.operator(recipe(mass, space)), BodyForce(setting, space)
 
         self._convected: Levels | None = None  # M^-1 C(u)
@@ -79,6 +82,9 @@ class Incompressible(Scheme):
     def accept(self) -> None:
         for term in self.terms:
             term.accept()
+        if not self._is_solved:
+            self.balanced[:] = self.u.new
+        self._is_solved = False
         super().accept()
         with self.timing("explicit terms"):
             if self._convected:
@@ -90,6 +96,7 @@ class Incompressible(Scheme):
         return {name: values for term in self.terms for name, values in term.state().items()}
 
     def restore(self, scalars: dict[str, np.ndarray]) -> None:
+        self._is_solved = False
         for term in self.terms:
             term.restore(scalars)
 
@@ -140,7 +147,8 @@ class Incompressible(Scheme):
                 self._convected.combine(weights, extrapolated)
                 acceleration -= extrapolated
 
-    def _finish_pressure(self) -> None:
+    def _finish(self) -> None:
+        self.balanced[:], self._is_solved = self.u.new, True
         for term in reversed(self.terms):
             term.finish(self.u.new, self.p.new)
         self.pressure.level(self.p.new)

@@ -60,7 +60,7 @@ class Splitting(Incompressible):
         with self.timing("viscous"):
             self.pressure.add_gradient(p=self.p.new, result=self.rhs, scale=-1.0)
             self.iteration.solve(self.u.new, self.scale)
-        self._finish_pressure()
+        self._finish()
 
     def _apply(self, du: np.ndarray, result: np.ndarray) -> None:
         self.momentum.apply(du, result)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from nonlinear.flows import channel
 from simplex_meshes import written
 
 import rheodg
@@ -46,3 +47,18 @@ def test_a_divergence_that_crosses_many_cells_in_a_step_dies_out(cells, tmp_path
     history = rheodg.run(rheodg.Case.from_dict(tables)).history
     assert history["courant"].min() > 10
     assert history["divergence"][-1] < 1e-6  # from 4e-3
+
+
+@pytest.mark.parametrize("scheme", ["splitting", "coupled"])
+def test_the_walls_of_a_stirred_channel_carry_its_body_force(scheme):
+    """The penalty step lets the fluid slip along them, which must not count as a load."""
+    stirred = {
+        "flow.body_force": ["1 + 4*y*sin(pi*x)", "6*cos(pi*x)*(1 + y)"],
+        "mesh.box.cells": [3, 4],
+        "method": {"scheme": scheme, "degree": 2, "viscosity": "newton", "convection": "none"},
+        "time": {"step": 0.5, "end": 40},
+        "output.forces": ["default"],
+    }
+    fluid = {"law": "carreau", "nu_0": 0.5, "nu_inf": 0.1, "lambda": 1, "n": 0.5}
+    summary = rheodg.run(channel(fluid, stirred)).summary
+    assert summary["forces"]["default"][0] == pytest.approx(4, rel=1e-4)

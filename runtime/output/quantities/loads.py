@@ -67,7 +67,7 @@ class Loads(Quantity):
     def _load(self) -> np.ndarray:
         """The force on a unit of area."""
         flow, law = self.flow, self.flow.problem.law.arguments(self.flow.time) | self.flow.carried
-        (kernel, slip), u = self._kernel(), flow.velocity.level()
+        (kernel, slip), u = self._kernel(), flow.balanced_velocity
         data: dict[str, Any] = {"grip": flow.problem.flow_curve.grip}
         if slip:
             slip.evaluate(u, law)

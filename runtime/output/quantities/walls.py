@@ -68,17 +68,21 @@ class WallShear:
     def state(self) -> State:
         is_wall, places = self._by_cell()
         most = self.flow.comm.allreduce(int(is_wall.sum(axis=1).max(initial=0)), MPI.MAX)
-        integral = np.zeros((len(is_wall), max(most, 1), *self._integral.shape[1:]))
-        integral[places] = self._integral
+        integral, latest = np.zeros((2, len(is_wall), max(most, 1), *self._integral.shape[1:]))
+        integral[places], latest[places] = self._integral, self._latest
         scalars = {"duration": np.array(self._duration), "window": np.array(self._window)}
-        return State(self.flow.cell_ids, {"is_wall": is_wall, "integral": integral}, scalars)
+        return State(
+            self.flow.cell_ids, {"is_wall": is_wall, "integral": integral, "latest": latest}, scalars
+        )
 
     def restore(self, state: State, load: np.ndarray) -> None:
         flow, (is_wall, places) = self.flow, self._by_cell()
         self._latest, self._time = self._at_nodes(self._tangential(load)), flow.time
         saved, wanted = (np.minimum(window, flow.time) for window in (state.scalars["window"], self._window))
-        fits = np.array_equal(state.fields.get("is_wall", ()), is_wall) and np.array_equal(saved, wanted)
-        if flow.comm.allreduce(fits, MPI.LAND):
+        has_walls = flow.comm.allreduce(np.array_equal(state.fields.get("is_wall", ()), is_wall), MPI.LAND)
+        if has_walls and "latest" in state.fields:  # the saved velocity gives it only roughly
+            self._latest = state.fields["latest"][places]
+        if has_walls and np.array_equal(saved, wanted):
             self._integral = state.fields["integral"][places]
             self._duration = float(state.scalars["duration"])
         elif self._window[0] < flow.time and flow.comm.rank == 0 and not flow.problem.time.steady:
