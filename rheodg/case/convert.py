@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +23,7 @@ from rheodg.codegen.cells.simplex.reference import Simplex
 from rheodg.codegen.cells.tensor.reference import Cube
 from rheodg.codegen.forms.exact import Exact
 from rheodg.codegen.language.symbols import COORDINATES
+from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.errors import InputError, shown_point
 from rheodg.runtime.mesh import axis
 from rheodg.runtime.mesh.coarse import CoarseMesh
@@ -44,19 +45,10 @@ log = logging.getLogger("rheodg")
 def to_problem(
     case: Document, comm: "Comm | None", earlier: Path | None = None
 ) -> tuple[problem.Problem, "MeshFile"]:
-    """`earlier` may hold the mesh that was made of the case's surface."""
-    source, halvings = _build_mesh(case, comm, earlier)
+    """`earlier` may hold the mesh that was made of the case's surface. Collective on `comm`."""
+    read = partial(_checked_mesh, case, memory.available(comm), earlier)
+    source, halvings = read() if comm is None or comm.size == 1 else _dealt(read, case, comm)
     case = settled(case, source.mesh)
-    case.check_dimension(source.mesh.dim)
-    if source.is_revolved and "axisymmetric" not in case.mesh.model_fields_set:
-        mend = "give true, or false to run its section as a plane flow"
-        raise BadKey("mesh.axisymmetric", f"is missing, and the mesh is a wedge; {mend}")
-    moved = _sample_points(source.mesh, case.mesh.map) if case.mesh.map else None
-    notices = _told([*source.notices, *_doubts(case), *slips.doubts(case, source.mesh, moved)], comm)
-    _check_names(case, source.mesh.boundary_names, _names_on_axis(case, source.mesh))
-    if viscosity.varies_in_space(case):
-        viscosity.check_values(case, _sample_points(source.mesh, None) if moved is None else moved)
-
     size = memory.estimate(case, source.mesh.cell, source.mesh.cells * 2 ** (source.mesh.dim * halvings))
     density, exact = case.fluid.density, case.exact
     plain = problem.Problem(
@@ -80,12 +72,53 @@ def to_problem(
         solver=problem.Solver(**dict(case.solver)),
         spare_memory=memory.spare(size, comm),
     )
-    source = replace(source, notices=notices + _told(distorted(plain.periodic_pairs), comm))
+    doubts = distorted(plain.periodic_pairs)
+    source = replace(source, notices=source.notices + (doubts if comm and comm.rank else _told(doubts)))
     return revolved(plain, case.gives_swirl) if case.mesh.axisymmetric else plain, source
 
 
-def _told(notices: list[str], comm: "Comm | None") -> list[str]:
-    for notice in notices if comm is None or comm.rank == 0 else ():
+def _checked_mesh(case: Document, room: int, earlier: Path | None) -> tuple["MeshFile", int]:
+    """As `_build_mesh`, with all checks of the case that need the whole mesh."""
+    source, halvings = _build_mesh(case, room, earlier)
+    case = settled(case, source.mesh)
+    case.check_dimension(source.mesh.dim)
+    if source.is_revolved and "axisymmetric" not in case.mesh.model_fields_set:
+        mend = "give true, or false to run its section as a plane flow"
+        raise BadKey("mesh.axisymmetric", f"is missing, and the mesh is a wedge; {mend}")
+    moved = _sample_points(source.mesh, case.mesh.map) if case.mesh.map else None
+    notices = _told([*source.notices, *_doubts(case), *slips.doubts(case, source.mesh, moved)])
+    _check_names(case, source.mesh.boundary_names, _names_on_axis(case, source.mesh))
+    if viscosity.varies_in_space(case):
+        viscosity.check_values(case, _sample_points(source.mesh, None) if moved is None else moved)
+    return replace(source, notices=notices), halvings
+
+
+def _dealt(
+    read: Callable[[], tuple["MeshFile", int]], case: Document, comm: "Comm"
+) -> tuple["MeshFile", int]:
+    """The first rank reads. Each gets its part of the mesh, or the same refusal."""
+    from rheodg.runtime.mesh.assembly.files import MeshFile
+    from rheodg.runtime.mesh.dealing import deal
+
+    whole = made = None
+    told: Any = None
+    if comm.rank == 0:
+        try:
+            source, halvings = read()
+            whole, made = source.mesh, source.made
+            # Only the first rank writes a made mesh. The others need to know no more than that there is one.
+            told = halvings, source.notices, source.declared_periodic, source.is_revolved, made and made[:1]
+        except InputError as error:
+            told = error
+    if isinstance(told := comm.bcast(told), InputError):
+        raise told
+    halvings, notices, declared, is_revolved, opening = told
+    part = deal(whole, Formulas(kinematic.vector(case.mesh.map)) if case.mesh.map else None, comm)
+    return MeshFile(part, notices, declared, is_revolved, made or opening), halvings
+
+
+def _told(notices: list[str]) -> list[str]:
+    for notice in notices:
         log.warning("%s", notice)
     return notices
 
@@ -103,9 +136,9 @@ def settled(case: Document, mesh: CoarseMesh) -> Document:
     return case.model_copy(update={"method": method, "mesh": spec})
 
 
-def _build_mesh(case: Document, comm: "Comm | None", earlier: Path | None) -> tuple["MeshFile", int]:
+def _build_mesh(case: Document, room: int, earlier: Path | None) -> tuple["MeshFile", int]:
     """The coarsest mesh, and how often it must be refined to give the one that the case describes."""
-    spec, room = case.mesh, memory.available(comm)
+    spec = case.mesh
 
     def check_size(case: Document, cell: Cell, cells: int, at_least: bool = False) -> None:
         size = memory.estimate(case, cell, cells)
@@ -123,16 +156,8 @@ def _build_mesh(case: Document, comm: "Comm | None", earlier: Path | None) -> tu
             boxes, halvings = halve([Box(**dict(box)) for box in spec.box])
             return MeshFile(box_mesh(boxes, spec.periodic, spec.scale), [], []), halvings
 
-    source: Any = None
-    if comm is None or comm.rank == 0:
-        try:
-            source = _read(case, earlier)
-        except InputError as error:
-            source = str(error)
-    if comm is not None:
-        source = comm.bcast(source)
-    if isinstance(source, str):
-        raise BadKey("mesh", source)
+    with at("mesh"):
+        source = _read(case, earlier)
     check_size(settled(case, source.mesh), source.mesh.cell, source.mesh.cells)
     return source, 0
 

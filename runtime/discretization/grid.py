@@ -19,7 +19,7 @@ from rheodg.runtime.discretization.topologies import TOPOLOGIES
 from rheodg.runtime.discretization.topology import Inbox, to_batches
 from rheodg.runtime.mesh.frames import NodeFrames
 from rheodg.runtime.mesh.geometry import Geometry
-from rheodg.runtime.mesh.numbering import NodeKeys, node_keys
+from rheodg.runtime.mesh.numbering import NodeKeys
 from rheodg.runtime.mesh.rotations import Rotations
 
 Data = Mapping[str, Any]  # arrays and parameters, by the names that forms give them
@@ -46,15 +46,14 @@ class Grid:
     def single(self) -> "Grid":
         return Grid(self.geometry, self.backend, "float")
 
-    @cached_property
+    @property
     def node_keys(self) -> NodeKeys:
-        return node_keys(self.mesh.refined.coarse)
+        return self.mesh.survey.node_keys
 
-    @cached_property
+    @property
     def node_frames(self) -> NodeFrames:
         """Only where the mesh `rotates` vectors."""
-        assert self.mesh.coarse_rotations
-        return NodeFrames(self.node_keys, self.mesh.coarse_rotations)
+        return self.mesh.survey.node_frames
 
     def boundary_keys(self, chosen: np.ndarray, degree: int) -> np.ndarray:
         """[face, node] of continuous elements on some of `mesh.boundary_faces`."""

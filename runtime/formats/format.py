@@ -27,9 +27,7 @@ def check_size(size: int, what: str = "it is") -> None:
 
 
 def too_large(cause: str) -> InputError:
-    return InputError(
-        f"{cause}, and every rank holds the unrefined mesh. Save a coarser mesh and use `refine`."
-    )
+    return InputError(f"{cause}, and one rank has to read it all. Save a coarser mesh and use `refine`.")
 
 
 @contextmanager

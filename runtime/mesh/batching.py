@@ -19,11 +19,10 @@ def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.
     if coarse.is_simplicial and len(mine):
         return _of_simplices(mesh, pieces.descendants(mine, mesh.level).ravel(), width)
     if coarse.box is not None and coarse.lattice is not None:
-        box_of = coarse.box[pieces.locate(mine)[0]]
+        box_of = coarse.box[pieces.rows(mine)]
         for box in np.unique(box_of):
             cells = pieces.descendants(mine[box_of == box], mesh.level).ravel()
-            roots, positions = mesh.locate(cells)
-            positions += coarse.lattice[roots] << mesh.level
+            positions = mesh.locate(cells)[1] + (coarse.lattice[mesh.rows(cells)] << mesh.level)
             positions -= positions.min(axis=0)
             block = np.full(positions.max(axis=0) + 1, EMPTY)
             if block.size == len(cells) >= SMALL_BOX * width:
@@ -35,6 +34,13 @@ def arrange(mesh: Refined, pieces: Refined, mine: np.ndarray, width: int) -> np.
     return np.concatenate(batches) if batches else np.full((1, width), EMPTY)
 
 
+def places(cells: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where each of the wanted is among the cells; -1 if it is not."""
+    order = np.argsort(cells)
+    found = order[np.searchsorted(cells[order[:-1]], wanted)]
+    return np.where(cells[found] == wanted, found, -1)
+
+
 def _of_simplices(mesh: Refined, cells: np.ndarray, width: int) -> np.ndarray:
     """Each lane finds its own neighbours, so they need only be near. Cells that need a curved kernel lead.
 
@@ -42,7 +48,7 @@ def _of_simplices(mesh: Refined, cells: np.ndarray, width: int) -> np.ndarray:
     """
     cells = _along_curve(mesh, cells, 2**20)
     on_boundary = mesh.links(cells).boundary >= 0
-    is_straight = ~mesh.coarse.near_curved[mesh.ancestors(cells, 0)]
+    is_straight = ~mesh.coarse.near_curved[mesh.rows(cells)]
     return _filled(cells[np.lexsort((*on_boundary.T, np.arange(len(cells)) // NEARBY, is_straight))], width)
 
 
@@ -79,10 +85,9 @@ def _of_box(block: np.ndarray, width: int) -> np.ndarray:
 def _in_groups(pieces: Refined, mine: np.ndarray, width: int) -> np.ndarray:
     """The pieces that can walk in step, group by group, and then the others. Each part follows a Z curve."""
     mine = _along_curve(pieces, mine, 2**10)
-    links, number = pieces.links(mine), np.full(pieces.cells + 1, -1)
-    number[mine] = np.arange(len(mine))
+    links = pieces.links(mine)
     entry = np.where(links.orientation == 0, links.neighbour_face, -1)
-    groups = walk_in_step(number[links.neighbour], entry, width)
+    groups = walk_in_step(places(mine, links.neighbour), entry, width)
     return np.append(mine[groups[groups[:, 0].argsort()]], np.delete(mine, groups))
 
 

@@ -1,4 +1,4 @@
-"""The unrefined mesh, which every rank holds whole.
+"""The unrefined mesh. On several ranks, each holds a `Part` of it.
 
 Its cells are all `Cube`s or all `Simplex`es. An array of points on a cube's face has the remaining reference
 axes in ascending order, and det J is positive.
@@ -53,6 +53,10 @@ class CoarseMesh:
     @property
     def cell(self) -> Cube | Simplex:
         return Simplex(self.dim) if self.is_simplicial else Cube(self.dim)
+
+    def rows(self, cells: np.ndarray) -> np.ndarray:
+        """Where the arrays hold these cells."""
+        return cells
 
     @cached_property
     def near_curved(self) -> np.ndarray:

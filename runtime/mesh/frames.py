@@ -5,6 +5,8 @@ the node's vector to the cell's. A node on the axis is its own copy, so only a v
 continuous there. Its frames have that direction as one column, and zeros in the others.
 """
 
+from copy import copy
+
 import numpy as np
 
 from rheodg.runtime.mesh.numbering import NodeKeys, joined
@@ -23,19 +25,27 @@ class NodeFrames:
         rotations = across[faces]
         is_rotated = rotations.number > 0
         # What other faces join is one copy, with one frame.
-        copy = joined(entities, mine[~is_rotated], theirs[~is_rotated]).ravel()
-        copies, ends = np.unique(copy[np.array([mine[is_rotated], theirs[is_rotated]])], return_inverse=True)
+        copy_of = joined(entities, mine[~is_rotated], theirs[~is_rotated]).reshape(len(entities), -1)
+        across_pairs = copy_of.ravel()[np.array([mine[is_rotated], theirs[is_rotated]])]
+        copies, ends = np.unique(across_pairs, return_inverse=True)
         matrices = np.repeat(rotations[is_rotated].matrices, mine.shape[1], axis=0)
         here, there = ends.reshape(2, -1)
         frames, identity = _frames(len(copies), here, there, matrices), across.table[:1]
         differs = (frames != identity).any(axis=(1, 2))
-        number = np.zeros(copy.max() + 1, np.int32)
+        number = np.zeros(copy_of.max() + 1, np.int32)
         number[copies[differs]] = 1 + np.arange(differs.sum())
-        self._of_entities = Rotations(number[copy], np.concatenate([identity, frames[differs]]))
+        self._of_entities = Rotations(number[copy_of], np.concatenate([identity, frames[differs]]))
 
     def __call__(self, mesh: Refined, cells: np.ndarray, degree: int) -> Rotations:
         """[cell, node...]"""
-        return self._of_entities[self._keys.entities(mesh, cells, degree)]
+        entities = self._keys.entities(mesh, cells, degree)
+        return self._of_entities[np.divmod(entities, self._of_entities.number.shape[1])]
+
+    def excerpt(self, cells: np.ndarray, keys: NodeKeys) -> "NodeFrames":
+        """For a part that holds these coarse cells, and has these keys."""
+        part = copy(self)
+        part._keys, part._of_entities = keys, self._of_entities[cells]
+        return part
 
 
 def free_components(frames: Rotations) -> np.ndarray:

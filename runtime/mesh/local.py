@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rheodg.codegen.lowering.options import Geometry
-from rheodg.runtime.mesh.batching import EMPTY, arrange
+from rheodg.runtime.mesh.batching import EMPTY, arrange, places
 from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.part import Part, survey_of
 from rheodg.runtime.mesh.partition import partition
 from rheodg.runtime.mesh.refined import Refined, refined
-from rheodg.runtime.mesh.rotations import Move, Rotations, across_faces, measure_pairs
+from rheodg.runtime.mesh.rotations import Move, Rotations
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -26,15 +27,14 @@ class LocalMesh:
         self, coarse: CoarseMesh, refine: int, degree: int, width: int, comm: Comm, move: Move | None = None
     ) -> None:
         self.refined, self.comm, self.dim, self.width = refined(coarse, refine), comm, coarse.dim, width
-        self.cell = coarse.cell
-        self.pairs = measure_pairs(coarse, move)
-        self.coarse_rotations = across_faces(coarse, self.pairs)
+        self.cell, self.survey = coarse.cell, survey_of(coarse, move)
+        self.pairs, self.coarse_rotations = self.survey.pairs, self.survey.rotations
         self.is_cartesian = coarse.box is not None and move is None and not self.coarse_rotations
         self.degree = degree if move else min(degree, coarse.degree)
         self.solution_degree, self._move = degree, move
 
-        pieces, owners = partition(self.refined, comm.size)
-        cells = arrange(self.refined, pieces, np.flatnonzero(owners == comm.rank), width).ravel()
+        pieces, held, owners = self._pieces()
+        cells = arrange(self.refined, pieces, held[owners == comm.rank], width).ravel()
         self.is_filled = cells != EMPTY
         self.filled = np.flatnonzero(self.is_filled)
         # An empty slot borrows a cell's shape, so that its arithmetic stays finite.
@@ -48,14 +48,35 @@ class LocalMesh:
 
         across = self.links.neighbour[self.is_interior]
         self.neighbour_rank = np.full(self.is_interior.shape, -1)
-        self.neighbour_rank[self.is_interior] = owners[self.refined.ancestors(across, pieces.level)]
+        theirs = coarse.rows(self.refined.ancestors(across, pieces.level))
+        self.neighbour_rank[self.is_interior] = owners[theirs]
         self.is_remote = self.is_interior & (self.neighbour_rank != comm.rank)
         # Other ranks' cells that touch ours are numbered on from the last slot.
         self.ghosts = np.unique(self.links.neighbour[self.is_remote])
-        known = np.concatenate([cells, self.ghosts])
-        order = np.argsort(known)
         self.neighbour_slot = np.full(self.is_interior.shape, -1)
-        self.neighbour_slot[self.is_interior] = order[np.searchsorted(known, across, sorter=order)]
+        self.neighbour_slot[self.is_interior] = places(np.concatenate([cells, self.ghosts]), across)
+
+    def _pieces(self) -> tuple[Refined, np.ndarray, np.ndarray]:
+        """The level at which the mesh is shared out, those of its cells that are held, and their ranks."""
+        coarse, comm = self.refined.coarse, self.comm
+        if not isinstance(coarse, Part):
+            pieces, owners = partition(self.refined, comm.size)
+            return pieces, np.arange(pieces.cells), owners
+        if coarse.rank_of_ranks != (comm.rank, comm.size):
+            raise ValueError("the mesh was dealt to other ranks; give `Case.problem` the same communicator")
+        return self.refined.at(0), coarse.numbers, coarse.owners
+
+    def of_neighbours(self, values: np.ndarray) -> np.ndarray:
+        """[slot, face] from values [slot], also from other ranks. Its own on the boundary. Collective."""
+        touches, ranks = np.nonzero(self.is_remote), self.neighbour_rank[self.is_remote]
+        outgoing = {}
+        for rank in np.unique(ranks).tolist():
+            slots = np.unique(touches[0][ranks == rank])
+            outgoing[rank] = self.cells[slots], values[slots]
+        ghosts = np.empty(len(self.ghosts), values.dtype)
+        for cells, theirs in filter(None, self.comm.alltoall(list(map(outgoing.get, range(self.comm.size))))):
+            ghosts[np.searchsorted(self.ghosts, cells)] = theirs
+        return np.where(self.is_interior, np.append(values, ghosts)[self.neighbour_slot], values[:, None])
 
     @cached_property
     def rotations(self) -> Rotations:
@@ -76,10 +97,9 @@ class LocalMesh:
         """The slots, in whole batches, that each kind of kernel serves. All ranks have the same kinds."""
         if not self.refined.coarse.is_simplicial:
             return {"cartesian" if self.is_cartesian else "curved": slice(0, self.slots)}
-        is_curved = self.refined.coarse.near_curved | bool(self._move)
-        if is_curved.all() or not is_curved.any():
-            return {"curved-simplex" if is_curved[0] else "simplex": slice(0, self.slots)}
-        count = int(is_curved[self.refined.ancestors(self.cells[self.filled], 0)].sum())
+        if len(curvatures := self.survey.curvatures) == 1:
+            return {"curved-simplex" if True in curvatures else "simplex": slice(0, self.slots)}
+        count = int(self.refined.coarse.near_curved[self.refined.rows(self.cells[self.filled])].sum())
         count += -count % self.width
         return {"curved-simplex": slice(0, count), "simplex": slice(count, self.slots)}
 

@@ -5,6 +5,7 @@ Positions would not do: periodic faces lie apart, and a cell may be its own neig
 
 from __future__ import annotations
 
+from copy import copy
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -35,10 +36,13 @@ class NodeKeys(Protocol):
         """Gives the nodes of some cells the same integers from each cell and rank that holds them."""
 
     def entities(self, mesh: Refined, cells: np.ndarray, degree: int) -> np.ndarray:
-        """For each node, its coarse cell's number for the vertex, edge, face or inside where it lies."""
+        """For each node, the coarse vertex, edge, face or inside where it lies. They count row by row."""
 
     def joints(self) -> Joints:
         """Of those entities."""
+
+    def excerpt(self, cells: np.ndarray) -> NodeKeys:
+        """The same keys for a part that holds these coarse cells. It has no `joints`."""
 
 
 class CubeNodeKeys:
@@ -79,16 +83,26 @@ class CubeNodeKeys:
     def joints(self) -> Joints:
         return _lattice_joints(self._coarse, 3)
 
+    def excerpt(self, cells: np.ndarray) -> NodeKeys:
+        part = copy(self)
+        part._entity, part._reversed, part._rank = (
+            self._entity[cells],
+            self._reversed[cells],
+            self._rank[cells],
+        )
+        del part._coarse
+        return part
+
     def _locate(self, mesh: Refined, cells: np.ndarray, degree: int) -> tuple[np.ndarray, list[np.ndarray]]:
         """The entities, and the nodes' positions along each axis of the coarse cell."""
-        (roots, positions), last, dim = mesh.locate(cells), degree << mesh.level, self.dim
+        positions, last, dim = mesh.locate(cells)[1], degree << mesh.level, self.dim
         lines = [
             (positions[:, axis, None] * degree + np.arange(degree + 1)).reshape(
                 len(cells), *(degree + 1 if a == axis else 1 for a in range(dim))
             )
             for axis in range(dim)
         ]
-        place = roots.reshape(-1, *(1,) * dim)
+        place = mesh.rows(cells).reshape(-1, *(1,) * dim)
         for line in lines:
             place = 3 * place + (line > 0) + (line == last)
         return place, lines
@@ -117,12 +131,12 @@ class SimplexNodeKeys:
 
     def __init__(self, coarse: CoarseMesh) -> None:
         self._coarse = coarse
-        self._labels = joined(*self._joints(coarse.neighbour >= np.arange(coarse.cells)[:, None])[:3]).ravel()
+        self._labels = joined(*self._joints(coarse.neighbour >= np.arange(coarse.cells)[:, None])[:3])
 
     def __call__(self, mesh: Refined, cells: np.ndarray, degree: int) -> np.ndarray:
         """[cell, node]"""
         (entity, powers), last = self._locate(mesh, cells, degree), degree << mesh.level
-        keys = self._labels[entity].astype(np.int64) * last**mesh.coarse.dim
+        keys = self._labels.ravel()[entity].astype(np.int64) * last**mesh.coarse.dim
         within, left = np.zeros_like(keys), last
         for power in np.moveaxis(powers, -1, 0):  # the last that is not zero follows from the others
             left = left - power
@@ -134,6 +148,12 @@ class SimplexNodeKeys:
 
     def joints(self) -> Joints:
         return self._joints(self._coarse.neighbour >= 0)
+
+    def excerpt(self, cells: np.ndarray) -> NodeKeys:
+        part = copy(self)
+        part._labels = self._labels[cells]
+        del part._coarse
+        return part
 
     def _joints(self, chosen: np.ndarray) -> Joints:
         coarse = self._coarse
@@ -151,7 +171,7 @@ class SimplexNodeKeys:
         dim = mesh.coarse.dim
         powers = exponents(dim, degree) @ (mesh.in_ancestor(cells, 0) * 2**mesh.level).astype(np.int64)
         entity = (powers > 0) @ (1 << np.arange(dim + 1))
-        return (mesh.ancestors(cells, 0)[:, None] << dim + 1) + entity, powers
+        return (mesh.rows(cells)[:, None] << dim + 1) + entity, powers
 
 
 def node_keys(coarse: CoarseMesh) -> NodeKeys:

@@ -2,16 +2,20 @@
 
 import numpy as np
 
+from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.refined import Refined
 
 PIECES_PER_RANK = 64
 PIECES_OF_BOXES = 2**15  # boxes are cut along planes only, which takes finer pieces
 
 
+def pieces_wanted(mesh: CoarseMesh, ranks: int) -> int:
+    return 1 if ranks == 1 else max(PIECES_PER_RANK * ranks, PIECES_OF_BOXES * (mesh.box is not None))
+
+
 def partition(mesh: Refined, ranks: int) -> tuple[Refined, np.ndarray]:
-    """A level of the mesh, and the rank of each of its cells. All ranks find the same."""
-    of_boxes = mesh.coarse.box is not None
-    wanted = 1 if ranks == 1 else max(PIECES_PER_RANK * ranks, PIECES_OF_BOXES * of_boxes)
+    """A level of a whole mesh, and the rank of each of its cells. All ranks find the same."""
+    of_boxes, wanted = mesh.coarse.box is not None, pieces_wanted(mesh.coarse, ranks)
     levels = (mesh.at(level) for level in range(mesh.level))
     pieces = next((level for level in levels if level.cells >= wanted), mesh)
     cells = np.arange(pieces.cells)

@@ -48,6 +48,10 @@ class Refined:
         roots, positions = self.locate(cells)
         return Refined(self.coarse, level).number(roots, positions >> self.level - level)
 
+    def rows(self, cells: np.ndarray) -> np.ndarray:
+        """Where the coarse mesh's arrays hold the cells' ancestors."""
+        return self.coarse.rows(cells >> self.level * self.coarse.dim)
+
     def descendants(self, cells: np.ndarray, level: int) -> np.ndarray:
         """[cell, descendant], with descendants that are near in space near in the list."""
         (roots, positions), dim, depth = self.locate(cells), self.coarse.dim, level - self.level
@@ -57,7 +61,7 @@ class Refined:
 
     def links(self, cells: np.ndarray) -> Links:
         mesh, last = self.coarse, (1 << self.level) - 1
-        roots, positions = self.locate(cells)
+        roots, positions = self.rows(cells), self.locate(cells)[1]
         links = Links(*(np.zeros((len(cells), 2 * mesh.dim), np.int64) for _ in range(4)))
         for face in range(2 * mesh.dim):
             axis, side = divmod(face, 2)
@@ -80,7 +84,7 @@ class Refined:
 
     def points(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """[cell, coordinate, i, j(, k)] of a tensor grid of reference points."""
-        roots, positions = self.locate(cells)
+        roots, positions = self.rows(cells), self.locate(cells)[1]
         count = 1 << self.level
         within = (np.arange(count)[:, None] + reference).ravel() / count
         table = tables.values(tables.nodes("equispaced", self.coarse.degree + 1), within)
@@ -115,7 +119,7 @@ class RefinedSimplices(Refined):
         return cells[:, None] * count + np.arange(count)
 
     def links(self, cells: np.ndarray) -> Links:
-        mesh, table, roots = self.coarse, subdivision(self.coarse.dim), self.ancestors(cells, 0)
+        mesh, table, roots = self.coarse, subdivision(self.coarse.dim), self.rows(cells)
         neighbour, theirs, boundary = (
             of[roots].astype(np.int64) for of in (mesh.neighbour, mesh.neighbour_face, mesh.boundary)
         )
@@ -132,7 +136,7 @@ class RefinedSimplices(Refined):
     def points(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """[cell, coordinate, point]"""
         cell, degree = self.coarse.cell, self.coarse.degree
-        values = self.coarse.nodes[self.ancestors(cells, 0)].swapaxes(1, 2)
+        values = self.coarse.nodes[self.rows(cells)].swapaxes(1, 2)
         lattices = barycentric(cell.lattice(degree)) @ subdivision(cell.dim).corners[..., 1:]
         for children in self._children(cells, 0):
             for child, lattice in enumerate(lattices):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rheodg.runtime.mesh.coarse import CoarseMesh
+from rheodg.runtime.mesh.part import Part
 from rheodg.runtime.mesh.patches import Patches, determinant
 
 TINY = np.finfo(float).tiny
@@ -45,6 +46,8 @@ def width_of(mesh: CoarseMesh, axisymmetric: bool) -> float:
 
 def mesh_digest(mesh: CoarseMesh) -> str:
     """Covers the order, frames, neighbours and names of cells, and their nodes to a millionth of the mesh."""
+    if isinstance(mesh, Part):
+        return mesh.digest
     # The odd factor and offset keep round coordinates away from the values where rounding flips.
     extent = np.ptp(mesh.nodes.reshape(-1, mesh.dim), axis=0).max()
     step = float(f"{extent * np.pi / 3e6:.2e}")

@@ -1,25 +1,29 @@
-"""The checkpoint file: states by global cell number, which pass through rank 0 a block at a time.
+"""The checkpoint file: states by global cell number, of which each rank writes and reads its own ranges.
 
 HDF5's user block opens the file with two lines of text: the format, and the SHA-256 of all that follows the
 block. So damage anywhere is found before HDF5 reads a byte.
+
+HDF5 need not be parallel: the first rank has it lay the file out, and the ranks fill in the fields' bytes.
 """
 
 from __future__ import annotations
 
+import fcntl
 import hashlib
 import io
 import json
 import math
+import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rheodg.runtime.errors import InputError
-from rheodg.runtime.output.files import as_file_name, replacing, together
+from rheodg.runtime.output.files import PARTIAL, as_file_name, replacing, together
 from rheodg.runtime.schemes.state import State
 
 if TYPE_CHECKING:
@@ -63,15 +67,19 @@ def _seal(path: Path) -> bytes:
     return f"rheodg checkpoint {FORMAT}\nsha256 {digest}\n".encode().ljust(_USER_BLOCK, b"\0")
 
 
-def _blocks(cell_ids: np.ndarray, cells: int, like: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Ranges of global cell numbers, each with the places of this rank's cells that lie in it."""
-    length = max(1, BLOCK_BYTES // max(1, like.itemsize * math.prod(like.shape[1:])))
-    order = np.argsort(cell_ids)
-    starts = range(0, cells, length)
-    for start, mine in zip(
-        starts, np.split(order, np.searchsorted(cell_ids[order], starts[1:])), strict=True
-    ):
-        yield slice(start, min(start + length, cells)), mine
+def _rounds(
+    cell_ids: np.ndarray, cells: int, like: np.ndarray, comm: Comm
+) -> Iterator[tuple[slice, list[np.ndarray]]]:
+    """Ranks take ranges of global cell numbers in turn.
+
+    For each round: this rank's range, and by rank the places of this rank's cells that lie in that one's.
+    """
+    fitting = BLOCK_BYTES // max(1, like.itemsize * math.prod(like.shape[1:]))
+    length, order = max(1, min(fitting, math.ceil(cells / comm.size))), np.argsort(cell_ids)
+    for first in range(0, cells, length * comm.size):
+        ends = np.minimum(first + length * np.arange(comm.size + 1), cells)
+        places = np.split(order, np.searchsorted(cell_ids, ends, sorter=order))[1:-1]
+        yield slice(*ends[comm.rank : comm.rank + 2].tolist()), places
 
 
 def _key(group: str, kind: str, name: str) -> str:
@@ -80,42 +88,64 @@ def _key(group: str, kind: str, name: str) -> str:
 
 def write(path: Path, header: dict[str, Any], states: dict[str, State], cells: int, comm: Comm) -> None:
     """Save named states and a header that JSON can hold. Collective."""
+    with ExitStack() as renaming:
+        starts: dict[tuple[str, str], tuple[int, np.dtype]] = {}
+        with together(comm, path):
+            if comm.rank == 0:
+                starts = _lay_out(renaming.enter_context(replacing(path)), header, states, cells)
+        partial, starts = path.with_name(path.name + PARTIAL), comm.bcast(starts)
+        for (group, name), (start, dtype) in starts.items():
+            cell_ids, values = states[group].cell_ids, states[group].fields[name].astype(dtype, copy=False)
+            for span, places in _rounds(cell_ids, cells, values, comm):
+                parts = comm.alltoall([(cell_ids[each], values[each]) for each in places])
+                with together(comm, path):
+                    ids, block = map(np.concatenate, zip(*parts, strict=True))
+                    if block.size:
+                        _fill(partial, start + span.start * block[:1].nbytes, block[np.argsort(ids)])
+        with together(comm, path):
+            if comm.rank > 0:  # the first does so as it renames
+                with partial.open("rb+") as file:
+                    os.fsync(file.fileno())
+        with together(comm, path):
+            if comm.rank == 0:
+                with partial.open("rb+") as file:
+                    file.write(_seal(partial))
+                renaming.close()
+
+
+def _lay_out(
+    path: Path, header: dict[str, Any], states: dict[str, State], cells: int
+) -> dict[tuple[str, str], tuple[int, np.dtype]]:
+    """Writes all but the fields. Returns the byte at which each of those starts, and its type."""
+    import h5py
+
     names = {
         group: {"fields": sorted(state.fields), "scalars": sorted(state.scalars)}
         for group, state in states.items()
     }
-    with ExitStack() as renaming, ExitStack() as closing:
-        with together(comm, path):
-            if comm.rank == 0:
-                import h5py
-
-                partial = renaming.enter_context(replacing(path))
-                raw = closing.enter_context(_PatientFile(partial, "w+"))
-                file = closing.enter_context(h5py.File(raw, "w", userblock_size=_USER_BLOCK))
-                file.attrs["format"] = FORMAT
-                file["header"] = np.bytes_(json.dumps({**header, "cells": cells, "names": names}))
-                for group, state in states.items():
-                    for name, values in state.scalars.items():
-                        file[_key(group, "scalars", name)] = values
-                    for name, values in state.fields.items():
-                        shape = (cells, *values.shape[1:])
-                        file.create_dataset(_key(group, "fields", name), shape, values.dtype)
+    at_once, starts = h5py.h5p.create(h5py.h5p.DATASET_CREATE), {}
+    at_once.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    with _PatientFile(path, "w+") as raw, h5py.File(raw, "w", userblock_size=_USER_BLOCK) as file:
+        file.attrs["format"] = FORMAT
+        file["header"] = np.bytes_(json.dumps({**header, "cells": cells, "names": names}))
         for group, state in states.items():
-            for name, values in sorted(state.fields.items()):
-                for span, mine in _blocks(state.cell_ids, cells, values):
-                    parts = comm.gather((state.cell_ids[mine], values[mine]))
-                    with together(comm, path):
-                        if parts is not None:
-                            ids, block = map(np.concatenate, zip(*parts, strict=True))
-                            file[_key(group, "fields", name)][span] = block[np.argsort(ids)]
-                            raw.check()
-        with together(comm, path):
-            if comm.rank == 0:
-                closing.close()
-                raw.check()
-                with partial.open("rb+") as sealed:
-                    sealed.write(_seal(partial))
-                renaming.close()
+            for name, values in state.scalars.items():
+                file[_key(group, "scalars", name)] = values
+            for name, values in state.fields.items():
+                shape = (cells, *values.shape[1:])
+                field = file.create_dataset(_key(group, "fields", name), shape, values.dtype, dcpl=at_once)
+                starts[group, name] = field.id.get_offset(), values.dtype
+    raw.check()
+    return starts
+
+
+def _fill(path: Path, start: int, block: np.ndarray) -> None:
+    with open(os.open(path, os.O_WRONLY), "wb") as file:
+        # Without a lock, NFS may write back whole pages, over the bytes of a rank on another host.
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.lockf(file, fcntl.LOCK_EX, block.nbytes, start)
+        file.seek(start)
+        file.write(np.ascontiguousarray(block).data)
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -146,30 +176,23 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def read(path: Path, header: dict[str, Any], cell_ids: np.ndarray, comm: Comm) -> dict[str, State]:
     """The saved states on the given cells, in their order. `header` is from `read_header`. Collective."""
-    states: dict[str, State] = {}
+    import h5py
+
+    states = {}
     with ExitStack() as closing:
         with together(comm, path):
-            if comm.rank == 0:
-                import h5py
-
-                file = closing.enter_context(h5py.File(path, "r", locking=False))
-                for group, names in header["names"].items():
-                    states[group] = State(
-                        cell_ids[:0],
-                        {name: file[_key(group, "fields", name)][:0] for name in names["fields"]},
-                        {name: file[_key(group, "scalars", name)][...] for name in names["scalars"]},
-                    )
-        states = comm.bcast(states)  # so far with no cells
-        for group, state in states.items():
-            fields = {}
-            for name, like in state.fields.items():
-                values = fields[name] = np.empty((len(cell_ids), *like.shape[1:]), like.dtype)
-                for span, mine in _blocks(cell_ids, header["cells"], like):
-                    wanted, parts = comm.gather(cell_ids[mine] - span.start), None
+            file = closing.enter_context(h5py.File(path, "r", locking=False))
+        for group, names in header["names"].items():
+            with together(comm, path):
+                scalars = {name: file[_key(group, "scalars", name)][...] for name in names["scalars"]}
+                stored = {name: file[_key(group, "fields", name)] for name in names["fields"]}
+            fields = {name: np.empty((len(cell_ids), *s.shape[1:]), s.dtype) for name, s in stored.items()}
+            for name, values in fields.items():
+                for span, places in _rounds(cell_ids, header["cells"], values, comm):
                     with together(comm, path):
-                        if wanted is not None:
-                            block = file[_key(group, "fields", name)][span]
-                            parts = [block[places] for places in wanted]
-                    values[mine] = comm.scatter(parts)
-            states[group] = State(cell_ids, fields, state.scalars)
+                        block = stored[name][span]
+                    wanted = comm.alltoall([cell_ids[each] for each in places])
+                    parts = comm.alltoall([block[ids - span.start] for ids in wanted])
+                    values[np.concatenate(places)] = np.concatenate(parts)
+            states[group] = State(cell_ids, fields, scalars)
     return states

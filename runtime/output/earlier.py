@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.errors import InputError, shown_point
 from rheodg.runtime.output import checkpoint, vtu
 from rheodg.runtime.output.files import together
-from rheodg.runtime.output.snapshot import Snapshot, cell_dim
+from rheodg.runtime.output.snapshot import Snapshot
 from rheodg.runtime.schemes.problem import Problem
 
 if TYPE_CHECKING:
@@ -95,10 +95,10 @@ def read_earlier(problem: Problem, comm: Comm) -> Earlier | None:
     """What the problem starts from, if not its formulas. Collective."""
     if (folder := problem.start_from) is None:
         return None
-    frame = None
+    frame, corners = None, comm.gather(_corners(problem))
     with together(comm, folder):
-        if comm.rank == 0:
-            frame = checked_frame(folder, problem)
+        if corners:
+            frame = checked_frame(folder, problem, corners)
             log.info("Starting from %s%s", folder, f" at t = {frame.time:.6g}" * bool(frame.time))
     frame = comm.bcast(frame)
     with together(comm, folder):
@@ -109,8 +109,8 @@ def read_earlier(problem: Problem, comm: Comm) -> Earlier | None:
     )
 
 
-def checked_frame(folder: Path, problem: Problem) -> vtu.Frame:
-    """The folder's last frame, if it can start the problem."""
+def checked_frame(folder: Path, problem: Problem, corners: Sequence[np.ndarray] = ()) -> vtu.Frame:
+    """The folder's last frame, if it can start the problem. A mesh in parts needs all their `_corners`."""
 
     def refusal(cause: str) -> InputError:
         return InputError(f"flow.start_from: {cause}")
@@ -125,28 +125,18 @@ def checked_frame(folder: Path, problem: Problem) -> vtu.Frame:
         ) from None
     if frame is None:
         raise refusal(f"{folder} has no frame (fields.pvd); give the folder of a run that has written one")
-    dim, pieces = problem.mesh.dim, list(frame)
-    if cell_dim(pieces[0]) != dim:
-        raise refusal(f"the result in {folder} is {cell_dim(pieces[0])}D, and this mesh {dim}D; give another")
-    if not all(
-        np.isfinite(piece.fields[name]).all() for piece in pieces for name in ("velocity", "pressure")
-    ):
+    if frame.cell_dim != (dim := problem.mesh.dim):
+        raise refusal(f"the result in {folder} is {frame.cell_dim}D, and this mesh {dim}D; give another")
+    if not all(np.isfinite(piece.fields[name]).all() for piece in frame for name in ("velocity", "pressure")):
         raise refusal(f"the flow in {folder} is not finite; give a run that did not blow up")
-    if dim == 2 and not problem.swirls and any(piece.fields["velocity"][:, 2].any() for piece in pieces):
+    if dim == 2 and not problem.swirls and any(piece.fields["velocity"][:, 2].any() for piece in frame):
         log.warning(
             "flow.start_from: the swirl in %s is left out, as this case has none. To keep it in an "
             "axisymmetric case, give any vector a third component, as in flow.body_force = [0, 0, 0].",
             folder,
         )
 
-    nodes = np.moveaxis(problem.mesh.nodes, -1, 1)
-    if problem.map:
-        nodes = Formulas(problem.map)(
-            problem.mesh.cell.evaluate(
-                nodes, problem.mesh.degree, problem.mesh.cell.lattice(4), nodes="equispaced"
-            )
-        )
-    theirs, ours = _box([piece.points[:, :dim] for piece in pieces]), _box([nodes])
+    theirs, ours = _box(piece.points[:, :dim] for piece in frame), _box(corners or [_corners(problem)])
     common = np.minimum(theirs[1], ours[1]) - np.maximum(theirs[0], ours[0])
     whole = np.maximum(theirs[1], ours[1]) - np.minimum(theirs[0], ours[0])
     if (common.clip(min=0) / whole).prod() < LEAST_OVERLAP**dim:
@@ -158,13 +148,22 @@ def checked_frame(folder: Path, problem: Problem) -> vtu.Frame:
     return frame
 
 
+def _corners(problem: Problem) -> np.ndarray:
+    """[1, coordinate, lower or upper] of the box around the cells that this rank holds."""
+    mesh, nodes = problem.mesh, np.moveaxis(problem.mesh.nodes, -1, 1)
+    if problem.map:
+        lattice = mesh.cell.evaluate(nodes, mesh.degree, mesh.cell.lattice(4), nodes="equispaced")
+        nodes = Formulas(problem.map)(lattice)
+    return np.stack(_box([nodes]), axis=1)[None]
+
+
 def _bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[cell, coordinate], of points [cell, coordinate, ...]."""
     axes = tuple(range(2, points.ndim))
     return points.min(axis=axes), points.max(axis=axes)
 
 
-def _box(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _box(parts: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = map(np.concatenate, zip(*map(_bounds, parts)))
     return lower.min(axis=0), upper.max(axis=0)
 

@@ -16,8 +16,8 @@ from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.term import Term
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.discretization.bdf import Step
-from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.errors import InputError, shown_point
+from rheodg.runtime.mesh.survey import NO_SHIFT
 from rheodg.runtime.schemes.momentum import Momentum
 from rheodg.runtime.schemes.periodicity import NO_TURN
 from rheodg.runtime.schemes.pressure import Pressure
@@ -36,18 +36,12 @@ def periodic_directions(problem: Problem) -> np.ndarray:
 
     With a rotated pair, only their parts along its axis count.
     """
-    mesh = problem.mesh
-    points = mesh.nodes.reshape(-1, mesh.dim)
-    nodes = (Formulas(problem.map)(points) if problem.map else points).reshape(mesh.cells, -1, mesh.dim)
-    centres = np.stack([nodes[:, face].mean(axis=1) for face in mesh.cell.face_nodes(mesh.degree)], axis=1)
-    inner = mesh.neighbour >= 0
-    shifts = centres[mesh.neighbour[inner], mesh.neighbour_face[inner]] - centres[inner]
-    least = 1e-7 * np.ptp(nodes, axis=(0, 1)).max()
+    shifts = problem.survey.shifts
     for motion in (pair.motion for pair in problem.periodic_pairs if pair.is_rotated):
         if np.radians(motion.degrees) > NO_TURN:
             shifts = np.outer(shifts @ motion.axis, motion.axis)
     lengths = np.linalg.norm(shifts, axis=1)
-    is_periodic = lengths > least
+    is_periodic = lengths > NO_SHIFT
     units = shifts[is_periodic] / lengths[is_periodic, None]
     squares, directions = np.linalg.eigh(units.T @ units)
     return directions.T[squares > ASKEW**2 * squares.max()]

@@ -22,10 +22,10 @@ from rheodg.runtime.discretization.formulas import Formulas
 from rheodg.runtime.errors import InputError
 from rheodg.runtime.mesh.coarse import CoarseMesh
 from rheodg.runtime.mesh.motions import Pair
+from rheodg.runtime.mesh.part import survey_of
+from rheodg.runtime.mesh.survey import Survey
 from rheodg.runtime.schemes.periodicity import check_force, check_uniform
 from rheodg.runtime.schemes.rheology import FlowCurve
-
-SAMPLES, SAMPLED_CELLS = 256, 64
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Buoyancy:
 
 @dataclass(frozen=True)
 class Problem:
-    mesh: CoarseMesh
+    mesh: CoarseMesh  # on several ranks, a `Part`: ask the `survey` about the whole
     law: Law
     boundaries: tuple[Condition, ...]
     time: Time
@@ -137,21 +137,16 @@ class Problem:
         return changed
 
     @cached_property
+    def survey(self) -> Survey:
+        return survey_of(self.mesh, Formulas(self.map) if self.map else None)
+
+    @property
     def periodic_pairs(self) -> list[Pair]:
-        if self.mesh.periodic_side is None:
-            return []
-        from rheodg.runtime.mesh.rotations import measure_pairs  # takes scipy with it
+        return self.survey.pairs
 
-        return measure_pairs(self.mesh, Formulas(self.map) if self.map else None)
-
-    @cached_property
+    @property
     def sample_points(self) -> np.ndarray:
-        """[point, coordinate], spread over the domain."""
-        nodes = self.mesh.nodes[:: math.ceil(self.mesh.cells / SAMPLED_CELLS)]
-        nodes = nodes.reshape(len(nodes), -1, self.mesh.dim)
-        weights = np.random.default_rng(0).dirichlet([0.5] * nodes.shape[1], SAMPLES // len(nodes))
-        points = (weights @ nodes).reshape(-1, self.mesh.dim)
-        return Formulas(self.map)(points) if self.map else points
+        return self.survey.sample_points
 
     @cached_property
     def flow_curve(self) -> FlowCurve:

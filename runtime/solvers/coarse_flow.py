@@ -9,7 +9,6 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
-from scipy import sparse
 
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.grid import Grid
@@ -47,26 +46,23 @@ class CoarseFlow:
             frames = grid.node_frames(mesh.refined, mesh.cells, 1)
             self._frames = replace(frames, number=to_batches(frames.number.reshape(-1, count), grid.lanes))
 
-        everywhere = np.concatenate(grid.comm.allgather(self._numbers[nodes.index]))
-        rows, columns = (
-            pairs.ravel() for pairs in np.broadcast_arrays(everywhere[:, None], everywhere[..., None])
-        )
-        graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)))
+        vertices = self._numbers[nodes.index]
+        pairs = np.reshape(np.broadcast_arrays(vertices[:, None], vertices[..., None]), (2, -1))
         self.factors = Factorization(
-            "coupled_coarse", grid.comm, graph, self._numbers[self._owned], self._width
+            "coupled_coarse", grid.comm, pairs, self._numbers[self._owned], self._width
         )
 
     def refresh(self) -> None:
         factors, scratch = self.factors, self.grid.scratch
-        colours, columns = factors.colours, factors.own.indices
-        blocks = np.empty((self._width, len(columns), self._width))
+        of_vertices, of_blocks = factors.colours(self._numbers), factors.colours(factors.own.indices)
+        blocks = np.empty((self._width, len(of_blocks), self._width))
         with scratch(self._size) as probe, scratch(self._size) as response:
-            for colour, component in np.ndindex(colours.max() + 1, self._width):
+            for colour, component in np.ndindex(factors.colour_count, self._width):
                 values = np.zeros((self._nodes.count + 1, self._width))
-                values[:-1, component] = colours[self._numbers] == colour
+                values[:-1, component] = of_vertices == colour
                 self._prolong(values, probe)
                 self._apply(probe, response, component == self._width - 1)
-                reached = colours[columns] == colour
+                reached = of_blocks == colour
                 blocks[component, reached] = self._restrict(response)[factors.row_of[reached]]
         if self._frames:
             self._hold_on_axis(blocks, self._frames)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.discretization.backend import aligned_zeros
@@ -50,11 +49,11 @@ class Direct:
 
     def refresh(self) -> None:
         factors, entries = self._factors, self._entries
-        colours, columns = factors.colours, factors.own.indices
-        blocks = np.empty((self._width, len(columns), self._width))
+        of_cells, of_blocks = factors.colours(self._rows), factors.colours(factors.own.indices)
+        blocks = np.empty((self._width, len(of_blocks), self._width))
         probe, response = (aligned_zeros(self.grid.mesh.slots * self._width) for _ in range(2))
-        for colour in range(colours.max() + 1):
-            sources, reached = entries[colours[self._rows] == colour], colours[columns] == colour
+        for colour in range(factors.colour_count):
+            sources, reached = entries[of_cells == colour], of_blocks == colour
             targets = entries[factors.row_of[reached]]
             for column in range(self._width):
                 probe[sources[:, column]] = 1
@@ -71,22 +70,18 @@ class Direct:
     @cached_property
     def _factors(self) -> Factorization:
         """Each cell is joined to itself and its neighbours."""
-        cells = np.argsort(self._numbers)[:, None]
-        neighbours = self.grid.mesh.refined.links(cells[:, 0]).neighbour
-        columns = self._numbers[np.hstack([cells, np.where(neighbours < 0, cells, neighbours)])]
-        rows = np.broadcast_to(columns[:, :1], columns.shape)
-        graph = sparse.csr_array((np.ones(columns.size), (rows.ravel(), columns.ravel())))
-        return self.factorization(self.name, self.grid.comm, graph, self._rows, self._width)
-
-    @cached_property
-    def _numbers(self) -> np.ndarray:
-        """Each cell's block row. They go rank by rank."""
         mesh = self.grid.mesh
-        return np.argsort(np.concatenate(mesh.comm.allgather(mesh.cells[mesh.filled])))
+        by_slot = np.zeros(mesh.slots, int)
+        by_slot[mesh.filled] = self._rows
+        columns = np.column_stack([by_slot, mesh.of_neighbours(by_slot)])[mesh.filled]
+        pairs = np.reshape(np.broadcast_arrays(columns[:, :1], columns), (2, -1))
+        return self.factorization(self.name, self.grid.comm, pairs, self._rows, self._width)
 
     @cached_property
     def _rows(self) -> np.ndarray:
-        return self._numbers[self.grid.mesh.cells[self.grid.mesh.filled]]
+        """Each cell's block row. They go rank by rank."""
+        counts, rank = self.grid.comm.allgather(len(self.grid.mesh.filled)), self.grid.comm.rank
+        return sum(counts[:rank]) + np.arange(counts[rank])
 
     @cached_property
     def _entries(self) -> np.ndarray:
