@@ -5,6 +5,7 @@ import functools
 import os
 import sys
 from contextlib import suppress
+from glob import glob
 from typing import TYPE_CHECKING, Any
 
 from rheodg.runtime.errors import InputError
@@ -62,6 +63,7 @@ def _keep_one_node_to_shared_memory() -> None:
 def world() -> "Intracomm":
     """Starts MPI alone."""
     use_one_thread()
+    _avoid_ucx_over_tcp()
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # a lone process needs no daemon
     _keep_one_node_to_shared_memory()
     try:
@@ -123,11 +125,27 @@ def start() -> None:
     petsc4py.init(["rheodg", "-no_signal_handler"])
 
 
+def _avoid_ucx_over_tcp() -> None:
+    """Between hosts, MPICH 5.0 hangs in that. Some builds, as conda-forge's, have libfabric too."""
+    is_on_one_host = os.environ.get("MPI_LOCALNRANKS") in (None, os.environ.get("PMI_SIZE"))
+    if is_on_one_host or glob("/sys/class/infiniband/*"):
+        return
+    from importlib.util import find_spec
+
+    with suppress(ImportError, OSError):  # which `world` reports
+        if (found := find_spec("mpi4py.MPI")) and "ch4:ucx ofi" in _description(found.origin):
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+
+
 def _mpi_of(extension: str | None) -> str:
-    """The MPI that a compiled module is linked to. The standard allows this call before MPI_Init."""
+    return " ".join(_description(extension).partition("\n")[0].partition(",")[0].split())
+
+
+def _description(extension: str | None) -> str:
+    """Of the MPI that a compiled module is linked to. The standard allows this call before MPI_Init."""
     describe = getattr(ctypes.CDLL(extension), "MPI_Get_library_version", None)
     if describe is None:
         return "no MPI"
     text = ctypes.create_string_buffer(2**16)
     describe(text, ctypes.byref(ctypes.c_int()))
-    return " ".join(text.value.decode(errors="replace").partition("\n")[0].partition(",")[0].split())
+    return text.value.decode(errors="replace")

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -110,6 +111,9 @@ def _dealt(
             told = halvings, source.notices, source.declared_periodic, source.is_revolved, made and made[:1]
         except InputError as error:
             told = error
+    has_read = comm.Ibarrier()
+    while not has_read.Test():  # MPI would spin, on cores that a mesher could use
+        time.sleep(0.002)
     if isinstance(told := comm.bcast(told), InputError):
         raise told
     halvings, notices, declared, is_revolved, opening = told

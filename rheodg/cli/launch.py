@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from rheodg.runtime.errors import InputError
+from rheodg.startup import world
 from rheodg.stopping import StopRequest
 
 # Open MPI 4 and 5 read these; any other MPI ignores them.
@@ -19,7 +21,7 @@ OPEN_MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_rmaps_default_mapping_policy": "slot:oversubscribe",  # by core, all would go to the first host
     "OMPI_MCA_orte_execute_quiet": "1",
 }
 _LAUNCHED = "RHEODG_LAUNCHED"  # names the file in which the ranks leave their status
@@ -48,19 +50,26 @@ def leaving_status_to_launcher() -> Iterator[None]:
     try:
         yield
     except SystemExit as ending:
-        if not (note and ending.code in (1, 2) and os.path.isfile(note)):  # perhaps on another node
+        if not (note and ending.code in (1, 2)):
             raise
-        with open(note, "r+") as file:
-            file.write(str(ending.code))
+        if os.path.isfile(note):
+            with open(note, "r+") as file:
+                file.write(str(ending.code))
+        elif world().rank == 0:  # on another host, where the others can leave it to the first
+            raise
 
 
 def _run_mpiexec(ranks: int, note: str) -> int:
-    environment = {**OPEN_MPI_SETTINGS, **os.environ, _LAUNCHED: note}
+    # Open MPI passes no environment on to other hosts, so what the ranks must know goes in their command.
+    told = {name: value for name, value in os.environ.items() if name.startswith("RHEODG_")}
+    told[_LAUNCHED] = note
     if sys.stderr.isatty():  # the ranks write to a pipe, and would draw no progress bar
-        environment |= {"TTY_COMPATIBLE": "1", "COLUMNS": str(os.get_terminal_size(2).columns or 80)}
+        told |= {"TTY_COMPATIBLE": "1", "COLUMNS": str(os.get_terminal_size(2).columns or 80)}
+    exports = shlex.join(map("=".join, told.items()))
+    program = ["sh", "-c", f'export {exports}; exec "$@"', "sh", sys.executable, "-P", "-m", "rheodg"]
     child = subprocess.Popen(
-        [find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "rheodg", *sys.argv[1:]],
-        env=environment,
+        [find_mpiexec(), "-n", str(ranks), *program, *sys.argv[1:]],
+        env={**OPEN_MPI_SETTINGS, **os.environ},
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
         bufsize=0,

@@ -67,16 +67,17 @@ class LocalMesh:
         return self.refined.at(0), coarse.numbers, coarse.owners
 
     def of_neighbours(self, values: np.ndarray) -> np.ndarray:
-        """[slot, face] from values [slot], also from other ranks. Its own on the boundary. Collective."""
+        """[slot, face, ...] from values [slot, ...]; on the boundary, its own. Collective."""
         touches, ranks = np.nonzero(self.is_remote), self.neighbour_rank[self.is_remote]
         outgoing = {}
         for rank in np.unique(ranks).tolist():
             slots = np.unique(touches[0][ranks == rank])
             outgoing[rank] = self.cells[slots], values[slots]
-        ghosts = np.empty(len(self.ghosts), values.dtype)
+        ghosts = np.empty((len(self.ghosts), *values.shape[1:]), values.dtype)
         for cells, theirs in filter(None, self.comm.alltoall(list(map(outgoing.get, range(self.comm.size))))):
             ghosts[np.searchsorted(self.ghosts, cells)] = theirs
-        return np.where(self.is_interior, np.append(values, ghosts)[self.neighbour_slot], values[:, None])
+        across = np.where(self.is_interior, self.neighbour_slot, np.arange(self.slots)[:, None])
+        return np.concatenate([values, ghosts])[across]
 
     @cached_property
     def rotations(self) -> Rotations:

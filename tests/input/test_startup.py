@@ -123,3 +123,20 @@ assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
 """
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+@pytest.mark.parametrize(
+    ("here", "device", "infiniband", "expected"),
+    [
+        ("2", "ch4:ucx ofi", [], "ofi"),
+        ("3", "ch4:ucx ofi", [], None),
+        ("2", "ch4:ucx", [], None),
+        ("2", "ch4:ucx ofi", ["mlx5_0"], None),
+    ],
+)
+def test_mpich_takes_libfabric_only_for_tcp_between_hosts(here, device, infiniband, expected, monkeypatch):
+    monkeypatch.setattr(os, "environ", environment := {"MPI_LOCALNRANKS": here, "PMI_SIZE": "3"})
+    monkeypatch.setattr(startup, "_description", lambda _: f"MPICH Version: 5.0.1\nMPICH Device: {device}\n")
+    monkeypatch.setattr(startup, "glob", lambda _: infiniband)
+    startup._avoid_ucx_over_tcp()
+    assert environment.get("MPIR_CVAR_CH4_NETMOD") == expected

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import ranks
 from periodic.sectors import Sector
 from simplex_meshes import bent_at_one_end, scattered
 
@@ -69,3 +70,7 @@ def test_a_part_refuses_other_cells_and_other_ranks():
         part.rows(np.arange(whole.cells))
     with pytest.raises(ValueError, match="other ranks"):
         LocalMesh(part, 0, 2, 8, SimpleNamespace(rank=0, size=1))
+
+
+def test_dealt_sectors_give_the_flow_of_one_rank(tmp_path):
+    ranks.succeed(3, "-m", "periodic.in_parts", tmp_path)
