@@ -1,8 +1,9 @@
 """The Laplace and viscous operators on one core: beside deal.II's, and under the measured roofline.
 
-python benchmarks/operators.py [--peer RUN] [--degree 2 3 4 5] [--mesh FILE] [--output FOLDER]
+python benchmarks/operators.py [--peer RUN] [--operator NAME] [--degree 2 3 4 5] [--cubes] [--output FOLDER]
 
 Writes operators.md and roofline.png. Run it on an idle machine.
+`--operator viscous --cubes --rounds 2` gives the viscous rows alone.
 """
 
 import argparse
@@ -33,7 +34,6 @@ from rheodg.runtime.mesh.local import LocalMesh  # noqa: E402
 OPERATORS = ("laplace", "viscous")
 CELLS = {2: [32], 3: [24, 22], 4: [20], 5: [16]}  # along the cube's edge: about a million DoFs a component
 PEER = Path(__file__).parents[2] / "shared" / "peer" / "run"
-ROUNDS = 5
 STREAM_BYTES = 2**29  # far more than any cache holds
 
 
@@ -116,12 +116,14 @@ def pipe() -> CoarseMesh:
         return read_mesh(Path(path)).mesh
 
 
-def measure_degree(degree: int, peer: Path | None, unstructured: CoarseMesh) -> Iterator[Row]:
+def measure_degree(
+    degree: int, operators: list[str], rounds: int, peer: Path | None, unstructured: CoarseMesh | None
+) -> Iterator[Row]:
     """All contenders take turns, and each keeps its best: a shared machine's speed changes by the second."""
     backend = Backend()
-    cubes = product(("cartesian", "curved"), CELLS[degree])
+    cubes = product(("cartesian", "curved"), CELLS[degree][: None if unstructured else 1])
     grids = {(mesh, cells): Grid(cube(mesh, degree, cells, backend), backend) for mesh, cells in cubes}
-    if degree == 3:
+    if degree == 3 and unstructured:
         shapes = Geometry(LocalMesh(unstructured, 0, degree, backend.lanes("float"), COMM))
         grids["unstructured", unstructured.cells] = Grid(shapes, backend)
 
@@ -131,8 +133,8 @@ def measure_degree(degree: int, peer: Path | None, unstructured: CoarseMesh) -> 
             row = ours(grid, operator, mesh, degree, f"{cells}{'³' * is_cube}")
             yield with_peer(row, peer, cells) if peer and is_cube else row
 
-    for operator in OPERATORS:
-        for rows in zip(*(list(turn(operator)) for _ in range(ROUNDS))):
+    for operator in operators:
+        for rows in zip(*(list(turn(operator)) for _ in range(rounds))):
             rates = ("rate", "single_rate", "peer_rate")
             yield replace(rows[0], **{name: max(getattr(row, name) for row in rows) for name in rates})
 
@@ -186,29 +188,38 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--peer", type=Path, help=f"the script that times deal.II; {PEER} if that exists")
     parser.add_argument("--alone", action="store_true", help="leave deal.II out")
+    parser.add_argument("--operator", nargs="+", choices=OPERATORS, default=list(OPERATORS))
     parser.add_argument("--degree", type=int, nargs="+", choices=CELLS, default=list(CELLS))
-    parser.add_argument(
+    parser.add_argument("--rounds", type=int, default=5, help="how many turns each contender takes")
+    meshes = parser.add_mutually_exclusive_group()
+    meshes.add_argument(
         "--mesh", type=Path, help="a 3D mesh to time at degree 3; by default a pipe from gmsh"
+    )
+    meshes.add_argument(
+        "--cubes", action="store_true", help="only one Cartesian and one curved cube a degree"
     )
     parser.add_argument("--output", type=Path, default=Path("results/operators"))
     options = parser.parse_args()
     if COMM.size > 1:
         parser.error("this times one core: run it without mpiexec")
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
     if options.peer and not options.peer.is_file():
         parser.error(f"there is no file {options.peer}")
     peer = None if options.alone or not (options.peer or PEER.is_file()) else (options.peer or PEER).resolve()
     try:
-        unstructured = read_mesh(options.mesh).mesh if options.mesh else pipe()
+        unstructured = read_mesh(options.mesh).mesh if options.mesh else None if options.cubes else pipe()
     except InputError as error:
         parser.error(str(error))
-    if unstructured.dim != 3:
+    if unstructured and unstructured.dim != 3:
         parser.error(f"{options.mesh} is no 3D mesh")
     options.output.mkdir(parents=True, exist_ok=True)
 
     roofline, rows = measure_roofline(toolchain.host()), []
-    for row in (row for degree in options.degree for row in measure_degree(degree, peer, unstructured)):
-        print(f"{row.operator}, {row.mesh}, k = {row.degree}: {row.rate / 1e6:.1f} MDoF/s", flush=True)
-        rows.append(row)
+    for degree in options.degree:
+        for row in measure_degree(degree, options.operator, options.rounds, peer, unstructured):
+            print(f"{row.operator}, {row.mesh}, k = {row.degree}: {row.rate / 1e6:.1f} MDoF/s", flush=True)
+            rows.append(row)
     text = "\n".join(table(rows, roofline)) + "\n"
     (options.output / "operators.md").write_text(text, encoding="utf-8")
     draw(rows, roofline, options.output / "roofline.png")

@@ -4,6 +4,7 @@
      cc -O2 -march=native -Ikernels call_kernel.c -o call_kernel -lm && ./call_kernel
 
    The manifest lists each kernel's arguments and their layouts. */
+#include <math.h>
 #include <stdio.h>
 
 #include "laplace_2d_k2.c" /* defines LANES, the vector types and the function laplace */

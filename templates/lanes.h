@@ -6,9 +6,10 @@
 #if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O1", "expensive-optimizations", "strict-aliasing", "no-math-errno")
 #pragma GCC optimize("schedule-insns", "sched-pressure")
+#pragma GCC optimize("no-tree-dominator-opts", "no-thread-jumps", "no-tree-bit-ccp")
 #endif
 
-#include <math.h>
+#include <limits.h>  /* for __GLIBC__. Reading math.h would take as long as compiling a small kernel. */
 
 #define HELPER static inline __attribute__((always_inline, unused))
 #define VECTOR_BYTES (LANES * REAL_BYTES)
@@ -43,6 +44,31 @@ HELPER lanes permute(lanes value, lane_indices source)
 #endif
 }
 
+/* Most often each lane's neighbour lies in the same lane, and nothing need move. */
+HELPER int is_in_order(lane_indices source)
+{
+  static const int in_order[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  return !__builtin_memcmp(&source, in_order, sizeof source);
+}
+
+/* Lanes in which `kept` is zero become zero. */
+static __attribute__((noinline, unused)) void permute_row(void *target, const void *row, long bytes,
+                                                          const lane_indices *source, lanes kept)
+{
+  const lane_indices order = *source;
+  const lane_mask mask = (lane_mask)(kept != 0);
+  for (long i = 0; i < bytes / VECTOR_BYTES; ++i)
+    ((stored_lanes *)target)[i] = choose(mask, permute(((const stored_lanes *)row)[i], order), (lanes){0});
+}
+
+#define permute_all(array, source) \
+  if (!is_in_order(source)) permute_row(array, array, sizeof array, &source, broadcast(1))
+
+/* The same from another batch's row, which is not even copied if it may be borrowed. */
+#define take_over(pointer, row, source, kept, may_borrow) \
+  if ((may_borrow) && is_in_order(source)) pointer = row; \
+  else permute_row(pointer, row, sizeof row, &source, kept)
+
 /* Stores that miss the cache wait for each other, so this fetches the places of a later call. */
 HELPER void scatter(real *target, const lane_indices *index, int later, lanes value)
 {
@@ -71,7 +97,7 @@ HELPER void expect_row(struct fetcher *fetcher, const void *row, long bytes)
 HELPER void fetch_lines(struct fetcher *fetcher, int lines)
 {
   struct span *stream = fetcher->rows + fetcher->turn++ % STREAMS;
-  if (stream->start >= stream->end) {
+  if (__builtin_expect(stream->start >= stream->end, 0)) {
     if (fetcher->next == fetcher->last) return;
     *stream = *fetcher->next++;
   }
@@ -139,10 +165,11 @@ HELPER void restore_mode(unsigned mode) { (void)mode; }
 #define SCALAR(name) name
 #endif
 #define EACH_LANE_1(name) \
-  HELPER lanes name##_lanes(lanes a) { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(name)(a[l]); return a; }
+  HELPER lanes name##_lanes(lanes a) \
+  { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(__builtin_##name)(a[l]); return a; }
 #define EACH_LANE_2(name) \
   HELPER lanes name##_lanes(lanes a, lanes b) \
-  { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(name)(a[l], b[l]); return a; }
+  { for (int l = 0; l < LANES; ++l) a[l] = SCALAR(__builtin_##name)(a[l], b[l]); return a; }
 
 /* From 2.22 on, glibc's libmvec has some functions for whole vectors, named by the x86-64 vector ABI. */
 #if defined(RHEODG_PORTABLE) || !defined(__GLIBC__) || !defined(__x86_64__)

@@ -38,7 +38,6 @@ class LanePrinter(Printer):
         super().__init__(program)
         self._vectors = {LANE.name}  # variables that differ between lanes
         self._paced: set[int] = set()  # loops that fetch ahead
-        self._source_lanes: list[Expression] = []  # of the reads in the statement at hand
 
     def _varies(self, node: Expression) -> bool:
         if isinstance(node, p.Variable):
@@ -59,8 +58,7 @@ class LanePrinter(Printer):
         if argument is None or not argument.laned:
             return super().subscript(node)
         *indices, lane = node.index_tuple
-        if lane != LANE:
-            self._source_lanes.append(lane)
+        assert lane == LANE, "lanes move in helpers alone"
         return super().subscript(p.Subscript(node.aggregate, tuple(indices)))
 
     def call(self, name: str, arguments: Sequence[Expression]) -> str:
@@ -85,13 +83,12 @@ class LanePrinter(Printer):
         )
 
     def assignment(self, target: Expression, value: Expression, integer: bool) -> str:
-        self._source_lanes.clear()
         if isinstance(target, p.Variable):
             if not self._varies(value):
                 return super().assignment(target, value, integer)
             self._vectors.add(target.name)
             return (
-                f"const {'lane_indices' if integer else 'lanes'} {self.show(target)} = {self._value(value)}"
+                f"const {'lane_indices' if integer else 'lanes'} {self.show(target)} = {self._vector(value)}"
             )
         argument = self.program.arguments.get(target.aggregate.name)
         if argument is not None and not argument.laned:
@@ -99,24 +96,23 @@ class LanePrinter(Printer):
             start = f"{argument.name} + {self.show(offset, ATOM)}"
             later = 2 * prod(self.program.arguments[index.aggregate.name].shape)  # two items on
             places = f"&{self.show(index)}, item + 2 < count ? {later} : 0"
-            return f"scatter({start}, {places}, {self._value(value)})"
+            return f"scatter({start}, {places}, {self._vector(value)})"
         if isinstance(value, p.Sum) and value.children[0] is target:
-            return f"{self.show(target)} += {self._value(value.children[1])}"
-        return f"{self.show(target)} = {self._value(value)}"
-
-    def _value(self, node: Expression) -> str:
-        """A statement that reads another lane of its arrays permutes its result, once."""
-        text = self._vector(node)
-        return f"permute({text}, {self.show(self._source_lanes[0])})" if self._source_lanes else text
+            return f"{self.show(target)} += {self._vector(value.children[1])}"
+        return f"{self.show(target)} = {self._vector(value)}"
 
     def scratch(self, variable: lp.TemporaryVariable) -> str:
         self._vectors.add(variable.name)
-        shape = list(variable.shape)
+        name, shape = plain(variable.name), list(variable.shape)
+        takers = (hint[0] for key, hint in self.program.hints.items() if key.startswith(f"{HELPER}take_over"))
+        if any(row.aggregate.name == variable.name for row in takers):  # it may point a row elsewhere
+            rows = ", ".join(f"own_{name}[{row}]" for row in range(shape[0]))
+            return f"lanes own_{name}{axes(shape)}; stored_lanes (*{name}[]){axes(shape[2:])} = {{{rows}}}"
         if (
             len(shape) > 2 and shape[-1] % 4 == 0
         ):  # strides of 2^n would map all planes to one set of the cache
             shape[-1] += 1
-        return f"lanes {plain(variable.name)}{axes(shape)}"
+        return f"lanes {name}{axes(shape)}"
 
     def hint(self, kind: str, value: Expression) -> list[str]:
         program = self.program

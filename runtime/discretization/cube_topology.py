@@ -27,6 +27,7 @@ def plan_handovers(
     """[batch, face]: the rows in which fluxes are given and taken, for batches that run in this order.
 
     Of two batches that read each other, the earlier gives. It takes the row freed last, which is cached.
+    A row is in use until both faces of its axis are done.
     """
     turn, opposite = np.argsort(order), np.arange(neighbour.shape[1]) ^ 1
     is_mutual = (
@@ -35,13 +36,14 @@ def plan_handovers(
     gives = (is_mutual & (turn[neighbour] > turn[:, None])).tolist()
     given, taken = (np.full(neighbour.shape, -1).tolist() for _ in range(2))
     free: list[int] = []
-    unused, across = count(), neighbour.tolist()
+    unused, across, pairs = count(), neighbour.tolist(), opposite.reshape(-1, 2)[:, ::-1].tolist()
     for batch in order.tolist():
-        for face, other in enumerate(across[batch]):
-            if gives[batch][face]:
-                given[batch][face] = taken[other][face ^ 1] = free.pop() if free else next(unused)
-            elif taken[batch][face] >= 0:
-                free.append(taken[batch][face])
+        for pair in pairs:
+            for face in pair:
+                if gives[batch][face]:
+                    row = free.pop() if free else next(unused)
+                    given[batch][face] = taken[across[batch][face]][face ^ 1] = row
+            free += [taken[batch][face] for face in pair if taken[batch][face] >= 0]
     return np.array(given), np.array(taken)
 
 

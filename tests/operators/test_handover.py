@@ -34,6 +34,27 @@ def test_the_references_meshes_have_faces_of_both_kinds(name, precision):
     assert ((tables["taken_row"] < 0) & (tables["given_row"] < 0)).any()
 
 
+def test_rows_are_borrowed_as_well_as_shuffled():
+    grid = setting("periodic-boxes").grid
+    tables = grid.topology.tables
+    in_order = (tables["neighbour_lane"] == np.arange(grid.lanes)).all(axis=2)
+    assert set(in_order[(tables["taken_row"] >= 0) & (tables["boundary_row"] < 0)]) == {False, True}
+
+
+def test_a_row_may_be_given_again_across_the_axis_on_which_it_was_taken():
+    s, eager = setting("periodic-boxes"), Setting("periodic-boxes", "double")
+    given, taken, across = (eager.grid.tables[name] for name in ("given_row", "taken_row", "neighbour"))
+    is_interior, rows = eager.grid.topology.tables["boundary_row"] < 0, 0
+    for batch, face in np.argwhere(given >= 0):  # each chain of batches along an axis keeps one row
+        continues = face % 2 and taken[batch, face - 1] >= 0 and is_interior[batch, face - 1]
+        given[batch, face] = taken[batch, face - 1] if continues else eager.grid.topology.handover_rows + rows
+        taken[across[batch, face], face ^ 1], rows = given[batch, face], rows + 1
+    eager.grid.topology.handover_rows += rows
+    assert ((given[:, 1::2] == taken[:, ::2]) & (given[:, 1::2] >= 0)).any()
+    (expected,) = eager.apply(recipe(lopsided, s.space), {"result": s.u}, u=s.u)
+    s.compare(recipe(lopsided, s.space), expected, u=s.u)
+
+
 @pytest.mark.parametrize("form", [lopsided, placed])
 @pytest.mark.parametrize("name", MESHES)
 def test_any_form_gives_the_same_from_one_side_as_from_both(name, form):
@@ -50,6 +71,7 @@ def test_rows_are_used_again_along_a_chain_in_either_direction():
     neighbour = np.arange(5)[:, None] + [-1, 1]
     neighbour[-1, 1] = -1
     given, taken = plan_handovers(neighbour, neighbour >= 0, np.arange(5))
-    assert given.tolist() == [[-1, 0]] * 4 + [[-1, -1]] and taken.tolist() == [[-1, -1]] + [[0, -1]] * 4
+    assert given[:-1, 1].tolist() == taken[1:, 0].tolist() == [0, 1, 0, 1]
+    assert given[:, 0].max() == given[-1, 1] == taken[:, 1].max() == taken[0, 0] == -1
     given, taken = plan_handovers(neighbour, neighbour >= 0, np.arange(5)[::-1])
     assert given[1:, 0].tolist() == taken[:-1, 1].tolist() == [0, 1, 0, 1][::-1]

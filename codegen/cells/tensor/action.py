@@ -6,7 +6,6 @@ and one sweep that integrates along it, so that what it leaves for itself stays 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,41 +15,26 @@ from rheodg.codegen.cells.sums import combination
 from rheodg.codegen.cells.tensor import tables
 from rheodg.codegen.cells.tensor.cell_points import PointFluxes
 from rheodg.codegen.cells.tensor.contraction import contract, line, lines_along, runs, transform
-from rheodg.codegen.cells.tensor.face_points import trace_kind
+from rheodg.codegen.cells.tensor.face_points import alike, trace_kind, trace_kinds, trace_shape
 from rheodg.codegen.cells.tensor.faces import FaceIntegrals
 from rheodg.codegen.cells.tensor.fetching import look_ahead
 from rheodg.codegen.cells.tensor.groups import FaceGroup, lower_all
+from rheodg.codegen.cells.tensor.handover import SharedFaces
 from rheodg.codegen.cells.tensor.lines import LineFluxes, split_by_axis
 from rheodg.codegen.cells.tensor.place import CubePlace
 from rheodg.codegen.language.form import Form
-from rheodg.codegen.language.terminals import Field, Terminal
+from rheodg.codegen.language.terminals import Field
 from rheodg.codegen.lowering.options import Options
 from rheodg.codegen.lowering.program import Array, Expression, Program
-
-
-def _trace_kinds(field: Field, terminals: Iterable[Terminal]) -> dict[int, tuple[int, ...]]:
-    """For each component, which of its own traces these terminals come from."""
-    kinds = defaultdict(set)
-    for terminal in terminals:
-        if terminal.access.source == field and not terminal.access.exterior:
-            kinds[terminal.access.component].add(trace_kind(terminal))
-    return {component: tuple(sorted(found)) for component, found in kinds.items()}
-
-
-def _alike(traits: dict[int, tuple]) -> list[tuple[range, tuple]]:
-    """Runs of components that have the same traits, so that one loop serves each."""
-    members = defaultdict(list)
-    for component, trait in sorted(traits.items()):
-        members[trait].append(component)
-    return [(run, trait) for trait, components in members.items() for run in runs(components)]
 
 
 class CubeAction:
     def __init__(self, place: Place, form: Form, options: Options, add: bool) -> None:
         self.program, self.test, self.adds = place.program, form.test, add
         self.place, self.grid = CubePlace.of(place), (place.points,) * place.dim
-        self.flux, self.groups = lower_all(form, options, hands_over=options.target == "c")
-        self.parts = split_by_axis(self.flux) if options.geometry == "cartesian" else {}
+        self.is_simd = options.target == "c"
+        self.flux, self.groups = lower_all(form, options, hands_over=self.is_simd)
+        self.parts = split_by_axis(self.flux, place.dim) if options.geometry == "cartesian" else {}
 
         inputs = self.flux.inputs + [terminal for group in self.groups for terminal in group.inputs]
         own = [terminal for terminal in inputs if terminal.is_field and not terminal.access.exterior]
@@ -71,7 +55,7 @@ class CubeAction:
             self.cell = PointFluxes(self.place, self.flux, self.values, self.started)
 
     def on_faces(self) -> None:
-        self._allocate_traces(self.groups)
+        self._allocate_traces()
         for group in self.groups:
             self._along_axes(group)
 
@@ -123,21 +107,21 @@ class CubeAction:
             )
             self.values[test] = self.program.scratch("integrals", (test.components, *self.grid))
 
-    def _allocate_traces(self, groups: list[FaceGroup]) -> None:
+    def _allocate_traces(self) -> None:
         """Fluxes overwrite a field's traces if those fit, which halves the working set."""
         self.traces: dict[Field, Array] = {}
-        terminals = [terminal for group in groups for terminal in (*group.inputs, *group.tests)]
         # The axes share an inbox, so it holds what any of them reads.
         self.inbox_kinds: dict[object, int] = defaultdict(int)
-        for terminal in (terminal for terminal in terminals if terminal.access.exterior):
+        for terminal in (t for group in self.groups for t in group.inputs if t.access.exterior):
             source = terminal.access.source
             self.inbox_kinds[source] = max(self.inbox_kinds[source], 1 + trace_kind(terminal))
+        terminals = [t for group in self.groups if not group.two_sided for t in (*group.inputs, *group.tests)]
         for field in sorted(self.values, key=lambda field: field.is_test):
-            if not (kinds := _trace_kinds(field, terminals)):
+            if not (kinds := trace_kinds(field, terminals)):
                 continue
             if not self.traces:
                 self.program.label("On a pair of faces: [side][value, outward derivative][component][point]")
-            shape = (2, 1 + max(map(max, kinds.values())), field.components, *self.grid[1:])
+            shape = (2, *trace_shape(field, kinds, self.grid[1:]))
             fitting = [array for array in self.traces.values() if field.is_test and array.shape == shape]
             name = "face_fluxes" if field.is_test else f"{field.name}_traces"
             self.traces[field] = fitting[0] if fitting else self.program.scratch(name, shape)
@@ -148,45 +132,61 @@ class CubeAction:
             return
         with program.loop("axis", group.axes) as axis:
             place = replace(self.place, axis=axis)
-            if group.has_terms:
+            traces = self.traces
+            if group.two_sided:
+                traces = self._shared_fluxes()
+                SharedFaces(place, group, traces, self.inbox_kinds, self.is_simd).write_from(self.values)
+            elif group.has_terms:
                 for known_axis in place.each_axis():
                     self._own_traces(group, known_axis)
-                FaceIntegrals(place, group, self.traces, self.inbox_kinds).write()
+                FaceIntegrals(place, group, traces, self.inbox_kinds, self.is_simd).write()
             if self.test:
                 for known_axis in place.each_axis():
-                    self._integrate(self.test, group, known_axis)
+                    self._integrate(self.test, group, known_axis, traces)
 
-    def _ends(self, field: Field, kinds: tuple[int, ...], c: Expression, point: tuple) -> list[list]:
-        """The traces at both ends of a line of points."""
-        return [[self.traces[field].at(side, kind, c, *point) for side in (0, 1)] for kind in kinds]
+    def _shared_fluxes(self) -> dict[Field, Array]:
+        """Their shape is alike on all axes, as those share the handover's rows."""
+        assert self.test
+        kinds = trace_kinds(self.test, (test for group in self.groups for test in group.tests))
+        self.program.label("Fluxes on a pair of faces: [side][value, outward derivative][component][point]")
+        return {self.test: self.program.scratch("fluxes", (2, *trace_shape(self.test, kinds, self.grid[1:])))}
 
     def _own_traces(self, group: FaceGroup, axis: int) -> None:
         program, table = self.program, tables.traces(self.place.points)
         for field, values in self.values.items():
-            for run, kinds in _alike(_trace_kinds(field, group.inputs)):
+            for run, kinds in alike(trace_kinds(field, group.inputs)):
                 program.label(f"Axis {axis}: the traces of {field.name}")
                 with program.loop("c", run) as c, lines_along(program, self.grid, axis) as others:
                     rows = np.vstack([table[kind] for kind in kinds])
                     traces = contract(program, rows, [line(values.part(c), axis, others)])
-                    targets = [entry for ends in self._ends(field, kinds, c, others) for entry in ends]
+                    targets = [
+                        entry for ends in _ends(self.traces[field], kinds, c, others) for entry in ends
+                    ]
                     for target, trace in zip(targets, traces, strict=True):
                         program.store(target, trace)
 
-    def _integrate(self, test: Field, group: FaceGroup, axis: int) -> None:
+    def _integrate(self, test: Field, group: FaceGroup, axis: int, traces: dict[Field, Array]) -> None:
         program, cell, points = self.program, self.cell, self.place.points
-        on_faces, in_cell = _trace_kinds(test, group.tests), cell.begin(axis)
+        on_faces, in_cell = trace_kinds(test, group.tests), cell.begin(axis)
         traits = {c: (on_faces.get(c, ()), in_cell.get(c), c in self.started) for c in {*on_faces, *in_cell}}
-        for run, (kinds, part, continues) in _alike(traits):
+        for run, (kinds, part, continues) in alike(traits):
             program.label(f"Axis {axis}: integrate the fluxes against the test functions")
             if part is not None:
                 cell.prepare(part)
             with program.loop("c", run) as c, lines_along(program, self.grid, axis) as others:
-                terms = [] if part is None else cell.fluxes(part, axis, c, others)
-                terms += zip(tables.traces(points)[list(kinds)], self._ends(test, kinds, c, others))
+                # The faces' fluxes are at hand first, so the sums begin with them.
+                ends = _ends(traces[test], kinds, c, others) if kinds else []
+                terms = list(zip(tables.traces(points)[list(kinds)], ends))
+                terms += [] if part is None else cell.fluxes(part, axis, c, others)
                 sums = _integrals(program, terms)
                 for target, value in zip(line(self.values[test].part(c), axis, others), sums, strict=True):
                     program.store(target, value, continues)
         self.started.update(traits)
+
+
+def _ends(traces: Array, kinds: tuple[int, ...], c: Expression, point: tuple) -> list[list]:
+    """The traces at both ends of a line of points."""
+    return [[traces.at(side, kind, c, *point) for side in (0, 1)] for kind in kinds]
 
 
 def _integrals(program: Program, terms: list[tuple[np.ndarray, list[Expression]]]) -> list[Expression]:

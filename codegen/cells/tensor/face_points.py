@@ -8,7 +8,7 @@ from functools import partial
 import sympy as sp
 
 from rheodg.codegen.cells.tensor import tables
-from rheodg.codegen.cells.tensor.contraction import contract, line, lines_along, runs, sweep
+from rheodg.codegen.cells.tensor.contraction import contract, line, lines_along, runs
 from rheodg.codegen.cells.tensor.place import CubePlace
 from rheodg.codegen.language.terminals import OUTWARD, TANGENTIAL, Access, Field, Terminal
 from rheodg.codegen.lowering.flux import Flux, coefficients, is_linear
@@ -23,14 +23,42 @@ def trace_kind(terminal: Terminal) -> int:
     return int(terminal.access.derivative == OUTWARD)
 
 
-class FacePoints:
-    """`traces` are [kind][component][point]. `tested` has the (kind, component) of each flux to write."""
+def trace_kinds(field: Field, terminals: Iterable[Terminal]) -> dict[int, tuple[int, ...]]:
+    """For each component, which of its own traces these terminals come from."""
+    kinds = defaultdict(set)
+    for terminal in terminals:
+        if terminal.access.source == field and not terminal.access.exterior:
+            kinds[terminal.access.component].add(trace_kind(terminal))
+    return {component: tuple(sorted(found)) for component, found in kinds.items()}
 
-    def __init__(self, place: CubePlace, flux: Flux, traces: Sides, tested: set[tuple[int, int]]) -> None:
+
+def trace_shape(field: Field, kinds: dict[int, tuple[int, ...]], grid: tuple[int, ...]) -> tuple[int, ...]:
+    return 1 + max(map(max, kinds.values())), field.components, *grid
+
+
+def alike(traits: dict[int, tuple]) -> list[tuple[range, tuple]]:
+    """Runs of components that have the same traits, so that one loop serves each."""
+    members = defaultdict(list)
+    for component, trait in sorted(traits.items()):
+        members[trait].append(component)
+    return [(run, trait) for trait, components in members.items() for run in runs(components)]
+
+
+class FacePoints:
+    """`traces` are [kind][component][point]. `tested` has the (kind, component) of each flux to write.
+
+    With `adds`, the fluxes are added to those that are there.
+    """
+
+    def __init__(
+        self, place: CubePlace, flux: Flux, traces: Sides, tested: set[tuple[int, int]], adds: bool = False
+    ) -> None:
         self.place, self.program, self.traces, self.tested = place, place.program, traces, tested
         self.flux, self.summed = _with_sides_summed(flux)
+        self.flux, self.is_mirrored = _with_fluxes_shared(self.flux)
         self.grid, self.slopes = (place.points,) * (place.dim - 1), tables.collocation_slopes(place.points)
         self.tangential: Sides = {}
+        self.adds = adds
 
     def write(self) -> None:
         inputs, tests = _tangential(self.flux.inputs), _tangential(self.flux.results)
@@ -42,8 +70,13 @@ class FacePoints:
         if tests:
             self.program.label("Integrate along the face")
         for key, axis, c in self._along_face(tests):
-            fluxes, values = self.tangential[key].part(axis, c), self.traces[key].part(0, c)
-            sweep(self.program, self.slopes.T, axis, fluxes, values, add=True)
+            sides = (key, (key[0], True)) if self.is_mirrored else (key,)
+            with lines_along(self.program, self.grid, axis) as others:
+                fluxes = line(self.tangential[key].part(axis, c), axis, others)
+                targets = [line(self.traces[side].part(0, c), axis, others) for side in sides]
+                for value, *entries in zip(contract(self.program, self.slopes.T, [fluxes]), *targets):
+                    for entry in entries:
+                        self.program.store(entry, value, add=True)
 
     def _allocate(self, terminals: Iterable[Terminal]) -> None:
         """Fluxes overwrite derivatives if those fit."""
@@ -95,11 +128,12 @@ class FacePoints:
         with program.loops("pq", self.grid) as point:
             entry = partial(self._entry, replace(self.place, point=point))
             fluxes = pointwise.evaluate(entry)
-            for field, exterior in (key for key in self.traces if key[0].is_test):
+            for field, exterior in (key for key in self.traces if key[0].is_test and not self.adds):
                 for kind, c in sorted(self.tested):
                     fluxes.setdefault(Terminal(Access(field, c, OUTWARD * kind, exterior)), 0.0)
             for target, value in fluxes.items():
-                program.store(entry(target), value)
+                is_trace = target.is_test and target.access.derivative not in TANGENTIAL
+                program.store(entry(target), value, add=self.adds and is_trace)
 
     def _entry(self, place: CubePlace, symbol: sp.Symbol) -> Expression:
         if not (isinstance(symbol, Terminal) and symbol.is_field):
@@ -128,6 +162,16 @@ def _values_first(flux: Flux) -> Flux:
         return bool(target.access.derivative), target.access.component, target.access.derivative
 
     return Flux(flux.steps, {target: flux.results[target] for target in sorted(flux.results, key=rank)})
+
+
+def _with_fluxes_shared(flux: Flux) -> tuple[Flux, bool]:
+    """Lets the fluxes along the face stand for the other cell's too, if those are the same."""
+    along = {test: flux.results[test] for test in _tangential(flux.results)}
+    theirs = {Terminal(replace(t.access, exterior=False)): v for t, v in along.items() if t.access.exterior}
+    if not theirs or theirs != {test: value for test, value in along.items() if not test.access.exterior}:
+        return flux, False
+    kept = {t: value for t, value in flux.results.items() if not (t in along and t.access.exterior)}
+    return Flux(flux.steps, kept), True
 
 
 def _with_sides_summed(flux: Flux) -> tuple[Flux, list[Terminal]]:

@@ -6,59 +6,72 @@ from dataclasses import replace
 
 import pymbolic.primitives as p
 
+from rheodg.codegen.cells.sums import combination
 from rheodg.codegen.cells.tensor import tables
 from rheodg.codegen.cells.tensor.contraction import runs, transform
 from rheodg.codegen.cells.tensor.face_points import FacePoints, Sides, trace_kind
 from rheodg.codegen.cells.tensor.groups import FaceGroup
 from rheodg.codegen.cells.tensor.place import CubePlace
-from rheodg.codegen.language.operators import IS_INTERIOR
 from rheodg.codegen.language.terminals import Field
 from rheodg.codegen.lowering.convention import inbox_name
 from rheodg.codegen.lowering.flux import Flux
 from rheodg.codegen.lowering.program import LANE, Array, Expression, Program
 
+KINDS = ("value", "slope")
+Weights = dict[int, list[Expression]]  # by the kind of trace
 
-def trace_weights(program: Program, count: int, side: Expression, kinds: range) -> list[list[Expression]]:
-    """[kind][point]: what the points on a line contribute to its traces at one end."""
-    table, names = program.table(f"trace_weights_{count}", tables.traces(count)), ("value", "slope")
-    return [[program.let(f"{names[k]}_weight", table.at(k, side, i)) for i in range(count)] for k in kinds]
+
+def trace_weights(program: Program, count: int, side: Expression, kinds: range) -> Weights:
+    """What the points on a line, but for the first, contribute to its traces at one end."""
+    table = program.table(f"trace_weights_{count}", tables.traces(count))
+    return {
+        k: [program.let(f"{KINDS[k]}_weight", table.at(k, side, i)) for i in range(1, count)] for k in kinds
+    }
 
 
 def traces_of_line(
-    program: Program, nodal: Array, axis: int, point: Sequence, weights: list[list], lane: Expression = LANE
-) -> list[Expression]:
-    entries = [nodal.at(*point[:axis], i, *point[axis:], lane=lane) for i in range(len(weights[0]))]
-    sums = [p.Sum(tuple(map(p.Product, zip(row, entries, strict=True)))) for row in weights]
-    return [program.let(name, total) for name, total in zip(("value", "slope"), sums)]
+    program: Program, nodal: Array, axis: int, point: Sequence, weights: Weights, lane: Expression = LANE
+) -> dict[int, Expression]:
+    """By differences from the first point, which saves its products."""
+    first, *rest = (nodal.at(*point[:axis], i, *point[axis:], lane=lane) for i in range(nodal.shape[axis]))
+    first = program.let("first", first)
+    rises = [program.let("rise", combination((1, -1), (entry, first))) for entry in rest]
+    traces = {}
+    for kind, row in weights.items():
+        terms = [first] * (kind == 0) + list(map(p.Product, zip(row, rises, strict=True)))
+        traces[kind] = program.let(KINDS[kind], combination([1] * len(terms), terms))
+    return traces
 
 
 class FaceIntegrals:
     """The two faces of `place.axis`, one after the other."""
 
     def __init__(
-        self, place: CubePlace, group: FaceGroup, traces: dict[Field, Array], inbox_kinds: dict
+        self, place: CubePlace, group: FaceGroup, traces: dict[Field, Array], inbox_kinds: dict, is_simd: bool
     ) -> None:
         self.place, self.group, self.traces, self.program = place, group, traces, place.program
         self.grid, self.inbox_kinds = (place.points,) * (place.dim - 1), inbox_kinds
+        self.is_simd = is_simd
         self.tested = {(trace_kind(test), test.access.component) for test in group.tests}
 
     def write(self) -> None:
         program, group = self.program, self.group
-        program.label("The faces at both ends of the axis")
-        with program.loop("side", range(2)) as side:
-            face = program.let("face", p.flattened_sum((2 * self.place.axis, side)), integer=True)
-            self.place = replace(self.place, face=face, side=side)
+        for side in self._each_side():
             self.own: Sides = {(field, False): array.part(side) for field, array in self.traces.items()}
             # Fluxes may overwrite traces, so the boundary's wait until the interior has read its own.
             waiting = self._on_boundary() if group.boundary.results else {}
-            if group.two_sided:
-                self._once_for_both_cells(group.two_sided)
-            else:
-                self._points(group.interior, self._exterior_traces())
+            self._points(group.interior, self._exterior_traces())
             for key, fluxes in waiting.items():
                 with program.when(self.place.boundary_row, ">=", 0, share=0):
                     for entry in self._tested_entries():
                         program.store(self.own[key].at(*entry), fluxes.at(*entry), add=True)
+
+    def _each_side(self) -> Iterator[Expression]:
+        self.program.label("The faces at both ends of the axis")
+        with self.program.loop("side", range(2)) as side:
+            face = self.program.let("face", p.flattened_sum((2 * self.place.axis, side)), integer=True)
+            self.place = replace(self.place, face=face, side=side)
+            yield side
 
     def _points(self, flux: Flux, others: Sides) -> None:
         FacePoints(self.place, flux, self.own | others, self.tested).write()
@@ -80,27 +93,6 @@ class FaceIntegrals:
         with program.when(row, ">=", 0, share=0):
             self._points(self.group.boundary, waiting)
         return waiting
-
-    def _once_for_both_cells(self, two_sided: Flux) -> None:
-        program, place = self.program, self.place
-        (test,) = (field for field in self.traces if field.is_test)
-        fluxes = self.own[test, False]
-        handover = program.argument("handover", "handover", fluxes.shape)
-        program.label("An earlier batch may have left this face's fluxes")
-        taken = place.index("taken_row")
-        with program.when(taken, ">=", 0, share=1 / 2):
-            lane, is_interior = self._source_lane(), program.let("is_interior", place.load(IS_INTERIOR))
-            for entry in self._tested_entries():
-                flux = program.let("flux", handover.at(taken, *entry, lane=lane))
-                program.store(fluxes.at(*entry), is_interior * flux)
-        with program.when(taken, "<", 0, share=1 / 2):
-            exterior = self._exterior_traces()
-            program.label("A later batch may take its fluxes from here")
-            given = place.index("given_row")
-            with program.when(given, ">=", 0):
-                self._points(two_sided, exterior | {(test, True): handover.part(given)})
-            with program.when(given, "<", 0, share=0):
-                self._points(self.group.interior, exterior)
 
     def _source_lane(self) -> Expression:
         lanes = self.place.topology("neighbour_lane", laned=True)
@@ -147,9 +139,12 @@ class FaceIntegrals:
         program, place, count = self.program, self.place, field.space.degree + 1
         nodal = program.argument(field.name, "field", (field.components, *(count,) * place.dim))
         lane, weights = self._source_lane(), trace_weights(program, count, 1 - place.side, kinds)
+        read = LANE if self.is_simd else lane  # a vector is shuffled afterwards, and only if it must be
         for axis in place.each_axis():
             for run in components:
                 with program.loop("c", run) as c, program.loops("pq", (count,) * (place.dim - 1)) as point:
-                    traces = traces_of_line(program, nodal.part(neighbour, c), axis, point, weights, lane)
-                    for kind, value in enumerate(traces):
+                    traces = traces_of_line(program, nodal.part(neighbour, c), axis, point, weights, read)
+                    for kind, value in traces.items():
                         program.store(target.at(kind, c, *point), value)
+        if self.is_simd:
+            program.call("permute_all", target.whole, lane)

@@ -35,7 +35,7 @@ def send_traces(options: Options, shape: tuple[int, ...]) -> Program:
             program.loops("pq", grid) as point,
         ):
             program.touch(field.at(batch + 2, c, p.Remainder(face, grid[0]), *point))  # a plane for each face
-            for kind, value in enumerate(traces_of_line(program, field.part(batch, c), axis, point, weights)):
+            for kind, value in traces_of_line(program, field.part(batch, c), axis, point, weights).items():
                 _post(program, shape, kind, c, places.at(ITEM, *point), value)
     return program
 

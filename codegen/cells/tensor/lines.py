@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pymbolic.primitives as p
 import sympy as sp
 
 from rheodg.codegen.cells.tensor import tables
@@ -19,7 +20,7 @@ from rheodg.codegen.lowering.program import Array, Expression
 Part = tuple[int, int]  # an axis, and a component of the test function
 
 
-def split_by_axis(flux: Flux) -> dict[Part, Flux]:
+def split_by_axis(flux: Flux, dim: int) -> dict[Part, Flux]:
     """A Cartesian cell's flux in parts for `LineFluxes`. Empty if that would repeat too much of the work."""
     functions = [value.atoms(sp.Function, sp.Pow, sp.Max, sp.Min) for value in flux.results.values()]
     if not all(test.is_test for test in flux.results) or not all(
@@ -28,8 +29,9 @@ def split_by_axis(flux: Flux) -> dict[Part, Flux]:
         return {}
     results: dict[Part, dict[Terminal, sp.Expr]] = defaultdict(dict)
     for test, value in flux.results.items():
-        tested_along = axis_of(test)
-        for axis, term in _terms_by_axis(value) if tested_along is None else [(tested_along, value)]:
+        # A component's own axis reads its values anyway, and has no shear to find.
+        tested_along, own = axis_of(test), test.access.component % dim
+        for axis, term in _terms_by_axis(value, own) if tested_along is None else [(tested_along, value)]:
             results[axis, test.access.component][test] = term
     parts = _sharing(dict(sorted(results.items())))
     sweeps = {
@@ -70,12 +72,15 @@ def _core(product: sp.Mul) -> sp.Expr | None:
     return core if len(_axes_in(core)) > 1 and not core.has(WEIGHT) else None
 
 
-def _terms_by_axis(value: sp.Expr) -> Iterator[tuple[int, sp.Expr]]:
-    """A sum times some factors, in parts that differentiate along one axis each where they can."""
+def _terms_by_axis(value: sp.Expr, default: int) -> Iterator[tuple[int, sp.Expr]]:
+    """A sum times some factors, in parts that differentiate along one axis each where they can.
+
+    Terms without a derivative go to the `default` axis.
+    """
     *factors, total = sorted(sp.Mul.make_args(value), key=lambda f: (bool(_axes_in(f)), f.is_Add))
     terms = defaultdict(list)
     for term in sp.Add.make_args(total):
-        terms[min(_axes_in(term), default=0)].append(term)
+        terms[min(_axes_in(term), default=default)].append(term)
     for axis in sorted(terms):
         yield axis, sp.Mul(*factors, sp.Add(*terms[axis]))
 
@@ -156,7 +161,7 @@ class LineFluxes:
                 on_line[terminal] = line(self._values(terminal), axis, others)
                 if terminal.access.derivative and not is_late:
                     on_line[terminal] = contract(program, slopes, [on_line[terminal]])
-        # The weights along the line go into the tables.
+        # The weights along the line go into the tables, or into the fluxes of values.
         known = {WEIGHT: program.let("line_weight", replace(self.place, point=others).load(WEIGHT))}
         weights, found = tables.gauss(points)[1], defaultdict(list)
         for i in range(points):
@@ -166,12 +171,16 @@ class LineFluxes:
                 return on_line[symbol][i] if symbol in on_line else place.load(symbol)
 
             for target, value in self._pointwise.evaluate(entry, known).items():
-                if target.is_test:
+                if target.is_test and not target.access.derivative:  # left to the last, to spare registers
+                    found[target].append(p.flattened_product((float(weights[i]), value)))
+                elif target.is_test:
                     found[target].append(program.let(f"flux_{target.name}", value))
                 else:
                     program.store(entry(target), value)
         tested = (slopes.T if is_late else np.eye(points)) * weights @ slopes
-        return [(tested if test.access.derivative else weights, fluxes) for test, fluxes in found.items()]
+        return [
+            (tested if test.access.derivative else np.ones(points), fluxes) for test, fluxes in found.items()
+        ]
 
     def _values(self, terminal: Terminal) -> Array:
         assert isinstance(terminal.access.source, Field)
