@@ -16,6 +16,7 @@ class SharedFaces(FaceIntegrals):
 
     def write_from(self, values: dict[Field, Array]) -> None:
         program, group = self.program, self.group
+        assert group.two_sided
         (test,) = (field for field in self.traces if field.is_test)
         handover = program.argument("handover", "handover", self.traces[test].shape[1:])
         for side in self._each_side():
@@ -53,9 +54,9 @@ class SharedFaces(FaceIntegrals):
             weights = trace_weights(program, place.points, place.side, range(count))
             for axis in place.each_axis():
                 for field, by_component in needs.items():
-                    for run, kinds in alike(by_component):
+                    for run, used in alike(by_component):
                         with program.loop("c", run) as c, program.loops("pq", self.grid) as point:
-                            wanted = {kind: weights[kind] for kind in kinds}
+                            wanted = {kind: weights[kind] for kind in used}
                             traces = traces_of_line(program, values[field].part(c), axis, point, wanted)
                             for kind, trace in traces.items():
                                 program.store(own[field, False].at(kind, c, *point), trace)
