@@ -23,6 +23,8 @@ Weights = dict[int, list[Expression]]  # by the kind of trace
 
 def trace_weights(program: Program, count: int, side: Expression, kinds: range) -> Weights:
     """What the points on a line, but for the first, contribute to its traces at one end."""
+    if count == 1:
+        return {kind: [] for kind in kinds}
     table = program.table(f"trace_weights_{count}", tables.traces(count))
     return {
         k: [program.let(f"{KINDS[k]}_weight", table.at(k, side, i)) for i in range(1, count)] for k in kinds
@@ -34,7 +36,7 @@ def traces_of_line(
 ) -> dict[int, Expression]:
     """By differences from the first point, which saves its products."""
     first, *rest = (nodal.at(*point[:axis], i, *point[axis:], lane=lane) for i in range(nodal.shape[axis]))
-    first = program.let("first", first)
+    first = program.let("first", first) if rest else first
     rises = [program.let("rise", combination((1, -1), (entry, first))) for entry in rest]
     traces = {}
     for kind, row in weights.items():

@@ -24,10 +24,9 @@ def send_traces(options: Options, shape: tuple[int, ...]) -> Program:
     senders = program.argument("senders", "array", (2,), "int", laned=False)
     batch = program.let("batch", senders.at(ITEM, 0), integer=True)
     face = program.let("face", senders.at(ITEM, 1), integer=True)
-    side = program.let("side", p.Remainder(face, 2), integer=True)
     field = program.argument("field", "array", (components, *grid, grid[0]))
     places = program.argument("places", "array", grid, "int")
-    weights = trace_weights(program, grid[0], side, range(kinds))
+    weights = trace_weights(program, grid[0], p.Remainder(face, 2), range(kinds))
     for axis in range(len(grid) + 1):
         with (
             program.when(p.FloorDiv(face, 2), "==", axis, 1 / (len(grid) + 1)),
