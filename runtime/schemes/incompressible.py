@@ -101,7 +101,6 @@ class Incompressible(Scheme):
             term.restore(scalars)
 
     def declare(self) -> None:
-        self.pressure.declare()
         self.pressure.inverse_laplacian.refresh()
         self.momentum.inverse.declare()
 

@@ -44,12 +44,12 @@ class Oseen:
         if not self._is_declared:
             self.declare()
         self._momentum.inverse.refresh(cautious)
-        self._pressure.inverse_laplacian.refresh(cautious)
+        self._pressure.inverse_schur.refresh(cautious)
         self._fluidity.refresh()
 
     def follow(self) -> None:
         self._momentum.inverse.follow()
-        self._pressure.inverse_laplacian.follow()
+        self._pressure.inverse_schur.follow()
         self._fluidity.refresh()
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
@@ -59,7 +59,7 @@ class Oseen:
             self._inverse_mass(u=continuity, result=p, scale=1.0)
             self._convection(u=p, result=source)
         self._pressure.make_compatible(source)
-        self._pressure.inverse_laplacian(source, p)
+        self._pressure.inverse_schur(source, p)
         self._fluidity(continuity, self._viscous)
         p += self._viscous
         p *= -1

@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from rheodg.codegen.forms.incompressibility import divergence, gradient, pressure_space
 from rheodg.codegen.forms.laplace import laplace, schur_laplace
+from rheodg.codegen.forms.mass import inverse_mass
 from rheodg.codegen.kernels.recipe import recipe
 from rheodg.codegen.language.terminals import Space
 from rheodg.runtime.boundaries.boundaries import Boundaries
-from rheodg.runtime.discretization.grid import Grid, Operator
+from rheodg.runtime.discretization.grid import Grid
 from rheodg.runtime.schemes.problem import Problem
 from rheodg.runtime.solvers.constant import ConstantInverse
-from rheodg.runtime.solvers.linear import LinearSolver
+from rheodg.runtime.solvers.linear import LinearSolver, Preconditioner
 from rheodg.runtime.solvers.multigrid import Elliptic
 from rheodg.runtime.solvers.tuning import tuning
 
 TIGHT = 1e-7  # a tolerance below which L's round-off on a constant would send conjugate gradients astray
+# What the exact inverse of `schur` saves, in V-cycles:
+SCHUR_CYCLES = 3  # for each digit of a solve with it
+COUPLED_CYCLES = 5  # in the coupled system's preconditioner, which then takes about half the iterations
 
 
 class Pressure:
@@ -35,33 +39,39 @@ class Pressure:
         laplacian = recipe(schur_laplace, self.space, grid.kind) if coupled else recipe(laplace, self.space)
         self.poisson = Elliptic("pressure", laplacian, {}, homogeneous, fixed, floats=True)
         self.cycle = tuning(grid).laplacian(grid, self.poisson)
+        self._velocity, self._inverse_mass = velocity, grid.operator(recipe(inverse_mass, velocity))
+
         may_factor = problem.solver.preconditioner == "auto" and problem.solver.backend == "c"
-        self.memory = may_factor * problem.spare_memory  # for a factorization
-        # A solve with L takes a cycle for each digit. The coupled system's preconditioner takes just one.
-        cycles = 1.0 if coupled else -math.log10(problem.solver.rtol)
-        self.inverse_laplacian = ConstantInverse(
-            grid,
-            self.space,
-            lambda p, result: self._laplace(u=p, result=result),
-            self.cycle,
-            cycles,
-            self.is_closed,
-            self.memory,
+        inverse = partial(
+            ConstantInverse, grid, self.space, self.is_closed, may_factor * problem.spare_memory
         )
+        digits = -math.log10(problem.solver.rtol)  # each takes a solve with L about one cycle
+        self.inverse_laplacian: Preconditioner = self.cycle
+        if not coupled:
+            self._laplace = grid.operator(laplacian, self.poisson.boundary(grid))
+            self.inverse_laplacian = inverse(
+                lambda p, out: self._laplace(u=p, result=out), self.cycle, digits
+            )
+        worth = COUPLED_CYCLES if coupled else SCHUR_CYCLES * digits
+        self.inverse_schur = inverse(self.schur, self.inverse_laplacian, worth, reach=2)
 
         if self.is_closed:
             self._ones = grid.uniform(self.space)
             self._weights = grid.to_batches(np.concatenate(list(self._integrals())))
             self._weights /= grid.dot(self._weights, self._ones)
 
-    @cached_property
-    def _laplace(self) -> Operator:
-        return self.grid.operator(self.poisson.recipe, self.poisson.boundary(self.grid))
+    def acceleration(self, p: np.ndarray, result: np.ndarray) -> None:
+        """M^-1 G p, with zero data."""
+        with self.grid.scratch(len(result)) as force:
+            force[:] = 0
+            self.add_homogeneous_gradient(p=p, result=force, scale=1.0)
+            self._inverse_mass(u=force, result=result, scale=1.0)
 
-    def declare(self) -> None:
-        """The kernels of L and its inverse, which a coupled solve by factorization does without."""
-        self._laplace  # noqa: B018
-        self.cycle.declare()
+    def schur(self, p: np.ndarray, result: np.ndarray) -> None:
+        """-D M^-1 G, for which L stands. The two differ most at an outlet, and on thin or bent cells."""
+        with self.grid.scratch(self.grid.size(self._velocity)) as acceleration:
+            self.acceleration(p, acceleration)
+            self.homogeneous_divergence(u=acceleration, result=result, scale=-1.0)
 
     def _integrals(self) -> Iterator[np.ndarray]:
         """Of each basis function, for some cells at a time."""

@@ -46,7 +46,7 @@ class Splitting(Incompressible):
         self._solve_with(viscous, size)
         self.project = Projection(self, boundaries)
         # What is declared now is built with the other kernels, on all cores.
-        pressure.declare()
+        pressure.cycle.declare()
         scales = setting.scales
         if scales.viscosity * scales.step / scales.spacing**2 > STIFF:
             momentum.inverse.multigrid  # noqa: B018

@@ -29,14 +29,14 @@ class ConstantInverse:
         self,
         grid: Grid,
         space: Space,
+        floats: bool,
+        memory: float,
         apply: Apply,
         cycle: Preconditioner,
         worth: float,
-        floats: bool,
-        memory: float,
         reach: int = 1,
     ) -> None:
-        self.cycle, self._worth, self._memory = cycle, worth, min(memory, MOST_BYTES)
+        self._cycle, self._worth, self._memory = cycle, worth, min(memory, MOST_BYTES)
         self._factors = _Factors(grid, [space], apply, floats, memory, reach)
         self._cycle_seconds = CYCLE + CYCLE_PER_UNKNOWN * self._factors.unknowns
         self._may_factor = memory > 0 and grid.mesh.refined.cells <= MOST_CELLS
@@ -44,14 +44,14 @@ class ConstantInverse:
 
     def __call__(self, residual: Array, result: Array) -> None:
         self._cycles += 1
-        (self._factors if self.is_factored else self.cycle)(residual, result)
+        (self._factors if self.is_factored else self._cycle)(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious:
             self.is_factored = self._may_factor = False
         self.follow()
         if not self.is_factored:
-            self.cycle.refresh(cautious)
+            self._cycle.refresh(cautious)
 
     def follow(self) -> None:
         """Between solves, the factors may take over."""

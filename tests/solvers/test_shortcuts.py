@@ -1,5 +1,7 @@
 """What makes solves cheaper must leave their answers alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import ranks
@@ -11,9 +13,9 @@ from rheodg.startup import start
 start()
 
 from rheodg.runtime.discretization.backend import aligned_zeros  # noqa: E402
-from rheodg.runtime.schemes import course  # noqa: E402
+from rheodg.runtime.schemes import coupled, course  # noqa: E402
 from rheodg.runtime.schemes.projection import Projection  # noqa: E402
-from rheodg.runtime.solvers import constant  # noqa: E402
+from rheodg.runtime.solvers import constant, saddle  # noqa: E402
 from rheodg.runtime.solvers.preconditioners import DENSE  # noqa: E402
 
 THIN = {"fluid.n": 1, "fluid.mu_ref": 1e-2, "time.step": 1e-3, "time.end": 0.03}
@@ -56,7 +58,20 @@ def test_the_pressures_factors_take_over_and_give_the_same_flow():
     compare_factors_with_cycles()
 
 
-def test_likewise_on_three_ranks():
+def test_the_coupled_scheme_then_takes_fewer_iterations_to_the_same_flow(monkeypatch):
+    case = closed().changed({"method.scheme": "coupled", "mesh.refine": 4, "time.step": 0.01})
+    monkeypatch.setattr(coupled, "EASY", replace(coupled.EASY, cheap=0))
+    monkeypatch.setattr(saddle, "SOLVES_PER_FACTORIZATION", 0)
+    factored = advanced(case, 20)
+    monkeypatch.setattr(constant, "MOST_CELLS", 0)
+    cycled = advanced(case, 20)
+    assert factored.iterations["coupled"] < cycled.iterations["coupled"]
+    assert np.linalg.norm(factored.velocity.new - cycled.velocity.new) < 1e-6 * np.linalg.norm(
+        cycled.velocity.new
+    )
+
+
+def test_the_factors_serve_on_three_ranks():
     ranks.succeed(3, __file__)
 
 
