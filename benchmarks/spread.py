@@ -3,7 +3,7 @@
 python benchmarks/spread.py [--cells 500000] [--ranks 8]
 
 One rank takes two steps. Several take the first, write a checkpoint, and resume from it for the second.
-One rank needs about 9 GB.
+One rank needs about 13 GB.
 """
 
 import argparse
