@@ -15,7 +15,7 @@ PETSC4PY=petsc4py==3.26.1
 WHEELS=${XDG_CACHE_HOME:-$HOME/.cache}/rheodg/wheels
 GMSH_PACKAGES=(libgl1 libglu1-mesa libgomp1 libfontconfig1 libx{cursor1,fixes3,ft2,inerama1,render1})
 PETSC_PACKAGES=(build-essential python3-dev libopenmpi-dev openmpi-bin libopenblas-dev)
-TEST_PACKAGES=(build-essential clang git pocl-opencl-icd ocl-icd-libopencl1)
+TEST_PACKAGES=(build-essential clang git oclgrind pocl-opencl-icd ocl-icd-libopencl1)
 
 say() { printf '==> %s\n' "$*" >&2; }
 fail() { printf 'Error: %s\n' "$*" >&2; exit 1; }

@@ -15,13 +15,12 @@ from rheodg.codegen.lowering.program import Program
 from rheodg.codegen.targets import c, opencl
 from rheodg.codegen.targets.heading import heading
 
-TARGETS = {"c": c.source, "opencl": opencl.source}
-
 
 def generate(recipe: Recipe, options: Options) -> tuple[str, Signature]:
     with _without_garbage_collection():
         form = recipe.form() if isinstance(recipe, FormRecipe) else None
         program = write_program(recipe, form, options)
+        text, group = (c.source(program), None) if options.target == "c" else opencl.source(program, options)
         signature = Signature(
             name=program.name,
             arguments=tuple(program.ordered_arguments),
@@ -30,8 +29,9 @@ def generate(recipe: Recipe, options: Options) -> tuple[str, Signature]:
             boundary_only=form is not None and form.boundary_only,
             flops=flops(program),
             bytes=bytes_moved(program),
+            group=group,
         )
-        return heading(recipe, options, form) + TARGETS[options.target](program), signature
+        return heading(recipe, options, form) + text, signature
 
 
 def write_program(recipe: Recipe, form: Form | None, options: Options) -> Program:

@@ -52,11 +52,11 @@ class Domain:
             {"mesh": mesh, **_AT_REST}, {"method.degree": degree, "solver.backend": backend}
         )
         startup.start()
-        from rheodg.runtime.schemes.flow import make_backend, make_grid
+        from rheodg.runtime.schemes.flow import make_backend, make_grid, nodes_of
 
         comm = startup.world()
         problem = case.problem(comm)
-        self._grid = make_grid(problem, comm, make_backend(problem.solver, comm))
+        self._grid = make_grid(problem, comm, make_backend(problem.solver, comm, nodes_of(problem)))
         self._operators: dict[tuple[Form, Kind], Operator] = {}
         self._equations: dict[tuple[Form, Field], Equation] = {}
         self._spare_memory = problem.spare_memory

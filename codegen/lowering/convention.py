@@ -32,7 +32,7 @@ the rows in `distant_rows` ahead.
 
 from dataclasses import dataclass
 from math import prod
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Precision = Literal["double", "float"]
 Role = Literal[
@@ -74,6 +74,14 @@ class Argument:
         return (8 if self.type == "double" else 4) * prod(self.shape)
 
 
+class Group(NamedTuple):
+    """A work-group of `cells` by `workers` work-items. Launch (count * lanes, workers) of those."""
+
+    cells: int
+    workers: int
+    workspace: int  # bytes of global memory for each group of a launch, in one more argument, unless it is 0
+
+
 @dataclass(frozen=True)
 class Signature:
     name: str
@@ -83,6 +91,10 @@ class Signature:
     boundary_only: bool = False  # it adds to its result, and only where a batch touches the boundary
     flops: int = 0  # per item and lane, away from boundaries
     bytes: int = 0  # likewise, counting each array once
+    group: Group | None = None  # in OpenCL's schedule for GPUs
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "group", self.group and Group(*self.group))  # JSON makes a list of it
 
 
 def inbox_name(field: str) -> str:

@@ -1,60 +1,25 @@
-"""OpenCL C, in which each lane of each item is a work-item."""
+"""OpenCL C, with a work-item for each cell or, for GPUs, with a work-group for some cells."""
 
 from importlib.resources import files
-from typing import Any
 
-import cgen
-import loopy as lp
-from loopy.target.c import CASTBuilder
-
-from rheodg.codegen.lowering.convention import Argument
-from rheodg.codegen.lowering.program import ITEM, LANE, Program
-from rheodg.codegen.targets.printer import Printer, ReadableBuilder, axes, function_source
+from rheodg.codegen.lowering.convention import Group
+from rheodg.codegen.lowering.options import GroupOptions, Options
+from rheodg.codegen.lowering.program import Program
+from rheodg.codegen.targets import work_items
+from rheodg.codegen.targets.groups.printer import GroupPrinter
+from rheodg.codegen.targets.groups.schedule import steps
 
 
-class WorkItemPrinter(Printer):
-    table_qualifier = "__constant"
-
-    def declaration(self) -> str:
-        arguments = ["const int count", *map(self._declare, self.program.ordered_arguments)]
-        return f"__kernel void {self.program.name}(\n    " + ",\n    ".join(arguments) + ")"
-
-    def _declare(self, argument: Argument) -> str:
-        if argument.role == "parameter":
-            return f"const {argument.type} {argument.name}"
-        row = axes((*argument.shape, *("LANES",) * argument.laned))
-        pointer = f"(*restrict {argument.name}){row}" if row else f"*restrict {argument.name}"
-        return f"__global {'' if argument.written else 'const '}{argument.type} {pointer}"
-
-
-class _Builder(ReadableBuilder, CASTBuilder):
-    def emit_sequential_loop(
-        self, codegen_state: Any, iname: str, *loop: Any, **named: Any
-    ) -> cgen.Generable:
-        if iname not in (ITEM.name, LANE.name):
-            return super().emit_sequential_loop(codegen_state, iname, *loop, **named)
-        inner = named["inner"] if "inner" in named else loop[3]
-        opening = [
-            f"const int {iname} = own_{iname}()",
-            *["if (item >= count) return"] * (iname == ITEM.name),
-        ]
-        body = inner.contents if isinstance(inner, cgen.Block) else [inner]
-        return cgen.Block([*map(cgen.Statement, opening), *body])
-
-
-class _Target(lp.CTarget):
-    def __init__(self, program: Program) -> None:
-        super().__init__()
-        self.printer = WorkItemPrinter(program)
-
-    def get_device_ast_builder(self) -> _Builder:
-        return _Builder(self)
-
-
-def source(program: Program) -> str:
-    """A file that builds alone."""
+def source(program: Program, options: Options) -> tuple[str, Group | None]:
+    """A file that builds alone, and the shape of its work-groups if that is fixed."""
+    scheduled = None
+    if isinstance(options, GroupOptions):
+        for _, _, kernel in steps(program.kernel(), program.lanes, options.local_bytes):
+            scheduled = kernel
+    printer = scheduled and GroupPrinter(program, scheduled)
+    function = printer.function() if printer else work_items.function(program)
     template = files("rheodg.templates").joinpath("work_items.cl").read_text()
-    function = function_source(program.kernel(), _Target(program))
-    return (
+    text = (
         f"#define LANES {program.lanes or 1}\n\n{template}\ntypedef {program.precision} real;\n\n{function}"
     )
+    return text, printer.group if printer else None

@@ -117,5 +117,5 @@ def _ruled_out(path: list[str], value: Any, present: list[str]) -> list[str]:
             case ["method", "convection"] if key_spelling(value) not in ("auto", "linearized"):
                 return ["skew_symmetric"]
             case ["solver", "backend"] if key_spelling(value) != "opencl":
-                return ["device"]
+                return ["device", "schedule"]
     return _RIVALS.get(".".join(path), [])

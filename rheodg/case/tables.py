@@ -212,11 +212,14 @@ class Solver(Table):
     backend: Annotated[str, keyword(_SOLVER["backend"])] = problem.Solver.backend
     device: Name | None = None
     preconditioner: Annotated[str, keyword(_SOLVER["preconditioner"])] = problem.Solver.preconditioner
+    schedule: Annotated[str, keyword(_SOLVER["schedule"])] = problem.Solver.schedule
 
     @model_validator(mode="after")
     def _has_devices(self) -> Self:
         if self.device is not None and self.backend != "opencl":
             raise BadKey("device", 'picks an OpenCL device; remove it, or give backend = "opencl"')
+        if self.schedule != "auto" and self.backend != "opencl":
+            raise BadKey("schedule", 'is for OpenCL\'s kernels; remove it, or give backend = "opencl"')
         return self
 
 

@@ -75,7 +75,7 @@ class CubeTopology(Topology):
 
 
 class Traces:
-    """Rows of traces: first those that batches read, then one for waste, then those bound for other ranks."""
+    """Rows of traces: first those that batches read, then some for waste, then those bound for other ranks."""
 
     def __init__(
         self, topology: CubeTopology, shape: tuple[int, ...], backend: Backend, precision: Precision
@@ -93,6 +93,11 @@ class Traces:
         local = mesh.is_interior & ~mesh.is_remote
         posts = np.full(local.shape, -1)
         posts[local] = awaits[mesh.neighbour_slot[local], links.neighbour_face[local]]
+        sends = to_batches((posts >= 0) | mesh.is_remote, lanes)
+        senders = np.argwhere(sends.any(axis=2))
+        # A sender's other lanes post to the waste. On a device they run at once, so each has its own place.
+        idle = numbered(~sends[tuple(senders.T)]) * (backend.target != "c")
+        outbox = waste + 1 + int(idle.max(initial=0)) // lanes
 
         self._spans: dict[int, slice] = {}
         arrivals, rows = [np.zeros(0, int)], 0
@@ -101,7 +106,7 @@ class Traces:
             slot, face = np.nonzero(mesh.neighbour_rank == rank)
             out = np.lexsort((links.neighbour_face[slot, face], links.neighbour[slot, face]))
             extra_row, lane = np.divmod(np.arange(len(slot)), lanes)
-            posts[slot[out], face[out]] = (waste + 1 + rows + extra_row) * row_size + lane
+            posts[slot[out], face[out]] = (outbox + rows + extra_row) * row_size + lane
             arriving = awaits[slot, face][np.lexsort((face, mesh.cells[slot]))]
             arrivals.append(np.pad(arriving, (0, -len(slot) % lanes), constant_values=waste * row_size))
             self._spans[int(rank)] = slice(rows * row_size, (rows + extra_row[-1] + 1) * row_size)
@@ -109,16 +114,16 @@ class Traces:
 
         points = lanes * np.arange(np.prod(shape[2:])).reshape(shape[2:])
         turned = np.array([orient(points, code, mesh.dim) for code in orientations(mesh.dim)])
-        senders = np.argwhere(to_batches(posts >= 0, lanes).any(axis=2))
-        first = to_batches(np.where(posts < 0, waste * row_size, posts), lanes)[tuple(senders.T)]
+        first = to_batches(posts, lanes)[tuple(senders.T)]
+        first = np.where(first < 0, (waste + idle // lanes) * row_size + idle % lanes, first)
         codes = to_batches(links.orientation, lanes)[tuple(senders.T)]
         places = np.moveaxis(first.reshape(*first.shape, *(1,) * points.ndim) + turned[codes], 1, -1)
-        self.array = backend.zeros((waste + 1 + rows) * row_size, DTYPES[precision])
+        self.array = backend.zeros((outbox + rows) * row_size, DTYPES[precision])
         self._senders, self._places = backend.put(senders, np.int32), backend.put(places, np.int32)
         arrival_places = np.add.outer(np.concatenate(arrivals), points)
         self._arrivals = backend.put(to_batches(arrival_places, lanes), np.int32)
         self._received = aligned_zeros(rows * row_size, DTYPES[precision])
-        self._outbox_start, self._rows = (waste + 1) * row_size, int(rows)
+        self._outbox_start, self._rows = outbox * row_size, int(rows)
         self._requests: list = []
         self._rotation = None
         if mesh.rotates(shape[1]):

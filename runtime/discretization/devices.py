@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
+from rheodg.codegen.lowering.options import LOCAL_BYTES
 from rheodg.runtime.errors import InputError
 
 _INSTEAD = 'or set solver.backend = "c"'
@@ -19,6 +20,14 @@ class Device:
     memory_mb: int
     has_double: bool
     handle: Any
+
+    @property
+    def local_bytes(self) -> int:
+        """What a work-group may use. NVIDIA's driver, for one, keeps a few of the bytes that it names."""
+        return int(min(LOCAL_BYTES, self.handle.local_mem_size - 1024))
+
+    def takes_groups(self, schedule: str) -> bool:
+        return schedule == "groups" or (schedule == "auto" and self.kind == "GPU")
 
     def __str__(self) -> str:
         facts = f"{self.kind}, {self.memory_mb} MB, {'' if self.has_double else 'no '}double precision"

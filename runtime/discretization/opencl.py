@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +13,15 @@ import numpy as np
 from rheodg.codegen.build.cache import Entry
 from rheodg.codegen.build.errors import CompilerError
 from rheodg.codegen.build.toolchain import OPENCL_LANES
-from rheodg.codegen.lowering.convention import Precision
-from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Launch
+from rheodg.codegen.kernels.recipe import Recipe
+from rheodg.codegen.lowering.convention import Precision, Signature
+from rheodg.codegen.lowering.options import GroupOptions, group_lanes
+from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Kernel, Launch
 from rheodg.runtime.discretization.devices import choose_device, import_pyopencl, list_devices
 from rheodg.runtime.errors import RunError
 
 GROUP_SIZE = 64  # one size for all launches, since a driver may compile anew for each
+GROUPS_AT_ONCE = 512  # in one launch, if each needs a workspace
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,28 @@ class DeviceArray:
 class OpenCLBackend(Backend):
     target = "opencl"
 
-    def __init__(self, device: str | None = None, rank: int = 0, ranks: int = 1) -> None:
+    def __init__(
+        self, device: str | None = None, rank: int = 0, ranks: int = 1, schedule: str = "auto", nodes: int = 1
+    ) -> None:
+        """`nodes` are those of one cell."""
         super().__init__(rank=rank, ranks=ranks)
         self.device, self._cl = choose_device(list_devices(), device, rank), import_pyopencl()
+        self._has_groups, self._nodes = self.device.takes_groups(schedule), nodes
         self._context = self._cl.Context([self.device.handle])
         self._queue = self._cl.CommandQueue(self._context)  # in order, so only the host ever waits
         self._programs: dict[Path, Any] = {}
         self._staging: dict[int, Any] = {}  # for a kernel's first, second, ... host array
 
     def lanes(self, precision: Precision) -> int:
-        return OPENCL_LANES[precision]
+        return group_lanes(self._nodes, precision) if self._has_groups else OPENCL_LANES[precision]
+
+    def kernel(self, recipe: Recipe, precision: Precision, geometry: Any = "curved") -> Kernel:
+        if not self._has_groups:
+            return super().kernel(recipe, precision, geometry)
+        options = GroupOptions(
+            geometry, precision, self.lanes(precision), local_bytes=self.device.local_bytes
+        )
+        return self.kernels.setdefault((recipe, options), Kernel(self, recipe, options))
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
         extents, dtype = tuple(map(int, np.atleast_1d(shape))), np.dtype(dtype)
@@ -77,9 +92,8 @@ class OpenCLBackend(Backend):
     def load(self, entry: Entry, bound: Mapping[str, Any]) -> Launch:
         cl, signature = self._cl, entry.signature
         kernel = cl.Kernel(self._program(entry), signature.name)
-        limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device.handle)
-        group, lanes, bound = min(GROUP_SIZE, limit), signature.lanes or 1, dict(bound)
-        free = []
+        enqueue = (self._in_groups if signature.group else self._by_cells)(kernel, signature)
+        bound, free = dict(bound), []
         for index, argument in enumerate(signature.arguments, start=1):
             if isinstance(array := bound.get(argument.name), DeviceArray):
                 assert array.dtype == DTYPES[argument.type], signature.name
@@ -103,12 +117,38 @@ class OpenCLBackend(Backend):
                     staged.append((value, self._stage(value, len(staged)), argument.written))
                     kernel.set_arg(index, staged[-1][1])
             kernel.set_arg(0, np.int32(count))
-            cl.enqueue_nd_range_kernel(self._queue, kernel, (-(-count * lanes // group) * group,), (group,))
+            enqueue(count * (signature.lanes or 1))
             for value, buffer, written in staged:
                 if written and value.size:
                     cl.enqueue_copy(self._queue, value, buffer)
 
         return self._explaining_failures()(launch)
+
+    def _by_cells(self, kernel: Any, signature: Signature) -> Callable[[int], None]:
+        limit = kernel.get_work_group_info(
+            self._cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device.handle
+        )
+        size = min(GROUP_SIZE, limit)
+
+        def enqueue(cells: int) -> None:
+            self._cl.enqueue_nd_range_kernel(self._queue, kernel, (-(-cells // size) * size,), (size,))
+
+        return enqueue
+
+    def _in_groups(self, kernel: Any, signature: Signature) -> Callable[[int], None]:
+        group = signature.group
+        assert group
+        workspace = self._allocate(GROUPS_AT_ONCE * group.workspace) if group.workspace else None
+
+        def enqueue(cells: int) -> None:
+            if workspace:
+                kernel.set_arg(1 + len(signature.arguments), workspace)
+            most = GROUPS_AT_ONCE * group.cells if workspace else cells
+            for first in range(0, cells, most):
+                sizes = (min(most, cells - first), group.workers), (group.cells, group.workers)
+                self._cl.enqueue_nd_range_kernel(self._queue, kernel, *sizes, (first, 0))
+
+        return enqueue
 
     def _allocate(self, size: int) -> Any:
         return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, max(size, 4))

@@ -41,11 +41,16 @@ WORTH_COLLECTING = 20_000  # DoFs
 _dofs_held: WeakKeyDictionary[Grid, int] = WeakKeyDictionary()
 
 
-def make_backend(settings: Solver, comm: Comm) -> Backend:
+def make_backend(settings: Solver, comm: Comm, nodes: int = 1) -> Backend:
+    """`nodes` are those of one cell."""
     if settings.backend == "opencl":
-        return OpenCLBackend(settings.device, comm.rank, comm.size)
+        return OpenCLBackend(settings.device, comm.rank, comm.size, settings.schedule, nodes)
     # Ranks exchange whole batches, so on mixed nodes all must have the same lanes.
     return Backend(toolchain.oldest(comm.allgather(toolchain.host())), comm.rank, comm.size)
+
+
+def nodes_of(problem: Problem) -> int:
+    return math.prod(problem.mesh.cell.shape(problem.method.degree))
 
 
 def make_grid(problem: Problem, comm: Comm, backend: Backend) -> Grid:
@@ -81,7 +86,8 @@ class Flow:
         _free_earlier_flows(comm)
         problem = replace(problem, time=replace(problem.time, order=1)) if problem.time.steady else problem
         self.problem, self.comm = problem, comm  # with the method that is in use
-        grid = self.grid = make_grid(problem, comm, backend or make_backend(problem.solver, comm))
+        backend = backend or make_backend(problem.solver, comm, nodes_of(problem))
+        grid = self.grid = make_grid(problem, comm, backend)
         self.boundaries, self.seconds = make_boundaries(problem, grid), defaultdict[str, float](float)
         self.course = Course(problem, self.boundaries)
         self._make_schemes()

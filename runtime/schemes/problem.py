@@ -56,6 +56,7 @@ class Solver:
     backend: Literal["c", "opencl"] = "c"
     device: str | None = None  # an OpenCL device's number, or part of its name
     preconditioner: Literal["auto", "multigrid"] = "auto"
+    schedule: Literal["auto", "cells", "groups"] = "auto"  # of OpenCL's kernels
 
 
 @dataclass(frozen=True)
