@@ -17,16 +17,16 @@ from rheodg.codegen.language.form import REGIONS, Form
 from rheodg.codegen.language.operators import Named
 from rheodg.codegen.language.terminals import PHYSICAL, Field, Region, Terminal
 from rheodg.codegen.lowering.flux import Flux, Frame, lower
-from rheodg.codegen.lowering.options import Geometry
+from rheodg.codegen.lowering.options import Geometry, GroupOptions, Schedule
 from rheodg.codegen.lowering.reduction import integrals
 
-Stage = Literal["form", "flux", "loopy", "c", "opencl", "cost"]
+Stage = Literal["form", "flux", "loopy", "c", "opencl", "schedule", "cost"]
 _DOMAINS = {"cell": "K", "face": "interior faces of K", "boundary": "boundary faces of K"}
 _WIDTH = 110
 
 
 def show(form: Form, stage: Stage, geometry: Geometry = "curved") -> str:
-    """A form at one stage of the compiler: form, flux, loopy, c, opencl or cost."""
+    """A form at one stage of the compiler: form, flux, loopy, c, opencl, schedule or cost."""
     if stage not in get_args(Stage):
         raise ValueError(f"There is no stage {stage!r}; choose from {', '.join(get_args(Stage))}.")
     if geometry not in get_args(Geometry):
@@ -34,7 +34,14 @@ def show(form: Form, stage: Stage, geometry: Geometry = "curved") -> str:
     return show_recipe(user_recipe(form), stage, geometry)
 
 
-def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
+def show_recipe(
+    recipe: FormRecipe,
+    stage: Stage,
+    geometry: Geometry,
+    schedule: Schedule = "cells",
+    step: str | None = None,
+) -> str:
+    """`schedule` is that of the stage opencl, and `step` the one transformation that `schedule` shows."""
     form = recipe.form()
     form.check()
     options = toolchain.options_for(None if stage == "opencl" else toolchain.host(), geometry)
@@ -43,10 +50,15 @@ def show_recipe(recipe: FormRecipe, stage: Stage, geometry: Geometry) -> str:
         return re.sub(r"\n{3,}", "\n\n", "\n".join(_mathematics(form, cell))).rstrip()
     if stage == "flux":
         return "\n".join((_simplex_fluxes if options.is_simplex else _fluxes)(form, geometry))
-    if stage == "loopy":
+    if stage == "schedule" or (stage, schedule) == ("opencl", "groups"):
+        degree = max((field.space.degree for field in form.fields), default=form.quadrature - 1)
+        options = GroupOptions.like(options, prod(cell.shape(degree)))
+    if stage in ("loopy", "schedule"):
         from rheodg.codegen.compiler import write_program
+        from rheodg.codegen.inspection.transformations import nests
 
-        return str(write_program(recipe, form, options).kernel())
+        program = write_program(recipe, form, options)
+        return nests(program, options, step) if isinstance(options, GroupOptions) else str(program.kernel())
     (entry,) = library.build([(recipe, options)], None)
     if stage != "cost":
         return entry.path.read_text(encoding="utf-8").rstrip()

@@ -1,4 +1,6 @@
 import sys
+from contextlib import suppress
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -6,8 +8,8 @@ import typer
 
 from rheodg.case.limits import MAX_DEGREE, MIN_DEGREE
 from rheodg.cli.arguments import Settings, load_case
-from rheodg.cli.inspect import DEFAULT_LAW, LawName, check_degree, law_formula
-from rheodg.codegen.lowering.options import Geometry
+from rheodg.cli.inspect import DEFAULT_LAW, LawName, ScheduleName, check_degree, law_formula
+from rheodg.codegen.lowering.options import LOCAL_BYTES, Geometry, GroupOptions
 from rheodg.runtime.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ def generate(
     target: Annotated[
         Literal["c", "opencl"] | None, typer.Option(help="Default: the case's back end, or c.")
     ] = None,
+    schedule: ScheduleName = None,
     cpu: Annotated[
         str | None, typer.Option(metavar="NAME", help="As in x86-64-v3 or znver4. Default: this one.")
     ] = None,
@@ -47,6 +50,7 @@ def generate(
     case = load_case(name, settings) if name else None
 
     from rheodg.codegen.build import toolchain
+    from rheodg.codegen.cells.references import cell_of
     from rheodg.codegen.inspection import catalogue, kernel_set
 
     if output and (output.is_file() or kernel_set.earlier_files(output) is None):
@@ -55,16 +59,20 @@ def generate(
     processor: Processor | None = _processor(cpu)
     if (target or (case.solver.backend if case else "c")) == "opencl":
         processor = None
+    elif schedule:
+        raise InputError("--schedule is for OpenCL's kernels. Give --target opencl too, or drop it.")
     degrees = sorted(set(degree or ()))
     if case:
-        requests = _cache_case(case, degrees, processor)
+        requests = _cache_case(case, degrees, processor, 0 if processor else _local_bytes(case, schedule))
     else:
         degrees = degrees or [3]
         check_degree(max(degrees), geometry or "curved")
         options = toolchain.options_for(processor, geometry or "curved")
-        requests = catalogue.bundled_set(
-            dim or 3, degrees, law_formula(law or DEFAULT_LAW, dim or 3), options
-        )
+        cell, formula = cell_of(options, dim or 3), law_formula(law or DEFAULT_LAW, dim or 3)
+        requests = []
+        for k in degrees:
+            chosen = GroupOptions.like(options, prod(cell.shape(k))) if schedule == "groups" else options
+            requests += catalogue.bundled_set(dim or 3, [k], formula, chosen)
     if output:
         kernel_set.write_set(requests, processor, output)
         print(f"Wrote {len(requests)} kernels and {kernel_set.MANIFEST} to {output}", file=sys.stderr)
@@ -82,7 +90,20 @@ def _processor(name: str | None) -> "Processor":
     return processor
 
 
-def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None") -> list["Request"]:
+def _local_bytes(case: "Case", schedule: str | None) -> int:
+    """That a work-group may use on the case's device, if this machine has it. Zero for the schedule cells."""
+    from rheodg.runtime.discretization.devices import choose_device, list_devices
+
+    schedule = schedule or case.solver.schedule
+    with suppress(InputError):
+        device = choose_device(list_devices(), case.solver.device)
+        return device.local_bytes * device.takes_groups(schedule)
+    return LOCAL_BYTES * (schedule == "groups")
+
+
+def _cache_case(
+    case: "Case", degrees: list[int], processor: "Processor | None", local_bytes: int
+) -> list["Request"]:
     from rheodg.startup import start
 
     start()
@@ -90,7 +111,9 @@ def _cache_case(case: "Case", degrees: list[int], processor: "Processor | None")
     from rheodg.rehearsal import kernels_of
 
     cases = [case.changed({"method.degree": degree}) for degree in degrees] or [case]
-    requests = list(dict.fromkeys(request for each in cases for request in kernels_of(each, processor)))
+    requests = list(
+        dict.fromkeys(request for each in cases for request in kernels_of(each, processor, local_bytes))
+    )
     if not all(map(cache.is_kept, library.build(requests, processor))):
         raise RunError(
             f"The kernels could not be kept in {cache.folder()}. Set RHEODG_CACHE to another folder."

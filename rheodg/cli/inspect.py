@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from rheodg.case.limits import MAX_DEGREE, MAX_SIMPLEX_DEGREE
-from rheodg.codegen.lowering.options import Geometry
+from rheodg.codegen.lowering.options import Geometry, Schedule
 from rheodg.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +14,10 @@ DEFAULT_LAW = "carreau"
 LawName = Annotated[
     str | None,
     typer.Option("--law", metavar="LAW", help=f"A name, or a formula in shear_rate. Default: {DEFAULT_LAW}."),
+]
+ScheduleName = Annotated[
+    Schedule | None,
+    typer.Option(help="Of OpenCL: a work-item for each cell, or for GPUs a work-group for some cells."),
 ]
 
 
@@ -26,12 +30,18 @@ def inspect(
     law: LawName = None,
     geometry: Annotated[Geometry, typer.Option(help="The kind of cells.")] = "curved",
     stage: Annotated[
-        Literal["form", "flux", "loopy", "c", "opencl", "cost"], typer.Option(help="Of the compiler.")
+        Literal["form", "flux", "loopy", "c", "opencl", "schedule", "cost"],
+        typer.Option(help="Of the compiler. schedule: the loop nest at each transformation for a GPU."),
     ] = "form",
+    schedule: ScheduleName = None,
+    step: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --stage schedule: one transformation, in full.")
+    ] = None,
 ) -> None:
     """Show one form at one stage of the compiler, or list the forms."""
     from rheodg.case.messages import suggest
     from rheodg.codegen.inspection import catalogue
+    from rheodg.codegen.inspection.errors import NoSuchStep
     from rheodg.codegen.inspection.stages import show_recipe
 
     forms = catalogue.FORMS
@@ -40,9 +50,16 @@ def inspect(
         return
     if name not in forms:
         raise InputError(f"There is no form {name!r}; {suggest(name, forms)}")
+    for flag, value, its_stage in (("schedule", schedule, "opencl"), ("step", step, "schedule")):
+        if value and stage != its_stage:
+            raise InputError(f"--{flag} is for --stage {its_stage}. Give that too, or drop it.")
     check_degree(degree, geometry)
     formula = law_formula(law or DEFAULT_LAW, dim)
-    text = show_recipe(catalogue.bundled_recipe(name, dim, degree, formula, geometry), stage, geometry)
+    recipe = catalogue.bundled_recipe(name, dim, degree, formula, geometry)
+    try:
+        text = show_recipe(recipe, stage, geometry, schedule or "cells", step)
+    except NoSuchStep as error:
+        raise InputError(f"--step: {error}") from None
     if law and not catalogue.takes_law(name):
         print(f"{name} is the same for every law: the form `viscosity` stores {formula}.", file=sys.stderr)
     sys.stdout.flush()

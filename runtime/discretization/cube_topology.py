@@ -75,7 +75,7 @@ class CubeTopology(Topology):
 
 
 class Traces:
-    """Rows of traces: first those that batches read, then some for waste, then those bound for other ranks."""
+    """Rows of traces: those that batches read, then some for waste, then those bound for other ranks."""
 
     def __init__(
         self, topology: CubeTopology, shape: tuple[int, ...], backend: Backend, precision: Precision

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +17,12 @@ from rheodg.codegen.kernels.recipe import Recipe
 from rheodg.codegen.lowering.convention import Precision, Signature
 from rheodg.codegen.lowering.options import GroupOptions, group_lanes
 from rheodg.runtime.discretization.backend import DTYPES, Array, Backend, Kernel, Launch
+from rheodg.runtime.discretization.device_arrays import Arithmetic, DeviceArray
 from rheodg.runtime.discretization.devices import choose_device, import_pyopencl, list_devices
 from rheodg.runtime.errors import RunError
 
 GROUP_SIZE = 64  # one size for all launches, since a driver may compile anew for each
 GROUPS_AT_ONCE = 512  # in one launch, if each needs a workspace
-
-
-@dataclass(frozen=True)
-class DeviceArray:
-    buffer: Any
-    shape: tuple[int, ...]
-    dtype: np.dtype
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
 
 
 class OpenCLBackend(Backend):
@@ -61,26 +51,31 @@ class OpenCLBackend(Backend):
         )
         return self.kernels.setdefault((recipe, options), Kernel(self, recipe, options))
 
+    @cached_property
+    def arithmetic(self) -> Arithmetic:
+        return Arithmetic(self, self._queue)
+
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
         extents, dtype = tuple(map(int, np.atleast_1d(shape))), np.dtype(dtype)
         with self._explaining_failures():
             buffer = self._allocate(math.prod(extents) * dtype.itemsize)
             self._cl.enqueue_fill_buffer(self._queue, buffer, np.int32(0), 0, buffer.size)
-        return DeviceArray(buffer, extents, dtype)
+        return DeviceArray(buffer, extents, dtype, 0)
 
     def write(self, array: Array, values: np.ndarray, start: int = 0) -> None:
         if not isinstance(array, DeviceArray):
             super().write(array, values, start)
-        elif values.size:
-            values = np.ascontiguousarray(values, array.dtype)
-            self._cl.enqueue_copy(self._queue, array.buffer, values, dst_offset=start * values.itemsize)
+        elif any(values.strides):
+            self._copy(array.part(start, values.size), np.ascontiguousarray(values, array.dtype))
+        elif values.size:  # one number, broadcast
+            part, number = array.part(start, values.size), array.dtype.type(values.flat[0])
+            self._cl.enqueue_fill_buffer(self._queue, part.buffer, number, part.offset, part.nbytes)
 
     def read(self, array: Array, start: int = 0) -> np.ndarray:
         if not isinstance(array, DeviceArray):
             return super().read(array, start)
         values = np.empty(array.size - start, array.dtype)
-        if values.size:
-            self._cl.enqueue_copy(self._queue, values, array.buffer, src_offset=start * values.itemsize)
+        self._copy(values, array.part(start, values.size))
         return values
 
     @contextmanager
@@ -95,7 +90,7 @@ class OpenCLBackend(Backend):
         enqueue = (self._in_groups if signature.group else self._by_cells)(kernel, signature)
         bound, free = dict(bound), []
         for index, argument in enumerate(signature.arguments, start=1):
-            if isinstance(array := bound.get(argument.name), DeviceArray):
+            if isinstance(array := bound.get(argument.name), DeviceArray) and not array.offset:
                 assert array.dtype == DTYPES[argument.type], signature.name
                 kernel.set_arg(index, array.buffer)
             else:
@@ -104,23 +99,23 @@ class OpenCLBackend(Backend):
         def launch(count: int, given: Mapping[str, Any]) -> None:
             if not count:
                 return
-            staged: list[tuple[np.ndarray, Any, bool]] = []
+            staged: list[tuple[Array, DeviceArray, bool]] = []
             for index, argument, dtype in free:
                 value = bound[argument.name] if argument.name in bound else given[argument.name]
                 if argument.role == "parameter":
                     kernel.set_arg(index, dtype(value))
                     continue
                 assert value.dtype == dtype, signature.name
-                if isinstance(value, DeviceArray):
+                if isinstance(value, DeviceArray) and not value.offset:
                     kernel.set_arg(index, value.buffer)
                 else:  # results go up as well: a kernel may add to them, or write only a part
                     staged.append((value, self._stage(value, len(staged)), argument.written))
-                    kernel.set_arg(index, staged[-1][1])
+                    kernel.set_arg(index, staged[-1][1].buffer)
             kernel.set_arg(0, np.int32(count))
             enqueue(count * (signature.lanes or 1))
-            for value, buffer, written in staged:
-                if written and value.size:
-                    cl.enqueue_copy(self._queue, value, buffer)
+            for value, copy, written in staged:
+                if written:
+                    self._copy(value, copy)
 
         return self._explaining_failures()(launch)
 
@@ -153,13 +148,26 @@ class OpenCLBackend(Backend):
     def _allocate(self, size: int) -> Any:
         return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, max(size, 4))
 
-    def _stage(self, values: np.ndarray, place: int) -> Any:
-        assert values.flags.c_contiguous
+    def _stage(self, values: Array, place: int) -> DeviceArray:
+        """A host's array, or a later part of a device's, since a sub-buffer cannot start just anywhere."""
         if place not in self._staging or self._staging[place].size < values.nbytes:
             self._staging[place] = self._allocate(values.nbytes)
-        if values.size:
-            self._cl.enqueue_copy(self._queue, self._staging[place], values)
-        return self._staging[place]
+        self._copy(copy := DeviceArray(self._staging[place], values.shape, values.dtype, 0), values)
+        return copy
+
+    def _copy(self, target: Array, source: Array) -> None:
+        """Either may be the host's, or neither."""
+        ends, places = [], {}
+        for name, array in (("dst_offset", target), ("src_offset", source)):
+            if isinstance(array, DeviceArray):
+                places[name], array = array.offset, array.buffer
+            else:
+                assert array.flags.c_contiguous
+            ends.append(array)
+        if len(places) == 2:
+            places["byte_count"] = source.nbytes
+        if source.size:
+            self._cl.enqueue_copy(self._queue, *ends, **places)
 
     def _program(self, entry: Entry) -> Any:
         if entry.path not in self._programs:

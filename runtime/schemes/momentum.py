@@ -135,7 +135,8 @@ class Momentum:
 
     def apply(self, du: np.ndarray, result: np.ndarray) -> None:
         """The linearization."""
-        point = {"state": self._state, "caution": self._caution, "convection_share": self.convection_share}
+        state = self.grid.scratch.unchanging(self._state)
+        point = {"state": state, "caution": self._caution, "convection_share": self.convection_share}
         self._linearization(u=du, result=result, **point, **self.coefficients)
         if self._slipping:
             self._slipping(u=du, result=result, **point)

@@ -30,7 +30,6 @@ class Oseen:
         self._fluidity = tuning(grid).mass(
             grid, recipe(fluidity_mass, scheme.space, self._convects), coefficients, space
         )
-        self._source, self._viscous = grid.vector(space), grid.vector(space)
         if self._convects:
             self._inverse_mass = grid.operator(recipe(inverse_mass, space))
             self._convection = grid.operator(
@@ -48,15 +47,17 @@ class Oseen:
         self._fluidity.refresh()
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
-        continuity, p, source = self._p.of(residual), self._p.of(result), self._source
-        np.multiply(continuity, self._momentum.coefficients["mass"], out=source)
-        if self._convects:
-            self._inverse_mass(u=continuity, result=p, scale=1.0)
-            self._convection(u=p, result=source)
-        self._pressure.make_compatible(source)
-        self._pressure.inverse_laplacian(source, p)
-        self._fluidity(continuity, self._viscous)
-        p += self._viscous
+        continuity, p = self._p.of(residual), self._p.of(result)
+        with self._scratch(len(p)) as source:
+            np.multiply(continuity, self._momentum.coefficients["mass"], out=source)
+            if self._convects:
+                self._inverse_mass(u=continuity, result=p, scale=1.0)
+                self._convection(u=p, result=source)
+            self._pressure.make_compatible(source)
+            self._pressure.inverse_laplacian(source, p)
+        with self._scratch(len(p)) as viscous:
+            self._fluidity(continuity, viscous)
+            p += viscous
         p *= -1
         with self._scratch(len(self._u.new)) as momentum:
             momentum[:] = self._u.of(residual)
@@ -88,7 +89,8 @@ class CorrectedOseen(Oseen):
         if not self._coarse:
             return super().__call__(residual, result)
         with self._scratch(len(residual)) as smooth, self._scratch(len(residual)) as rest:
-            self._coarse(residual, smooth)
+            with (backend := self._scheme.grid.backend).on_host(smooth) as values:
+                self._coarse(backend.read(residual), values)
             self._apply(smooth, rest)
             super().__call__(np.subtract(residual, rest, out=rest), result)
             result += smooth

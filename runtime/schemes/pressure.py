@@ -62,9 +62,10 @@ class Pressure:
 
     def make_compatible(self, residual: np.ndarray) -> None:
         """In a closed domain the equation holds up to a uniform source, the discrete net inflow."""
+        unchanging = self.grid.scratch.unchanging
         # A NaN stays in its cell, for the error message to find.
-        if self.is_closed and np.isfinite(total := self.grid.dot(residual, self._ones)):
-            residual -= total * self._weights
+        if self.is_closed and np.isfinite(total := self.grid.dot(residual, unchanging(self._ones))):
+            residual -= total * unchanging(self._weights)
 
     def poisson_solver(self, rtol: float) -> LinearSolver:
         """For L with zero data, to that tolerance."""

@@ -14,6 +14,7 @@ from rheodg.runtime.solvers.krylov import Krylov, Outcome
 from rheodg.runtime.solvers.linear import MAX_ITERATIONS, ROUND_OFF
 from rheodg.runtime.solvers.linearization import Linearization
 from rheodg.runtime.solvers.nonlinear import FIRST_RTOL, PICARD_RTOL, USEFUL, backtrack, forcing
+from rheodg.runtime.solvers.resident import ResidentKrylov, krylov_on
 
 Evaluate = Callable[[np.ndarray], None]
 
@@ -34,7 +35,7 @@ class Equation:
         )
         self._inverse: FormCycle | Direct = self._cycle
         self._is_stale = True
-        self._krylovs: dict[tuple[object, bool], Krylov] = {}
+        self._krylovs: dict[tuple[object, bool], Krylov | ResidentKrylov] = {}
 
     def solve(self, evaluate: Evaluate, x: np.ndarray, arguments: Data, rtol: float) -> None:
         """Improves x in place. `evaluate` writes the form's values for `arguments`, which hold x."""
@@ -119,7 +120,7 @@ class Equation:
         self, rhs: np.ndarray, result: np.ndarray, rtol: float, symmetric: bool, limit: int
     ) -> Outcome:
         if (key := (self._inverse, symmetric)) not in self._krylovs:
-            self._krylovs[key] = Krylov(NAME, self.grid.comm, len(rhs), self.linearization, *key)
+            self._krylovs[key] = krylov_on(self.grid, NAME, len(rhs), self.linearization, *key)
         outcome = self._krylovs[key].solve(rhs, result, rtol, limit)
         self.iterations[-1] += outcome.iterations
         return outcome

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 Apply = Callable[[np.ndarray, np.ndarray], None]  # writes into its second argument
 PetscOptions = dict[str, object]
+DIVERGED = 1e10  # times the first residual
 
 
 @contextmanager
@@ -81,7 +82,7 @@ class Krylov:
         vectors = [
             PETSc.Vec().createWithArray(array, self._sizes, comm=self._comm) for array in (rhs, result)
         ]
-        self.ksp.setTolerances(rtol=rtol, atol=0, divtol=1e10, max_it=limit)
+        self.ksp.setTolerances(rtol=rtol, atol=0, divtol=DIVERGED, max_it=limit)
         try:
             self.ksp.solve(*vectors)
         finally:

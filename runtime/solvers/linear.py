@@ -8,7 +8,8 @@ import numpy as np
 
 from rheodg.runtime.discretization.backend import aligned_zeros
 from rheodg.runtime.discretization.grid import Grid
-from rheodg.runtime.solvers.krylov import Apply, Krylov, Outcome
+from rheodg.runtime.solvers.krylov import Apply, Outcome
+from rheodg.runtime.solvers.resident import krylov_on
 
 MAX_ITERATIONS = 1000
 ROUND_OFF = 100 * np.finfo(float).eps
@@ -68,7 +69,7 @@ class LinearSolver:
         precondition: Apply | None = None,  # if that is more than to call the inverse
     ):
         self.name, self.grid, self.apply, self.inverse = name, grid, apply, inverse
-        self._krylov = Krylov(name, grid.comm, size, apply, precondition or inverse, symmetric)
+        self._krylov = krylov_on(grid, name, size, apply, precondition or inverse, symmetric)
         self.iterations = 0  # summed until the caller resets it
         self._pace = 0.0  # iterations for each digit, with a fresh preconditioner
         self._wasted, self._age = math.inf, 0

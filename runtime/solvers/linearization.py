@@ -92,7 +92,7 @@ class Linearization:
             single.backend.write(data[array.name], rows)
 
     def remove_levels(self, vector: np.ndarray) -> None:
-        for ones in self.constants:
+        for ones in map(self.grid.scratch.unchanging, self.constants):
             vector -= self.grid.dot(vector, ones) / self.grid.dot(ones, ones) * ones
 
     def peclet_number(self) -> float:

@@ -1,1 +1,1 @@
-"""The schedule for GPUs: transformations that give a work-group some cells, and its work-items their lines."""
+"""The schedule for GPUs: a work-group for some cells, and a work-item for a line of points."""

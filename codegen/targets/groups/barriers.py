@@ -57,7 +57,7 @@ def _exclude(one: p.Comparison, two: p.Comparison) -> bool:
 
 
 def add_barriers(kernel: lp.LoopKernel) -> lp.LoopKernel:
-    """As `add_barrier` does, where the accesses call for one. None lies in a branch, so all workers reach it."""
+    """As `add_barrier` does, where the accesses call for one. None lies in a branch."""
     nest = Nest(kernel)
     body = _Guard(nest).guarded(nest.body, set(), frozenset())
     return nest.with_body(rewritten(body, _without_barriers))
@@ -68,7 +68,7 @@ class _Guard:
         self._nest, self._written = nest, arrays(nest.body, written=True)
 
     def guarded(self, nodes: list[Node], since: set[_Touch], held: frozenset[Expression]) -> list[Node]:
-        """`since` is what was touched since the last barrier, and is kept up to date. `held` are conditions."""
+        """`since`, the touches since the last barrier, is kept up to date. `held` are conditions."""
         found: list[Node] = []
         for node in nodes:
             own = self._touches(node, held)

@@ -88,7 +88,7 @@ class GroupPrinter(WorkItemPrinter):
             if len(node.indices) < self.group.workers:
                 yield f"if ({self._names['worker']} < {len(node.indices)})"
         else:
-            name, (start, goes_on) = self._declare_name(node.iname), _bounds(node)
+            name, (start, goes_on) = self._declare_name(node.iname), bounds(node)
             yield f"for (int {name} = {self.show(start)}; {self.show(goes_on)}; ++{name})"
 
     def _statement(self, step: lp.InstructionBase) -> list[str]:
@@ -111,10 +111,11 @@ class GroupPrinter(WorkItemPrinter):
         if not array.base_storage:
             return f"real {name}{axes(array.shape)};"
         kind = f"__{'local' if array.base_storage == LOCAL else 'global'} real"
-        return f"{kind} (*const {name}){row} = ({kind} (*){row})({self._names[array.base_storage]} + {array.offset});"
+        start = f"{self._names[array.base_storage]} + {array.offset}"
+        return f"{kind} (*const {name}){row} = ({kind} (*){row})({start});"
 
 
-def _bounds(loop: Loop) -> tuple[Expression, Expression]:
+def bounds(loop: Loop) -> tuple[Expression, Expression]:
     """Its first index, and its condition. Each of isl's constraints says that a sum is not negative."""
     if loop.indices:
         return loop.indices.start, p.Comparison(p.Variable(loop.iname), "<", loop.indices.stop)

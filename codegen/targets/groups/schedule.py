@@ -16,29 +16,30 @@ from rheodg.codegen.targets.groups.sharing import (
 from rheodg.codegen.targets.groups.staging import slice_tiles, stage_rows
 from rheodg.codegen.targets.groups.tiles import footprint, localize_tiles, reuse_tiles
 
-Step = tuple[Callable[..., lp.LoopKernel], tuple[int, ...], lp.LoopKernel]  # with its arguments and result
+Transformation = Callable[..., lp.LoopKernel]
+Step = tuple[Transformation, dict[str, int], lp.LoopKernel]  # with its arguments and its result
 
 
 def steps(kernel: lp.LoopKernel, lanes: int, local_bytes: int) -> Iterator[Step]:
     """None if a cell has no work to share out, as in a sum of vectors."""
 
-    def apply(transformation: Callable[..., lp.LoopKernel], *arguments: int) -> Step:
+    def apply(transformation: Transformation, **arguments: int) -> Step:
         nonlocal kernel
-        kernel = transformation(kernel, *arguments)
+        kernel = transformation(kernel, **arguments)
         return transformation, arguments, kernel
 
     if not has_parallel_loops(kernel):
         return
-    yield apply(slice_tiles, local_bytes)
+    yield apply(slice_tiles, room=local_bytes)
     cells = _cells(kernel, lanes := max(lanes, 1), local_bytes)
-    yield apply(stage_rows, local_bytes // cells)
+    yield apply(stage_rows, room=local_bytes // cells)
     yield apply(separate_sums)
     yield apply(share_loops)
-    yield apply(group_cells, lanes, cells)
+    yield apply(group_cells, lanes=lanes, cells=cells)
     yield apply(localize_tiles)
-    yield apply(reuse_tiles, local_bytes)
+    yield apply(reuse_tiles, local_bytes=local_bytes)
     yield apply(add_barriers)
-    yield apply(limit_workers, cells)
+    yield apply(limit_workers, cells=cells)
 
 
 def _cells(kernel: lp.LoopKernel, lanes: int, local_bytes: int) -> int:

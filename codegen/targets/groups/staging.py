@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from math import prod
 
 import loopy as lp
@@ -88,9 +87,9 @@ def _one_slab(
         if isinstance(node, Loop) and (new := inner.get(p.Variable(node.iname))):
             _, index = indices.split(len(whole), height, slab, new.name)
             return [Loop.over(new.name, height, [nest.index(node.iname, index), *node.body])]
-        if is_store(node) and array_of(node.assignee) == name:
-            if isinstance(fixed := node.assignee.index_tuple[axis], int):
-                return [Branch(p.Comparison(p.Variable(slab), "==", fixed // height), [node])]
+        fills = is_store(node) and array_of(node.assignee) == name
+        if fills and isinstance(fixed := node.assignee.index_tuple[axis], int):
+            return [Branch(p.Comparison(p.Variable(slab), "==", fixed // height), [node])]
         return [node]
 
     def move(entry: p.Subscript) -> p.Subscript:
@@ -147,7 +146,7 @@ def _staged(nest: Nest, body: list[Node], argument: lp.ArrayArg, row: Expression
         return p.Subscript(p.Variable(name), tuple(index)) if (first, lane) == (row, LANE) else entry
 
     def copy(loads: bool) -> list[Node]:
-        inames = [nest.name("entry") for _ in shape]
+        inames = [nest.name(f"entry_{axis}") for axis in range(len(shape))]
         entry = p.Subscript(p.Variable(argument.name), (row, *map(p.Variable, inames), LANE))
         node: Node = nest.assign(move(entry), entry) if loads else nest.assign(entry, move(entry))
         for iname, turns in reversed(list(zip(inames, shape, strict=True))):

@@ -83,7 +83,7 @@ def localize_tiles(kernel: lp.LoopKernel) -> lp.LoopKernel:
 
 
 def reuse_tiles(kernel: lp.LoopKernel, local_bytes: int) -> lp.LoopKernel:
-    """Tiles that do not live at once get one `base_storage`. What still does not fit goes to global memory."""
+    """Tiles that do not live at once overlap in one `base_storage`. What does not fit is global."""
     nest = Nest(kernel)
     lives = lifetimes(nest.body)
     sizes = _bytes(nest, lives)
