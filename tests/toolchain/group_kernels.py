@@ -1,11 +1,14 @@
-"""Applies a form with the schedule for GPUs and in C. As a program, it only launches those that it is given.
+"""Applies a form with the schedule for GPUs and in C. As a program, for Oclgrind, it only launches.
 
-python group_kernels.py MESH,FORM,DEGREE ...
+python group_kernels.py MESH,FORM,DEGREE[,BARRIER] ...      leaves out the barrier of that number
 """
 
 import sys
+import tempfile
+from dataclasses import replace
 from functools import cache
 from math import prod
+from pathlib import Path
 
 import numpy as np
 from meshes import bend, rotate_cells
@@ -78,7 +81,22 @@ def applied(operator):
     return np.concatenate([grid.to_slots(given[a.name], a.shape)[slots].ravel() for a in written])
 
 
+def without_barrier(kernel, number, folder):
+    kernel.backend.build()
+    lines = kernel.entry.path.read_text().splitlines()
+    del lines[[i for i, line in enumerate(lines) if line.strip().startswith("barrier(")][number]]
+    kernel.entry = replace(kernel.entry, path=folder / "kernel.cl")
+    kernel.entry.path.write_text("\n".join(lines))
+
+
 if __name__ == "__main__":
     startup.start()
-    for mesh, name, degree in (text.split(",") for text in sys.argv[1:]):
-        applied(operator_of(mesh, name, int(degree)))
+    for text in sys.argv[1:]:
+        print(f"Launching {text}", file=sys.stderr, flush=True)
+        mesh, name, degree, *left_out = text.split(",")
+        grid_of.cache_clear()
+        operator = operator_of(mesh, name, int(degree))
+        with tempfile.TemporaryDirectory() as folder:
+            for number in map(int, left_out):
+                without_barrier(operator.kernel, number, Path(folder))
+            applied(operator)
