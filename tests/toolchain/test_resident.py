@@ -17,7 +17,7 @@ from rheodg.runtime.solvers.resident import ResidentKrylov, krylov_on  # noqa: E
 
 @pytest.fixture(scope="module")
 def grid():
-    return flow.make_grid(case().problem(), startup.world(), OpenCLBackend())
+    return flow.make_grid(case().problem(), startup.world(), OpenCLBackend(schedule="groups", nodes=9))
 
 
 def count_copies(backend, monkeypatch):
@@ -90,13 +90,15 @@ def test_it_takes_the_steps_that_petsc_takes(symmetric, limit, grid):
 def test_a_solve_copies_only_its_two_ends(scheme, grid, monkeypatch):
     changes = {"method.scheme": scheme, "solver.preconditioner": "multigrid", "solver.backend": "opencl"}
     stepped = flow.Flow(case(changes).problem(), startup.world(), grid.backend)
-    stepped.advance()
+    for _ in range(3):  # at rest, the penalty step has only its mass term
+        stepped.advance()
     copies = count_copies(grid.backend, monkeypatch)
     for solver in (solver for each in stepped.schemes for solver in each.solvers):
         first, pressure = stepped.schemes[0], stepped.schemes[0].p.new
         sizes = {"pressure": len(pressure), "coupled": first.unknowns.size}
         rhs, result = np.zeros((2, size := sizes.get(solver.name, len(first.u.new))))
         rhs[0] = 1
+        solver.inverse.refresh()
         copies.clear()
         assert solver._iterate(rhs, result, 1e-9, 100).iterations > 3
         # The others are numbers, and multigrid's values at the vertices.
