@@ -119,7 +119,10 @@ def command(processor: Processor) -> list[str]:
 
 
 def build(source: Path, library: Path, processor: Processor) -> None:
-    arguments = [*command(processor), str(source), "-o", str(library), "-lm"]
+    # The process has the C library already, and reading it takes most of the linker's time. But a compiler
+    # or a flag of the user's own, such as a sanitizer, may need its libraries.
+    libraries = ["-lm"] if os.environ.get("CC") else ["-nostdlib", "-lm"]
+    arguments = [*command(processor), str(source), "-o", str(library), *libraries]
     try:
         done = subprocess.run(arguments, capture_output=True, text=True, errors="replace", check=False)
     except OSError as error:

@@ -1,5 +1,7 @@
 """Takes the divergence out of a splitting step, which brings it nearer to the coupled scheme's."""
 
+import math
+
 import numpy as np
 
 from rheodg.codegen.forms.incompressibility import divergence
@@ -8,9 +10,10 @@ from rheodg.codegen.kernels.recipe import recipe
 from rheodg.runtime.boundaries.boundaries import Boundaries
 from rheodg.runtime.discretization.bdf import Step
 from rheodg.runtime.schemes.incompressible import Incompressible
-from rheodg.runtime.schemes.pressure import CYCLES
 from rheodg.runtime.solvers.constant import ConstantInverse
 from rheodg.runtime.solvers.linear import LinearSolver
+
+CYCLES_PER_DIGIT = 3  # what a solve costs with the Laplacian's inverse
 
 
 class Projection:
@@ -27,7 +30,7 @@ class Projection:
             pressure.space,
             self._apply,
             pressure.inverse_laplacian,
-            CYCLES,
+            -CYCLES_PER_DIGIT * math.log10(self._rtol),
             False,
             pressure.memory,
             reach=2,

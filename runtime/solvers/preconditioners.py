@@ -21,10 +21,11 @@ CAUTION = 1.5  # on eigenvalue bounds, after a failure
 # Of the stiffness, the largest eigenvalue of (mass M)^-1 A:
 MASS_SUFFICES = 3.0
 POINTS_SUFFICE = 25.0
-SMOOTHER_SUFFICES = 1500.0
+SMOOTHER_SUFFICES, GRAD_DIV_SMOOTHER_SUFFICES = 1500.0, 30_000.0
 BLOCKS_SUFFICE = 200.0  # with convection
 CONVECTION_RULES = 1.5  # the same for convection alone
 LARGEST_DENSE_BLOCK = 125
+MOST_CHANGE = 1.8  # of the mass, which blocks and assembled levels follow only roughly
 
 ELLIPTIC = Plan(Smoothing(degree=5, width=20), Smoothing(degree=5, width=20))
 # Long polynomials for a real interval grow off it, where convection has its eigenvalues.
@@ -49,14 +50,21 @@ class VCycle:
     algebraic: ClassVar[PetscOptions] = {}
 
     def __init__(self, grid: Grid, problem: Elliptic) -> None:
-        self.multigrid, self._is_ready = Multigrid(grid, problem, self.algebraic), False
+        self.grid, self.problem, self._is_ready = grid, problem, False
+
+    @cached_property
+    def multigrid(self) -> Multigrid:
+        return Multigrid(self.grid, self.problem, self.algebraic)
+
+    def declare(self) -> None:
+        self.multigrid.declare(self.plan(self.grid))
 
     def __call__(self, residual: np.ndarray, result: np.ndarray) -> None:
         self.multigrid(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
         if cautious or not self._is_ready:
-            self.multigrid.refresh(self.plan(self.multigrid.grid), CAUTION if cautious else 1)
+            self.multigrid.refresh(self.plan(self.grid), CAUTION if cautious else 1)
             self._is_ready = True
 
     @staticmethod
@@ -80,7 +88,7 @@ class ByStiffness:
         nodes = math.prod(grid.cell.shape(self.space.degree))
         self._has_dense_blocks = problem.block is not None and nodes <= LARGEST_DENSE_BLOCK
         self.plan: Plan | None = None
-        self.stiffness, self.refresh_cost = 1.0, 3.0
+        self.stiffness, self.refresh_cost, self._mass_then = 1.0, 3.0, 0.0
 
     @cached_property
     def multigrid(self) -> Multigrid:
@@ -99,7 +107,7 @@ class ByStiffness:
         (self.multigrid.locally if self.plan else self)(residual, result)
 
     def refresh(self, cautious: bool = False) -> None:
-        self.plan = self._choose(cautious)
+        self.plan, self._mass_then = self._choose(cautious), self.problem.coefficients["mass"]
         has_blocks = self.plan and self.plan.jacobi is BlockJacobi
         if self.problem.mend and has_blocks and self.stiffness < self.sweeps_suffice and not cautious:
             self.plan = self._for_scalar()
@@ -107,8 +115,11 @@ class ByStiffness:
             self.multigrid.refresh(self.plan, CAUTION if cautious else 1)
 
     def follow(self) -> None:
-        if self.plan:
+        mass = self.problem.coefficients["mass"]
+        if self.plan and self._mass_then / MOST_CHANGE <= mass <= self._mass_then * MOST_CHANGE:
             self.multigrid.follow()
+        elif self.plan:
+            self.refresh()
 
     def declare(self) -> None:
         """Declares the kernels of every plan."""
@@ -128,7 +139,7 @@ class ByStiffness:
         # Of odd degree, a polynomial stays positive past the bound on the eigenvalues.
         if self.stiffness < POINTS_SUFFICE:
             return Plan(Smoothing(degree=5, width=2 + self.stiffness), None, PointJacobi)
-        if self.stiffness < SMOOTHER_SUFFICES:
+        if self.stiffness < (GRAD_DIV_SMOOTHER_SUFFICES if self.problem.is_grad_div else SMOOTHER_SUFFICES):
             return Plan(Smoothing(degree=7, width=30), None, ModalJacobi)
         return ELLIPTIC
 
