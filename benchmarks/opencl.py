@@ -119,9 +119,7 @@ def limits() -> None:
     def cells(found: dict[str, int] | None) -> str:
         return " | ".join(f"{value:,}" for value in found.values()) if found else " | ".join("---")
 
-    print(
-        "kernel | private by cells | group | MI250X: private, local, registers, workspace | A100: alike"
-    )
+    print("kernel | private by cells | group | MI250X: private, local, registers, workspace | A100: alike")
     for kernel in KERNELS:
         plain, amd, nvidia = (source_of(*kernel, size) for size in (0, LOCAL_BYTES, NVIDIA_LOCAL_BYTES))
         before, group, other = on_amd(plain.path), amd.signature.group, nvidia.signature.group

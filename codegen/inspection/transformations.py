@@ -24,7 +24,7 @@ def nests(program: Program, options: GroupOptions, only: str | None = None) -> s
         return f"{program.name} has no loops to share out, so each work-item takes a whole cell."
     if only not in (None, *(names := [transformation.__name__ for transformation, _, _ in done])):
         raise NoSuchStep(f"there is no transformation {only!r}; choose from {', '.join(names)}.")
-    kernels, parts = [kernel, *(result for _, _, result in done)], []
+    kernels, parts = [kernel, *(result for _, _, result in done)], list[str]()
     for (transformation, arguments, _), (before, after) in zip(done, pairwise(kernels), strict=True):
         given = "".join(f", {name}={value}" for name, value in arguments.items())
         call, summary = f"{transformation.__name__}(kernel{given})", inspect.getdoc(transformation) or ""

@@ -44,7 +44,7 @@ class Arithmetic:
         self._pool = MemoryPool(ImmediateAllocator(queue))  # for partial sums
         arguments = "double *z, double a, double *x, double b, double *y"
         self._combine = ElementwiseKernel(queue.context, arguments, "z[i] = a * x[i] + b * y[i]")
-        self._dot = ReductionKernel(
+        self._dot: Any = ReductionKernel(
             queue.context, np.float64, "0", "a + b", "x[i] * y[i]", "double *x, double *y"
         )
 
@@ -129,7 +129,7 @@ class DeviceVector(DeviceArray, NDArrayOperatorsMixin):
             first, second = second, first
         if ufunc in (np.multiply, np.divide) and isinstance(second, Real) and np.shape(first) == self.shape:
             vector = self._like(first)
-            return ufunc(1.0, second), vector, 0.0, vector
+            return ufunc(1.0, float(second)), vector, 0.0, vector
         return None
 
     def _like(self, values: Any) -> DeviceArray:

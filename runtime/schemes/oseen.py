@@ -94,8 +94,8 @@ class CorrectedOseen(Oseen):
         if not self._coarse:
             return super().__call__(residual, result)
         with self._scratch(len(residual)) as smooth, self._scratch(len(residual)) as rest:
-            with (backend := self._scheme.grid.backend).on_host(smooth) as values:
-                self._coarse(backend.read(residual), values)
+            with self.grid.backend.on_host(smooth) as values:
+                self._coarse(self.grid.backend.read(residual), values)
             self._apply(smooth, rest)
             super().__call__(np.subtract(residual, rest, out=rest), result)
             result += smooth

@@ -99,9 +99,9 @@ class _Guard:
             name, index = array_of(entry), entry.index_tuple
             tile = self._nest.temporaries.get(name)
             if name in self._written and (tile is None or tile.base_storage):
-                place = (tile.base_storage, extent(tile)) if tile else (f"argument {name}", range(1))
+                memory, part = (tile.base_storage, extent(tile)) if tile else (f"argument {name}", range(1))
                 fixed = tuple(i if isinstance(i, int) else None for i in index)
-                found.add(_Touch(name, *place, writes, fixed, owner(index), held))
+                found.add(_Touch(name, memory, part, writes, fixed, owner(index), held))
         return found
 
 

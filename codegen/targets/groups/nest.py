@@ -120,7 +120,7 @@ class Nest:
         """A kernel whose instructions run in the tree's order."""
         outer = [name for domain in self.frame for name in domain.get_var_names(isl.dim_type.set)]
         inames = {name: self.kernel.inames.get(name, Iname(name, frozenset())) for name in outer}
-        domains, steps = list(self.frame), []
+        domains, steps = list(self.frame), list[Node]()
 
         def add(nodes: Sequence[Node], within: frozenset[str], predicates: frozenset[Expression]) -> None:
             for node in nodes:

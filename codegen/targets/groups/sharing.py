@@ -72,7 +72,7 @@ def _only_adds(body: list[Node]) -> bool:
 
 def _with_constants(stores: list[Node], body: list[Node]) -> list[Node]:
     """Some stores of a body, after the constants that they need."""
-    needed, kept = {name for store in stores for name in store.read_dependency_names()}, []
+    needed, kept = {name for store in stores for name in store.read_dependency_names()}, list[Node]()
     for constant in reversed(list(filter(is_constant, body))):
         if constant.assignee.name in needed:
             needed |= get_dependencies(constant.expression)

@@ -1,6 +1,6 @@
 """Changes what the tiles hold: less if they would not fit, and more if there is room."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from math import prod
 
@@ -105,13 +105,13 @@ def stage_rows(kernel: lp.LoopKernel, room: int) -> lp.LoopKernel:
     They are loaded and stored once, by neighbouring work-items at neighbouring addresses.
     """
     nest = Nest(kernel)
-    body, uses = nest.body, Counter[tuple[str, Expression]]()
+    body, uses = nest.body, defaultdict[tuple[str, Expression], float](float)
     rows = {ITEM, *(node.assignee for node in filter(is_constant, body))}
     for entry, times in _counted([node for node in body if isinstance(node, Loop | Branch)]):
         argument = kernel.arg_dict.get(array_of(entry))
         if argument and entry.index_tuple[0] in rows and entry.index_tuple[-1] == LANE:
             uses[argument.name, entry.index_tuple[0]] += times / prod(argument.shape[1:-1])
-    for (name, row), times in uses.most_common():
+    for (name, row), times in sorted(uses.items(), key=lambda pair: -pair[1]):
         argument, earlier = kernel.arg_dict[name], dict(nest.temporaries)
         places = {(e.index_tuple[0], e.index_tuple[-1]) for e, _ in accesses(body) if array_of(e) == name}
         is_alone = places == {(row, LANE)} or not argument.is_output
