@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 Apply = Callable[[np.ndarray, np.ndarray], None]  # writes into its second argument
 PetscOptions = dict[str, object]
+DIVERGED = 1e10  # times the first residual
 
 
 @contextmanager
@@ -86,7 +87,7 @@ class Krylov:
         ]
         for vector, array in zip(vectors, arrays):
             vector.placeArray(array)
-        self.ksp.setTolerances(rtol=rtol, atol=0, divtol=1e10, max_it=limit)
+        self.ksp.setTolerances(rtol=rtol, atol=0, divtol=DIVERGED, max_it=limit)
         try:
             self.ksp.solve(*vectors)
         finally:
