@@ -1,0 +1,103 @@
+"""The three problems. The case files beside this state them for all entrants."""
+
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy.interpolate import CubicSpline
+
+from race_parts import domains
+from race_parts.blocks import Block, Mesh, meshed
+
+# What every entrant records, under rheodg's names: "time", and a column for each monitored value.
+History = dict[str, np.ndarray]
+
+
+@dataclass
+class Problem:
+    name: str
+    title: str
+    blocks: Callable[..., list[Block]]
+    answers: Callable[[History], dict[str, float]]
+    references: dict[str, float]
+    curved: bool = True
+
+    @property
+    def case(self) -> dict[str, Any]:
+        return tomllib.loads(Path(__file__).with_name(f"{self.name}.toml").read_text())
+
+    def mesh(self, sizes: tuple[float, ...], degree: int) -> Mesh:
+        return meshed(self.blocks(*sizes), degree if self.curved else 1)
+
+    def function(self, text: str) -> Callable[..., np.ndarray]:
+        """One of the case's expressions, as a function of t, x, y and z."""
+        return sympy.lambdify(sympy.symbols("t x y z"), sympy.sympify(text, self.case["constants"]))
+
+    def error(self, answers: dict[str, float]) -> float:
+        """The largest relative error, so that one lucky answer does not count."""
+        return float(np.max([abs(answers[name] / value - 1) for name, value in self.references.items()]))
+
+
+def largest(history: History, column: str, last: float) -> float:
+    """In the last seconds of a run, between the steps too."""
+    end = history["time"][-1]
+    return float(CubicSpline(history["time"], history[column])(np.linspace(end - last, end, 10001)).max())
+
+
+def mean(history: History, column: str, last: float) -> float:
+    end = history["time"][-1]
+    return float(CubicSpline(history["time"], history[column]).integrate(end - last, end) / last)
+
+
+def wall_shear(history: History) -> dict[str, float]:
+    beat = PROBLEMS["vessel"].case["constants"]["beat"]
+    return {
+        "mean in the narrowing": mean(history, "wall_shear.narrowing.mean", beat),
+        "peak in the narrowing": largest(history, "wall_shear.narrowing.mean", beat),
+        "mean behind it": mean(history, "wall_shear.behind.mean", beat),
+    }
+
+
+def drag_and_lift(history: History) -> dict[str, float]:
+    period = 0.34  # a little over one
+    return {
+        name: 20 * largest(history, f"forces.cylinder.{i}", period) for i, name in enumerate(["drag", "lift"])
+    }
+
+
+def pressure_drop(history: History) -> dict[str, float]:
+    return {"pressure drop": float(history["pressures.inlet"][-1])}
+
+
+# docs/race.md says where the references come from, and how certain they are.
+PROBLEMS = {
+    problem.name: problem
+    for problem in [
+        Problem(
+            "vessel",
+            "Blood in a narrowed bend: wall shear",
+            domains.vessel,
+            wall_shear,
+            {"mean in the narrowing": 3.26, "peak in the narrowing": 6.24, "mean behind it": 1.82},
+        ),
+        Problem(
+            "shedding",
+            "Vortex shedding 2D-2: drag and lift",
+            domains.shedding,
+            drag_and_lift,
+            {"drag": 3.2274, "lift": 0.9866},
+        ),
+        Problem(
+            "melt",
+            "Melt in a contraction: pressure drop",
+            domains.melt,
+            pressure_drop,
+            {"pressure drop": 1.359e6},
+            curved=False,
+        ),
+    ]
+}
