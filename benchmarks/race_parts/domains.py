@@ -22,8 +22,12 @@ STATIONS = (
 BARREL, DIE, LENGTH = 8e-3, 2e-3, 16e-3  # half the widths, and the length of each
 
 
-def vessel(n: int, layers: int, grading: float, along: float = 1) -> list[Block]:
-    """Half an O-grid, with 4 n cells around the wall and `layers` between the wall and the core."""
+def vessel(n: int, layers: int, grading: float, along: float = 1, flat: bool = False) -> list[Block]:
+    """Half an O-grid, with 4 n cells around the wall and `layers` between the wall and the core.
+
+    For `flat` cells the wall's polygon gets the circle's area, which removes most of their error.
+    """
+    radius = RADIUS / np.sqrt(np.sinc(1 / (4 * n))) if flat else RADIUS
 
     def core(u: np.ndarray | float, v: np.ndarray | float) -> np.ndarray:
         return np.asarray(0.5 * (u * (1 - 0.16 * v**2) + 1j * v * (1 - 0.16 * u**2)))
@@ -33,7 +37,7 @@ def vessel(n: int, layers: int, grading: float, along: float = 1) -> list[Block]
 
     def swept(section: Callable, u: np.ndarray, v: np.ndarray, s: np.ndarray) -> tuple[np.ndarray, ...]:
         narrowed = np.sin(np.pi * np.clip((s - STATIONS[1]) / (STATIONS[2] - STATIONS[1]), 0, 1)) ** 2
-        across = RADIUS * (1 - (1 - 0.5**0.5) * narrowed) * section(u, v)
+        across = radius * (1 - (1 - 0.5**0.5) * narrowed) * section(u, v)
         reach = BEND - across.real
         return reach * np.sin(s / BEND), BEND - reach * np.cos(s / BEND), across.imag
 

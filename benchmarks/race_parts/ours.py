@@ -20,7 +20,7 @@ SHAPES = {1: "Line", 2: "Quadrangle", 3: "Hexahedron"}
 def prepare(problem: Problem, rung: Rung, place: Path, folder: Path) -> list[str]:
     case = problem.case | {"method": {"degree": rung["degree"]}}
     if "steps" in rung:
-        case["time"]["step"] = case["time"]["end"] / rung["steps"]
+        case["time"] |= {"step": problem.end / rung["steps"], "order": rung["order"]}
     (folder / "case.toml").write_text(tomli_w.dumps(case))
     write_msh(problem.mesh(rung["mesh"], rung["degree"]), folder / "mesh.msh")
     command = [str(place / "bin" / PROGRAM), "run", "case.toml", "--output", "out", "--overwrite"]

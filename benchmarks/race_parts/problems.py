@@ -22,6 +22,7 @@ class Problem:
     name: str
     title: str
     blocks: Callable[..., list[Block]]
+    inflow: str  # the inlet's speed at a unit flow rate, in y and z
     answers: Callable[[History], dict[str, float]]
     references: dict[str, float]
     curved: bool = True
@@ -33,9 +34,25 @@ class Problem:
     def mesh(self, sizes: tuple[float, ...], degree: int) -> Mesh:
         return meshed(self.blocks(*sizes), degree if self.curved else 1)
 
-    def function(self, text: str) -> Callable[..., np.ndarray]:
-        """One of the case's expressions, as a function of t, x, y and z."""
-        return sympy.lambdify(sympy.symbols("t x y z"), sympy.sympify(text, self.case["constants"]))
+    @property
+    def end(self) -> float:
+        return self.case["time"].get("end", 1)
+
+    def flow_rate(self, times: np.ndarray) -> np.ndarray:
+        inlet = self.case["boundary"]["inlet"]
+        if "flow_rate" in inlet:
+            return self._function(inlet["flow_rate"])(times, 0, 0)
+        speed = self._function(inlet["velocity"][0])
+        return np.broadcast_to(speed(times, 1e-3, 0) / self.profile(1e-3, 0), times.shape)
+
+    def rotation(self, times: np.ndarray) -> np.ndarray:
+        return self._function(self.case["boundary"]["cylinder"]["rotation"]["rate"])(times, 0, 0)
+
+    def profile(self, y: np.ndarray | float, z: np.ndarray | float) -> np.ndarray:
+        return self._function(self.inflow)(0, y, z)
+
+    def _function(self, text: str) -> Callable[..., np.ndarray]:
+        return sympy.lambdify(sympy.symbols("t y z"), sympy.sympify(text, self.case["constants"]))
 
     def error(self, answers: dict[str, float]) -> float:
         """The largest relative error, so that one lucky answer does not count."""
@@ -81,13 +98,15 @@ PROBLEMS = {
             "vessel",
             "Blood in a narrowed bend: wall shear",
             domains.vessel,
+            f"{4 / np.pi / domains.RADIUS**2} * (1 - (y*y + z*z) / {domains.RADIUS**2})",
             wall_shear,
-            {"mean in the narrowing": 3.26, "peak in the narrowing": 6.24, "mean behind it": 1.82},
+            {"mean in the narrowing": 3.039, "peak in the narrowing": 5.574, "mean behind it": 1.787},
         ),
         Problem(
             "shedding",
             "Vortex shedding 2D-2: drag and lift",
             domains.shedding,
+            f"{6 / 0.41**3} * y * (0.41 - y)",
             drag_and_lift,
             {"drag": 3.2274, "lift": 0.9866},
         ),
@@ -95,8 +114,9 @@ PROBLEMS = {
             "melt",
             "Melt in a contraction: pressure drop",
             domains.melt,
+            f"{9 / 4 / domains.BARREL**6} * ({domains.BARREL**2} - y*y) * ({domains.BARREL**2} - z*z)",
             pressure_drop,
-            {"pressure drop": 1.359e6},
+            {"pressure drop": 1.3545e6},
             curved=False,
         ),
     ]

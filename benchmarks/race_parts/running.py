@@ -6,6 +6,7 @@ import os
 import re
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -13,11 +14,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from race_parts import ladders, ours
+from race_parts import ladders, ngsolve_entry, openfoam, ours
 from race_parts.problems import PROBLEMS
 
 # Each has PROGRAM, prepare(problem, rung, place, folder) -> command, and history(problem, folder).
-ENTRANTS = {"rheodg": ours}
+ENTRANTS = {"rheodg": ours, "openfoam": openfoam, "ngsolve": ngsolve_entry}
 OWN_PLACE = Path(sys.prefix)
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NGS_NUM_THREADS"], "1")
 
@@ -35,6 +36,7 @@ class Job:
 def run_all(jobs: list[Job], cores: list[int] | None, results: Path) -> None:
     """Each result is kept as its rung ends."""
     os.environ.update(ONE_THREAD)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # A user's install has its bytecode.
     free = multiprocessing.Queue()
     for core in cores or [None]:
         free.put(core)
@@ -63,7 +65,7 @@ def run(job: Job) -> dict[str, Any]:
     result = {"problem": job.problem, "entrant": job.entrant, "rung": name, "seconds": round(seconds, 2)}
     if status:
         return result | {
-            "failure": "stopped" if seconds > 0.99 * job.limit else f"failed, see {folder / 'log'}"
+            "failure": "stopped" if status == -signal.SIGKILL else f"failed, see {folder / 'log'}"
         }
     return result | {"answers": problem.answers(entrant.history(problem, folder))}
 

@@ -32,24 +32,26 @@ Table = dict[tuple[str, str], list[Run]]
 
 
 def read(results: Path) -> Table:
-    """The latest result of each rung of today's ladders. A rung that was stopped says nothing of its error."""
+    """The latest result of each rung of the ladders. One that was stopped says nothing of its error."""
     records = map(json.loads, results.read_text().splitlines())
     latest = {(r["problem"], r["entrant"], r["rung"]): r for r in records if r.get("failure") != "stopped"}
     table: Table = {}
     for problem, entrant in ladders.LADDERS:
-        for rung in map(ladders.name, ladders.whole(problem, entrant)):
+        for rung in map(ladders.name, ladders.chosen(problem, entrant)):
             if record := latest.get((problem, entrant, rung)):
                 error = PROBLEMS[problem].error(record["answers"]) if "answers" in record else math.inf
                 table.setdefault((problem, entrant), []).append(Run(rung, record["seconds"], error))
     return table
 
 
-def cost(runs: list[Run], level: float) -> Cost:
+def cost(runs: list[Run], level: float) -> Cost | None:
     """That of the cheapest rung from which all finer ones stay within the level."""
     missed = [number for number, run in enumerate(runs) if not run.error <= level]
     if within := runs[max(missed, default=-1) + 1 :]:
         return Cost(min(run.seconds for run in within), True)
-    last, bound = runs[-1], Cost(runs[-1].seconds, False)
+    if not runs or not math.isfinite((last := runs[-1]).error):
+        return None
+    bound = Cost(last.seconds, False)
     if len(runs) > 1 and last.error < (before := runs[-2]).error < math.inf and before.seconds < last.seconds:
         slope = math.log(last.seconds / before.seconds) / math.log(before.error / last.error)
         bound.extrapolated = last.seconds * (last.error / level) ** slope
@@ -61,9 +63,7 @@ def as_markdown(table: Table) -> str:
     rows[0] += [f"{name} / rheodg" for name in list(NAMES.values())[1:]]
     for problem in dict.fromkeys(problem for problem, _ in table):
         for level in LEVELS:
-            costs = [
-                cost(table[problem, name], level) if (problem, name) in table else None for name in NAMES
-            ]
+            costs = [cost(table.get((problem, name), []), level) for name in NAMES]
             ours = costs[0]
             ratios = [_shown(peer, ours.seconds) if ours and ours.reached else "" for peer in costs[1:]]
             rows.append([problem, f"{100 * level:g}%", *map(_shown, costs), *ratios])
@@ -83,7 +83,7 @@ def _shown(cost: Cost | None, unit: float = 1) -> str:
 
 
 def _figure(value: float, digits: int = 3) -> str:
-    return f"{float(f'{value:.{digits}g}'):,g}"
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
 def _markdown(rows: list[list[str]]) -> str:
