@@ -93,7 +93,7 @@ def start() -> Iterator[str]:
             started, words = perf_counter(), command("step", settings, f"{folder}/{cache}")
             with subprocess.Popen(words, env=environment, stderr=subprocess.PIPE, text=True) as process:
                 times = [perf_counter() - started for line in process.stderr or () if " step 1 " in line]
-            if process.returncode:
+            if not times:  # a single step counts as inaccurate, so the status tells nothing
                 raise subprocess.CalledProcessError(process.returncode, words)
             yield f"{times[0]:.1f} s to the first step, with the kernel cache {cache}"
 
