@@ -151,7 +151,8 @@ def shedding(job: dict[str, Any], mesh: ng.Mesh) -> tuple[History, ng.GridFuncti
     whole = ng.BilinearForm(terms * flow.dx).Assemble().mat
     factors = inverse(ng.BilinearForm(terms * flow.dx, symmetric=True, condense=True), True)
     past, (u, v) = ng.GridFunction(flow.velocities), flow.velocities.TnT()
-    explicit = ng.BilinearForm(((past + Grad(u) * u) * v).Compile() * flow.dx, nonassemble=True)
+    unaliased = ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 3 * flow.degree)})
+    explicit = ng.BilinearForm(((past + Grad(u) * u) * v).Compile() * unaliased, nonassemble=True)
 
     turning = flow.on_boundary("cylinder", (0.2 - ng.y, ng.x - 0.2))
     lifts = [(data - factors(whole * data)).Evaluate() for data in (flow.inflow, turning)]

@@ -68,7 +68,10 @@ def conditions(problem: Problem, mesh: Mesh, name: str, rung: Rung) -> tuple[str
             "scale": table(times, problem.flow_rate(times)),
             "refValue": {"type": "fixedValue", "value": shape},
         }
-        return "patch", {"type": "scaledFixedValue", **scaled, **still}, free
+        # Where the inlet's pressure is the answer, that of the first cells would be of first order.
+        extrapolated = {"type": "fixedFluxExtrapolatedPressure", "value": "uniform 0"}
+        pressure = extrapolated if problem.name == "melt" else free
+        return "patch", {"type": "scaledFixedValue", **scaled, **still}, pressure
     if name == "cylinder":
         turning = {"origin": (0.2, 0.2, 0), "axis": (0, 0, 1), "omega": table(times, problem.rotation(times))}
         return "wall", {"type": "rotatingWallVelocity", **turning, **still}, free
@@ -143,6 +146,8 @@ def schemes(problem: Problem) -> dict[str, Any]:
 
 def solution(problem: Problem) -> dict[str, Any]:
     pressure = {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 0, "relTol": 0.1}
+    if problem.name == "vessel":
+        pressure = {"solver": "PCG", "preconditioner": "FDIC", "tolerance": 0, "relTol": 0.1}
     velocity = {"solver": "smoothSolver", "smoother": "symGaussSeidel", "tolerance": 0, "relTol": 0.01}
     coupling = {
         "vessel": {"PIMPLE": {"nOuterCorrectors": 1, "nCorrectors": 2}},
