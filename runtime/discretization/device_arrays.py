@@ -77,6 +77,7 @@ class DeviceVector(DeviceArray, NDArrayOperatorsMixin):
     """Slices, sums, multiples and dot products stay on the device. All else is done to a host's copy."""
 
     arithmetic: Arithmetic
+    ndim = 1  # which scipy's products ask for
 
     def __len__(self) -> int:
         return self.size

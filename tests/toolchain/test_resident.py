@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from toolchain.cases import case
 
 from rheodg import startup
@@ -44,7 +45,7 @@ def test_a_vector_on_the_device_acts_as_numpys(grid, monkeypatch):
     def on_host(x, y):
         x[[1, 5]] = np.arange(20.0).reshape(2, 10) @ y
         y *= np.abs(x[::-1])
-        x -= np.arange(10.0)
+        x -= sparse.csr_array(np.tri(10)) @ y
 
     expected, found = np.random.default_rng(0).random((2, 10)), []
     for values in expected:
