@@ -75,7 +75,8 @@ def sliding_viscosity(space: Space, formula: sp.Expr) -> Form:
 def slip_linearization(space: Space, steep: bool, in_viscosity: bool) -> Form:
     """What the change of the slip adds to V's linearization. The given velocity holds the present slip."""
     du, state, degree = space.field("u"), space.field("state"), space.degree
-    hold, free, nu = HOLD.value, _stored_free_slip(space.dim).value, WALL_NU.value
+    hold, free = HOLD.value, _stored_free_slip(space.dim).value
+    nu = (Stored(stored_name("nu", "boundary"), "boundary") if steep else WALL_NU).value
     fluidity = 1 / (nu + AT_REST)  # lanes that are not on the boundary may hold zeros
     zero = sp.zeros(space.dim, 1)
     free_change = _free_slip(du, zero, degree)
@@ -107,6 +108,7 @@ def slip_linearization(space: Space, steep: bool, in_viscosity: bool) -> Form:
     form = Form(boundary=(1 - symmetry) * incomplete.boundary + symmetry * whole.boundary)
     form = form.without(w, given_traction(space.dim)).map(lambda integrand: with_wall(integrand, change))
     if steep:
-        thinning = steep_change(boundary_strain(w, degree), change)
+        # The strains of du and of its slip nearly cancel. Two kernels would round the state's differently.
+        thinning = steep_change(boundary_strain(du, degree), change)
         form += Form(boundary=incomplete_stress(space, state, GRIP, 0, 0, thinning).boundary)
     return form.without(w, given_traction(space.dim))

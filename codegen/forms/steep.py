@@ -92,11 +92,17 @@ def steep_momentum(space: Space, transports: bool, skew: bool, mirrored: bool) -
     return form + transport(space, skew, mirrored) if transports else form
 
 
-def steep_linearization(space: Space, transports: bool, skew: bool, in_transport: bool) -> Form:
-    """The homogeneous operator, and its change with the viscosities and perhaps the transport velocity."""
+def steep_linearization(
+    space: Space, transports: bool, skew: bool, in_transport: bool, slips: bool = False
+) -> Form:
+    """The homogeneous operator, and its change with the viscosities and perhaps the transport velocity.
+
+    Where the fluid `slips`, the change of the boundary's viscosity is left to `slip_linearization`.
+    """
     form = steep_momentum(space, transports, skew, in_transport)
     form = form.without(given_velocity(space.dim), given_traction(space.dim))
     form = form + CONVECTION_SHARE * convection_jacobian(space, skew) if in_transport else form
     w = space.field("w")
     nu = [at.stored("slope").value * dot(at.strain(w), at.strain(w)) / 2 for at in _points(space.degree)]
+    nu[-1] *= int(not slips)
     return form + linearized(incomplete_stress(space, space.field("state"), GRIP, *nu), space)

@@ -80,7 +80,8 @@ class Momentum:
         flags = self.transports, method.skew_symmetric, self._iterates_transport
         jacobian = recipe(newton.linearization, space, *flags, bool(slopes))
         if self._steep:
-            operator, jacobian = (recipe(f, space, *flags) for f in (steep_momentum, steep_linearization))
+            operator = recipe(steep_momentum, space, *flags)
+            jacobian = recipe(steep_linearization, space, *flags, bool(self._slip))
         self._with_data = grid.operator(operator, with_data | slopes)
         self._linearization, iterated = self._homogeneous, (self._iterates_transport, bool(slopes))
         if any(iterated):
