@@ -93,7 +93,7 @@ class Carried(Scheme):
                 waiting += [other for other in stale if other not in waiting]
             self._refuse_runaways(equations)
             if not waiting:
-                return
+                return self._keep_means(equations)
         cause = f"did not converge in {MAX_SWEEPS} iterations on its source"
         raise SolveFailed(waiting[0].solver.name, cause, waiting[0].field.new - waiting[0].field.level())
 
@@ -137,6 +137,12 @@ class Carried(Scheme):
         for each in (each for each in equations if each in self._adrift):
             if self.grid.norm(each.field.new - each.field.of(self._initial)) > RUNAWAY * each.spread():
                 raise Diverged(_no_steady_state(each))
+
+    def _keep_means(self, equations: list[Equation]) -> None:
+        """Only round-off moves the level of a field that is adrift, unless its source depends on a field."""
+        for each in (each for each in equations if each in self._adrift and not each.needs):
+            drift = self.carrier.mean(each.field.new - each.field.of(self._initial))
+            each.field.new[:] -= self.grid.uniform(each.field.space, drift)
 
 
 def _no_steady_state(equation: Equation) -> str:

@@ -87,6 +87,11 @@ class Carrier:
         """Of the field last mended."""
         result += self.grid.dot(plan[0], self._moments()[:, 0].ravel()) * plan[1]
 
+    def mean(self, c: np.ndarray) -> float:
+        """Over the domain."""
+        content, volume = self.grid.total(np.array([self._integrals.ravel() @ c, self._volumes.sum()]))
+        return float(content / volume)
+
     def reach(self, mass: float, diffusivity: float) -> float:
         """In cells: how far the fastest fluid travels in a step, and before diffusion has crossed a cell."""
         grid, squares = self.grid, self.grid.zeros(*self.grid.in_cells(self._points))

@@ -82,7 +82,7 @@ def test_heat_that_cannot_leave_has_no_steady_state(changes, error):
 def test_fluxes_that_balance_keep_the_initial_mean():
     changes = {"heat.viscous_heating": False, "boundary.ymin.heat_flux": 100, "boundary.ymax.heat_flux": -100}
     found = summary(couette(1), changes)["temperatures"]
-    assert [found["ymin"] - 473, found["ymax"] - 473] == pytest.approx([0.25, -0.25], rel=1e-3)
+    assert [found["ymin"] - 473, found["ymax"] - 473] == pytest.approx([0.25, -0.25], rel=1e-5)
 
 
 @pytest.mark.parametrize(
