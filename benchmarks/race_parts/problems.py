@@ -100,7 +100,7 @@ PROBLEMS = {
             domains.vessel,
             f"{4 / np.pi / domains.RADIUS**2} * (1 - (y*y + z*z) / {domains.RADIUS**2})",
             wall_shear,
-            {"mean in the narrowing": 3.039, "peak in the narrowing": 5.574, "mean behind it": 1.787},
+            {"mean in the narrowing": 3.0448, "peak in the narrowing": 5.5824, "mean behind it": 1.7869},
         ),
         Problem(
             "shedding",

@@ -29,12 +29,12 @@ def digest(content: bytes | str) -> str:
 
 
 def is_bundled(recipe: Recipe) -> bool:
-    return not isinstance(recipe, FormRecipe) or recipe.function.__module__.startswith(f"{_PACKAGE}.forms.")
+    return not isinstance(recipe, FormRecipe) or recipe.is_bundled
 
 
 def fingerprint(recipe: Recipe, options: Options) -> str:
     parts = [recipe.describe(), repr(options), _spell(recipe.arguments)]
-    if isinstance(recipe, FormRecipe) and not is_bundled(recipe):
+    if isinstance(recipe, FormRecipe) and not recipe.is_bundled:
         parts.append(_spell(recipe.form()))  # a user's function may read anything, so only its result counts
     return digest(repr(parts + [_stamp(path) for path in dependencies(recipe, options)]))
 

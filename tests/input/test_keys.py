@@ -30,6 +30,7 @@ EVERYTHING["mesh"]["split"] = False
 EVERYTHING["flow"]["bulk_velocity"] = [0, 0, 1]
 EVERYTHING["method"]["accuracy"] = 1e-3
 EVERYTHING["mesh"]["axisymmetric"] = False
+EVERYTHING["solver"]["schedule"] = "groups"
 EVERYTHING["exact"] = {"velocity": [0, 0, 0], "pressure": 0}
 # These rule out keys of the fixture, and setting them removes those.
 MORE_KEYS = ["flow.start_from", "mesh.file", "mesh.surface", "time.step", "time.steady"]

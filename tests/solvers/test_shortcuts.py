@@ -59,7 +59,7 @@ def test_the_pressures_factors_take_over_and_give_the_same_flow():
 
 
 def test_the_coupled_scheme_then_takes_fewer_iterations_to_the_same_flow(monkeypatch):
-    case = closed().changed({"method.scheme": "coupled", "mesh.refine": 4, "time.step": 0.01})
+    case = melt(THIN | {"method.scheme": "coupled"})
     monkeypatch.setattr(coupled, "EASY", replace(coupled.EASY, cheap=0))
     monkeypatch.setattr(saddle, "SOLVES_PER_FACTORIZATION", 0)
     factored = advanced(case, 20)
