@@ -138,22 +138,24 @@ void bounded_face_viscosity(
         if (other_batch >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          const real slope_weight = trace_weights_4[1][1 - side][0];
-          const real slope_weight_2 = trace_weights_4[1][1 - side][1];
-          const real slope_weight_3 = trace_weights_4[1][1 - side][2];
-          const real slope_weight_4 = trace_weights_4[1][1 - side][3];
+          const real value_weight = trace_weights_4[0][1 - side][1];
+          const real value_weight_2 = trace_weights_4[0][1 - side][2];
+          const real value_weight_3 = trace_weights_4[0][1 - side][3];
+          const real slope_weight = trace_weights_4[1][1 - side][1];
+          const real slope_weight_2 = trace_weights_4[1][1 - side][2];
+          const real slope_weight_3 = trace_weights_4[1][1 - side][3];
           if (axis <= 0)
           {
             for (int p = 0; p < 4; ++p)
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes value = permute(value_weight * fluidity[other_batch][0][0][p][q] + value_weight_2 * fluidity[other_batch][0][1][p][q] + value_weight_3 * fluidity[other_batch][0][2][p][q] + value_weight_4 * fluidity[other_batch][0][3][p][q], source_lane);
-                const lanes slope = permute(slope_weight * fluidity[other_batch][0][0][p][q] + slope_weight_2 * fluidity[other_batch][0][1][p][q] + slope_weight_3 * fluidity[other_batch][0][2][p][q] + slope_weight_4 * fluidity[other_batch][0][3][p][q], source_lane);
+                const lanes first = fluidity[other_batch][0][0][p][q];
+                const lanes rise = fluidity[other_batch][0][1][p][q] - first;
+                const lanes rise_2 = fluidity[other_batch][0][2][p][q] - first;
+                const lanes rise_3 = fluidity[other_batch][0][3][p][q] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                 fluidity_exterior[0][0][p][q] = value;
                 fluidity_exterior[1][0][p][q] = slope;
                 fetch_lines(&fetcher, 3);
@@ -166,8 +168,12 @@ void bounded_face_viscosity(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes value = permute(value_weight * fluidity[other_batch][0][p][0][q] + value_weight_2 * fluidity[other_batch][0][p][1][q] + value_weight_3 * fluidity[other_batch][0][p][2][q] + value_weight_4 * fluidity[other_batch][0][p][3][q], source_lane);
-                const lanes slope = permute(slope_weight * fluidity[other_batch][0][p][0][q] + slope_weight_2 * fluidity[other_batch][0][p][1][q] + slope_weight_3 * fluidity[other_batch][0][p][2][q] + slope_weight_4 * fluidity[other_batch][0][p][3][q], source_lane);
+                const lanes first = fluidity[other_batch][0][p][0][q];
+                const lanes rise = fluidity[other_batch][0][p][1][q] - first;
+                const lanes rise_2 = fluidity[other_batch][0][p][2][q] - first;
+                const lanes rise_3 = fluidity[other_batch][0][p][3][q] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                 fluidity_exterior[0][0][p][q] = value;
                 fluidity_exterior[1][0][p][q] = slope;
                 fetch_lines(&fetcher, 3);
@@ -180,14 +186,19 @@ void bounded_face_viscosity(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes value = permute(value_weight * fluidity[other_batch][0][p][q][0] + value_weight_2 * fluidity[other_batch][0][p][q][1] + value_weight_3 * fluidity[other_batch][0][p][q][2] + value_weight_4 * fluidity[other_batch][0][p][q][3], source_lane);
-                const lanes slope = permute(slope_weight * fluidity[other_batch][0][p][q][0] + slope_weight_2 * fluidity[other_batch][0][p][q][1] + slope_weight_3 * fluidity[other_batch][0][p][q][2] + slope_weight_4 * fluidity[other_batch][0][p][q][3], source_lane);
+                const lanes first = fluidity[other_batch][0][p][q][0];
+                const lanes rise = fluidity[other_batch][0][p][q][1] - first;
+                const lanes rise_2 = fluidity[other_batch][0][p][q][2] - first;
+                const lanes rise_3 = fluidity[other_batch][0][p][q][3] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                 fluidity_exterior[0][0][p][q] = value;
                 fluidity_exterior[1][0][p][q] = slope;
                 fetch_lines(&fetcher, 3);
               }
             }
           }
+          permute_all(fluidity_exterior, source_lane);
         }
         if (other_batch < 0)
         {

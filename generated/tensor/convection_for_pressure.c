@@ -69,6 +69,9 @@ typedef long long lane_integer;
 #include "../../templates/lanes.h"
 
 
+static const real trace_weights_5[2][2][5] = {
+  {{1.55140804909431, -0.893158392000072, 0.533333333333333, -0.267941652223388, 0.076358661795813}, {0.0763586617958131, -0.267941652223388, 0.533333333333334, -0.893158392000074, 1.55140804909431}},
+  {{13.4702845011949, -22.9243335557237, 14.9333333333333, -7.6899271783857, 2.21064289958122}, {2.21064289958122, -7.6899271783857, 14.9333333333333, -22.9243335557237, 13.4702845011949}}};
 static const real trace_weights_4[2][2][4] = {
   {{1.52678812545727, -0.813632449486927, 0.40076152031165, -0.11391719628199}, {-0.11391719628199, 0.400761520311651, -0.813632449486928, 1.52678812545727}},
   {{8.5460236078722, -13.8071669256896, 7.41707042146264, -2.15592710364526}, {-2.15592710364526, 7.41707042146264, -13.8071669256896, 8.5460236078722}}};
@@ -288,150 +291,96 @@ void convection_for_pressure(
         }
       }
     }
-
-    /* On a pair of faces: [side][value, outward derivative][component][point] */
-    lanes u_traces[2][1][3][5][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis <= 0)
-      {
 
-        /* Axis 0: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 5; ++j)
-          {
-            for (int k = 0; k < 5; ++k)
-            {
-              const lanes entry = u_values[c][0][j][k];
-              const lanes entry_2 = u_values[c][1][j][k];
-              const lanes entry_3 = u_values[c][2][j][k];
-              const lanes entry_4 = u_values[c][3][j][k];
-              const lanes entry_5 = u_values[c][4][j][k];
-              u_traces[0][0][c][j][k] = 1.55140804909431 * entry - 0.893158392000072 * entry_2 + 0.533333333333333 * entry_3 - 0.267941652223388 * entry_4 + 0.076358661795813 * entry_5;
-              u_traces[1][0][c][j][k] = 0.0763586617958131 * entry - 0.267941652223388 * entry_2 + 0.533333333333334 * entry_3 - 0.893158392000074 * entry_4 + 1.55140804909431 * entry_5;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-      }
-      if (axis == 1)
-      {
-
-        /* Axis 1: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 5; ++i)
-          {
-            for (int k = 0; k < 5; ++k)
-            {
-              const lanes entry = u_values[c][i][0][k];
-              const lanes entry_2 = u_values[c][i][1][k];
-              const lanes entry_3 = u_values[c][i][2][k];
-              const lanes entry_4 = u_values[c][i][3][k];
-              const lanes entry_5 = u_values[c][i][4][k];
-              u_traces[0][0][c][i][k] = 1.55140804909431 * entry - 0.893158392000072 * entry_2 + 0.533333333333333 * entry_3 - 0.267941652223388 * entry_4 + 0.076358661795813 * entry_5;
-              u_traces[1][0][c][i][k] = 0.0763586617958131 * entry - 0.267941652223388 * entry_2 + 0.533333333333334 * entry_3 - 0.893158392000074 * entry_4 + 1.55140804909431 * entry_5;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-      }
-      if (axis >= 2)
-      {
-
-        /* Axis 2: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 5; ++i)
-          {
-            for (int j = 0; j < 5; ++j)
-            {
-              const lanes entry = u_values[c][i][j][0];
-              const lanes entry_2 = u_values[c][i][j][1];
-              const lanes entry_3 = u_values[c][i][j][2];
-              const lanes entry_4 = u_values[c][i][j][3];
-              const lanes entry_5 = u_values[c][i][j][4];
-              u_traces[0][0][c][i][j] = 1.55140804909431 * entry - 0.893158392000072 * entry_2 + 0.533333333333333 * entry_3 - 0.267941652223388 * entry_4 + 0.076358661795813 * entry_5;
-              u_traces[1][0][c][i][j] = 0.0763586617958131 * entry - 0.267941652223388 * entry_2 + 0.533333333333334 * entry_3 - 0.893158392000074 * entry_4 + 1.55140804909431 * entry_5;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-      }
+      /* Fluxes on a pair of faces: [side][value, outward derivative][component][point] */
+      lanes own_fluxes[2][1][3][5][5]; stored_lanes (*fluxes[])[3][5][5] = {own_fluxes[0], own_fluxes[1]};
 
       /* The faces at both ends of the axis */
       for (int side = 0; side < 2; ++side)
       {
         const int face = 2 * axis + side;
-
-        /* Lanes on the boundary */
+        const int taken = taken_row[batch][face];
         const int boundary = boundary_row[batch][face];
-        lanes boundary_fluxes[1][3][5][5];
-        if (boundary >= 0)
-        {
 
-          /* The face's quadrature points */
-          const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes metric_factor = 1.0 - is_interior_here;
-          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
-          const lanes is_symmetry_here = is_symmetry[boundary][0];
-          const lanes is_backflow_here = is_backflow[boundary][0];
-          for (int p = 0; p < 5; ++p)
+        /* On this side: [value, outward derivative][component][point] */
+        lanes u_traces[1][3][5][5];
+        const int needs_traces = (taken < 0) || (boundary >= 0);
+        if (needs_traces > 0)
+        {
+          const real value_weight = trace_weights_5[0][side][1];
+          const real value_weight_2 = trace_weights_5[0][side][2];
+          const real value_weight_3 = trace_weights_5[0][side][3];
+          const real value_weight_4 = trace_weights_5[0][side][4];
+          if (axis <= 0)
           {
-            for (int q = 0; q < 5; ++q)
+            for (int c = 0; c < 3; ++c)
             {
-              const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-              const lanes u_0_term = -u_0;
-              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
-              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-              const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-              const lanes u_2 = u_traces[side][0][2][p][q];
-              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-              const lanes u_normal_term_2 = is_dirichlet_here * (-given_velocity_0 - u_0_term) + normal_0 * u_normal_term;
-              const lanes u_normal_term_3 = -u_0_term - u_normal_term_2;
-              const lanes u_1_term = -u_1;
-              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
-              const lanes u_normal_term_4 = is_dirichlet_here * (-given_velocity_1 - u_1_term) + normal_1 * u_normal_term;
-              const lanes u_normal_term_5 = -u_1_term - u_normal_term_4;
-              const lanes u_2_term = -u_2;
-              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
-              const lanes u_normal_term_6 = is_dirichlet_here * (-given_velocity_2 - u_2_term) + normal_2 * u_normal_term;
-              const lanes u_normal_term_7 = -u_2_term - u_normal_term_6;
-              const lanes u_normal_term_8 = -normal_0 * u_normal_term_3 - normal_1 * u_normal_term_5 - normal_2 * u_normal_term_7;
-              const lanes u_normal_term_9 = choose((lane_mask)(u_normal_term_8 > 0.0), u_normal_term_8, broadcast(0.0));
-              const lanes u_normal_term_10 = is_backflow_here * u_normal_term_9;
-              const lanes u_normal_term_11 = 2.0 * u_normal_term_9;
-              const lanes u_normal_term_12 = -normal_0 * u_normal_term_2 - normal_1 * u_normal_term_4 - normal_2 * u_normal_term_6;
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-              const lanes metric = metric_factor * surface_element_here;
-              boundary_fluxes[0][0][p][q] = (u_0 * u_normal_term_10 + u_normal_term_11 * u_normal_term_2 - u_normal_term_3 * u_normal_term_12) * metric;
-              boundary_fluxes[0][1][p][q] = (u_1 * u_normal_term_10 + u_normal_term_11 * u_normal_term_4 - u_normal_term_12 * u_normal_term_5) * metric;
-              boundary_fluxes[0][2][p][q] = (u_2 * u_normal_term_10 + u_normal_term_11 * u_normal_term_6 - u_normal_term_7 * u_normal_term_12) * metric;
-              fetch_lines(&fetcher, 4);
+              for (int p = 0; p < 5; ++p)
+              {
+                for (int q = 0; q < 5; ++q)
+                {
+                  const lanes first = u_values[c][0][p][q];
+                  const lanes rise = u_values[c][1][p][q] - first;
+                  const lanes rise_2 = u_values[c][2][p][q] - first;
+                  const lanes rise_3 = u_values[c][3][p][q] - first;
+                  const lanes rise_4 = u_values[c][4][p][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3 + value_weight_4 * rise_4;
+                  u_traces[0][c][p][q] = value;
+                }
+                fetch_lines(&fetcher, 5);
+              }
+            }
+          }
+          if (axis == 1)
+          {
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 5; ++p)
+              {
+                for (int q = 0; q < 5; ++q)
+                {
+                  const lanes first = u_values[c][p][0][q];
+                  const lanes rise = u_values[c][p][1][q] - first;
+                  const lanes rise_2 = u_values[c][p][2][q] - first;
+                  const lanes rise_3 = u_values[c][p][3][q] - first;
+                  const lanes rise_4 = u_values[c][p][4][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3 + value_weight_4 * rise_4;
+                  u_traces[0][c][p][q] = value;
+                }
+                fetch_lines(&fetcher, 5);
+              }
+            }
+          }
+          if (axis >= 2)
+          {
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 5; ++p)
+              {
+                for (int q = 0; q < 5; ++q)
+                {
+                  const lanes first = u_values[c][p][q][0];
+                  const lanes rise = u_values[c][p][q][1] - first;
+                  const lanes rise_2 = u_values[c][p][q][2] - first;
+                  const lanes rise_3 = u_values[c][p][q][3] - first;
+                  const lanes rise_4 = u_values[c][p][q][4] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3 + value_weight_4 * rise_4;
+                  u_traces[0][c][p][q] = value;
+                }
+                fetch_lines(&fetcher, 5);
+              }
             }
           }
         }
 
         /* An earlier batch may have left this face's fluxes */
-        const int taken = taken_row[batch][face];
         if (taken >= 0)
         {
-          const lane_indices source_lane = neighbour_lane[batch][face];
           const lanes is_interior_here = is_interior[batch][face][0];
-          for (int c = 0; c < 3; ++c)
-          {
-            for (int p = 0; p < 5; ++p)
-            {
-              for (int q = 0; q < 5; ++q)
-              {
-                const lanes flux = permute(handover[taken][0][c][p][q], source_lane);
-                u_traces[side][0][c][p][q] = is_interior_here * flux;
-              }
-            }
-          }
+          const lane_indices source_lane = neighbour_lane[batch][face];
+          take_over(fluxes[side], handover[taken], source_lane, is_interior_here, (boundary < 0) && (given_row[batch][2 * axis + 1 - side] != taken));
         }
         if (taken < 0)
         {
@@ -442,10 +391,9 @@ void convection_for_pressure(
           if (other_batch >= 0)
           {
             const lane_indices source_lane = neighbour_lane[batch][face];
-            const real value_weight = trace_weights_4[0][1 - side][0];
-            const real value_weight_2 = trace_weights_4[0][1 - side][1];
-            const real value_weight_3 = trace_weights_4[0][1 - side][2];
-            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            const real value_weight = trace_weights_4[0][1 - side][1];
+            const real value_weight_2 = trace_weights_4[0][1 - side][2];
+            const real value_weight_3 = trace_weights_4[0][1 - side][3];
             if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
@@ -454,11 +402,15 @@ void convection_for_pressure(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    const lanes first = u[other_batch][c][0][p][q];
+                    const lanes rise = u[other_batch][c][1][p][q] - first;
+                    const lanes rise_2 = u[other_batch][c][2][p][q] - first;
+                    const lanes rise_3 = u[other_batch][c][3][p][q] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
                   }
+                  fetch_lines(&fetcher, 3);
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
             if (axis == 1)
@@ -469,11 +421,15 @@ void convection_for_pressure(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    const lanes first = u[other_batch][c][p][0][q];
+                    const lanes rise = u[other_batch][c][p][1][q] - first;
+                    const lanes rise_2 = u[other_batch][c][p][2][q] - first;
+                    const lanes rise_3 = u[other_batch][c][p][3][q] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
                   }
+                  fetch_lines(&fetcher, 3);
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
             if (axis >= 2)
@@ -484,13 +440,18 @@ void convection_for_pressure(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    const lanes first = u[other_batch][c][p][q][0];
+                    const lanes rise = u[other_batch][c][p][q][1] - first;
+                    const lanes rise_2 = u[other_batch][c][p][q][2] - first;
+                    const lanes rise_3 = u[other_batch][c][p][q][3] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
                   }
+                  fetch_lines(&fetcher, 3);
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
+            permute_all(u_exterior, source_lane);
           }
           if (other_batch < 0)
           {
@@ -557,13 +518,13 @@ void convection_for_pressure(
             {
               for (int q = 0; q < 5; ++q)
               {
-                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0 = u_traces[0][0][p][q];
                 const lanes u_0_plus = u_exterior_values[0][0][p][q];
                 const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1 = u_traces[0][1][p][q];
                 const lanes u_1_plus = u_exterior_values[0][1][p][q];
                 const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2 = u_traces[0][2][p][q];
                 const lanes u_2_plus = u_exterior_values[0][2][p][q];
                 const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
                 const lanes u_normal_term = (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
@@ -582,11 +543,11 @@ void convection_for_pressure(
                 const lanes u_normal_term_7 = (u_1 + u_1_plus) * u_normal_term_4;
                 const lanes u_value_term_3 = 4.0 * u_2_jump;
                 const lanes u_normal_term_8 = (u_2 + u_2_plus) * u_normal_term_4;
-                u_traces[side][0][0][p][q] = (u_normal_term_3 * u_value_term - u_normal_term_5) * metric;
+                fluxes[side][0][0][p][q] = (u_normal_term_3 * u_value_term - u_normal_term_5) * metric;
                 handover[given][0][0][p][q] = (-u_normal_term_5 - u_normal_term_6 * u_value_term) * metric;
-                u_traces[side][0][1][p][q] = (u_value_term_2 * u_normal_term_3 - u_normal_term_7) * metric;
+                fluxes[side][0][1][p][q] = (u_value_term_2 * u_normal_term_3 - u_normal_term_7) * metric;
                 handover[given][0][1][p][q] = (-u_normal_term_7 - u_normal_term_6 * u_value_term_2) * metric;
-                u_traces[side][0][2][p][q] = (u_value_term_3 * u_normal_term_3 - u_normal_term_8) * metric;
+                fluxes[side][0][2][p][q] = (u_value_term_3 * u_normal_term_3 - u_normal_term_8) * metric;
                 handover[given][0][2][p][q] = (-u_normal_term_8 - u_normal_term_6 * u_value_term_3) * metric;
                 fetch_lines(&fetcher, 4);
               }
@@ -602,14 +563,14 @@ void convection_for_pressure(
             {
               for (int q = 0; q < 5; ++q)
               {
-                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0 = u_traces[0][0][p][q];
                 const lanes u_0_plus = u_exterior_values[0][0][p][q];
                 const lanes u_0_jump = u_0 - u_0_plus;
                 const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1 = u_traces[0][1][p][q];
                 const lanes u_1_plus = u_exterior_values[0][1][p][q];
                 const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2 = u_traces[0][2][p][q];
                 const lanes u_2_plus = u_exterior_values[0][2][p][q];
                 const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
                 const lanes u_normal_term = -(0.5 * u_0 + 0.5 * u_0_plus) * normal_0 - (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 - (0.5 * u_2 + 0.5 * u_2_plus) * normal_2;
@@ -619,28 +580,62 @@ void convection_for_pressure(
                 const lanes u_normal_term_3 = -normal_0 * u_0_jump - normal_1 * u_1_jump - normal_2 * u_2_jump;
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
                 const lanes metric = metric_factor * surface_element_here;
-                u_traces[side][0][0][p][q] = (u_0_jump * u_normal_term_2 - (u_0 + u_0_plus) * u_normal_term_3) * metric;
-                u_traces[side][0][1][p][q] = (u_1_jump * u_normal_term_2 - (u_1 + u_1_plus) * u_normal_term_3) * metric;
-                u_traces[side][0][2][p][q] = (u_2_jump * u_normal_term_2 - (u_2 + u_2_plus) * u_normal_term_3) * metric;
+                fluxes[side][0][0][p][q] = (u_0_jump * u_normal_term_2 - (u_0 + u_0_plus) * u_normal_term_3) * metric;
+                fluxes[side][0][1][p][q] = (u_1_jump * u_normal_term_2 - (u_1 + u_1_plus) * u_normal_term_3) * metric;
+                fluxes[side][0][2][p][q] = (u_2_jump * u_normal_term_2 - (u_2 + u_2_plus) * u_normal_term_3) * metric;
                 fetch_lines(&fetcher, 3);
               }
             }
           }
         }
+
+        /* Lanes on the boundary */
         if (boundary >= 0)
         {
-          for (int c = 0; c < 3; ++c)
+
+          /* The face's quadrature points */
+          const lanes is_interior_here = is_interior[batch][face][0];
+          const lanes metric_factor = 1.0 - is_interior_here;
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
+          for (int p = 0; p < 5; ++p)
           {
-            for (int p = 0; p < 5; ++p)
+            for (int q = 0; q < 5; ++q)
             {
-              for (int q = 0; q < 5; ++q)
-              {
-                u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
-              }
+              const lanes u_0 = u_traces[0][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes u_0_term = -u_0;
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+              const lanes u_1 = u_traces[0][1][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+              const lanes u_2 = u_traces[0][2][p][q];
+              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
+              const lanes u_normal_term_2 = is_dirichlet_here * (-given_velocity_0 - u_0_term) + normal_0 * u_normal_term;
+              const lanes u_normal_term_3 = -u_0_term - u_normal_term_2;
+              const lanes u_1_term = -u_1;
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
+              const lanes u_normal_term_4 = is_dirichlet_here * (-given_velocity_1 - u_1_term) + normal_1 * u_normal_term;
+              const lanes u_normal_term_5 = -u_1_term - u_normal_term_4;
+              const lanes u_2_term = -u_2;
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
+              const lanes u_normal_term_6 = is_dirichlet_here * (-given_velocity_2 - u_2_term) + normal_2 * u_normal_term;
+              const lanes u_normal_term_7 = -u_2_term - u_normal_term_6;
+              const lanes u_normal_term_8 = -normal_0 * u_normal_term_3 - normal_1 * u_normal_term_5 - normal_2 * u_normal_term_7;
+              const lanes u_normal_term_9 = choose((lane_mask)(u_normal_term_8 > 0.0), u_normal_term_8, broadcast(0.0));
+              const lanes u_normal_term_10 = is_backflow_here * u_normal_term_9;
+              const lanes u_normal_term_11 = 2.0 * u_normal_term_9;
+              const lanes u_normal_term_12 = -normal_0 * u_normal_term_2 - normal_1 * u_normal_term_4 - normal_2 * u_normal_term_6;
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes metric = metric_factor * surface_element_here;
+              fluxes[side][0][0][p][q] += (u_0 * u_normal_term_10 + u_normal_term_11 * u_normal_term_2 - u_normal_term_3 * u_normal_term_12) * metric;
+              fluxes[side][0][1][p][q] += (u_1 * u_normal_term_10 + u_normal_term_11 * u_normal_term_4 - u_normal_term_12 * u_normal_term_5) * metric;
+              fluxes[side][0][2][p][q] += (u_2 * u_normal_term_10 + u_normal_term_11 * u_normal_term_6 - u_normal_term_7 * u_normal_term_12) * metric;
+              fetch_lines(&fetcher, 5);
             }
           }
         }
-        fetch_lines(&fetcher, 3);
       }
       if (axis <= 0)
       {
@@ -652,8 +647,8 @@ void convection_for_pressure(
           {
             for (int k = 0; k < 5; ++k)
             {
-              const lanes entry = u_traces[0][0][c][j][k];
-              const lanes entry_2 = u_traces[1][0][c][j][k];
+              const lanes entry = fluxes[0][0][c][j][k];
+              const lanes entry_2 = fluxes[1][0][c][j][k];
               integrals[c][0][j][k] += 1.55140804909431 * entry + 0.0763586617958131 * entry_2;
               integrals[c][1][j][k] += -0.893158392000072 * entry - 0.267941652223388 * entry_2;
               integrals[c][2][j][k] += 0.533333333333333 * entry + 0.533333333333334 * entry_2;
@@ -674,8 +669,8 @@ void convection_for_pressure(
           {
             for (int k = 0; k < 5; ++k)
             {
-              const lanes entry = u_traces[0][0][c][i][k];
-              const lanes entry_2 = u_traces[1][0][c][i][k];
+              const lanes entry = fluxes[0][0][c][i][k];
+              const lanes entry_2 = fluxes[1][0][c][i][k];
               integrals[c][i][0][k] += 1.55140804909431 * entry + 0.0763586617958131 * entry_2;
               integrals[c][i][1][k] += -0.893158392000072 * entry - 0.267941652223388 * entry_2;
               integrals[c][i][2][k] += 0.533333333333333 * entry + 0.533333333333334 * entry_2;
@@ -696,8 +691,8 @@ void convection_for_pressure(
           {
             for (int j = 0; j < 5; ++j)
             {
-              const lanes entry = u_traces[0][0][c][i][j];
-              const lanes entry_2 = u_traces[1][0][c][i][j];
+              const lanes entry = fluxes[0][0][c][i][j];
+              const lanes entry_2 = fluxes[1][0][c][i][j];
               integrals[c][i][j][0] += 1.55140804909431 * entry + 0.0763586617958131 * entry_2;
               integrals[c][i][j][1] += -0.893158392000072 * entry - 0.267941652223388 * entry_2;
               integrals[c][i][j][2] += 0.533333333333333 * entry + 0.533333333333334 * entry_2;
@@ -732,7 +727,7 @@ void convection_for_pressure(
           partial[2][j][k] = symmetric_2 - antisymmetric_2;
           partial[3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
       }
       lanes partial_2[4][4][5];
       for (int i = 0; i < 4; ++i)
@@ -753,7 +748,7 @@ void convection_for_pressure(
           partial_2[i][2][k] = symmetric_2 - antisymmetric_2;
           partial_2[i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
+        for (int turn = 0; turn < 3; ++turn) fetch_lines(&fetcher, 3);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -786,6 +781,7 @@ void convection_for_pressure(
       expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
       expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
       expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -808,7 +804,6 @@ void convection_for_pressure(
           }
         }
       }
-      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
       for (int side = 0; side < 2; ++side)
       {

@@ -93,134 +93,96 @@ void divergence(
           cell_fluxes[0][0][i][j][k] = flux_dq_dx * inverse_jacobian_0 + flux_dq_dy * inverse_jacobian_1 + flux_dq_dz * inverse_jacobian_2;
           cell_fluxes[1][0][i][j][k] = flux_dq_dx * inverse_jacobian_3 + flux_dq_dy * inverse_jacobian_4 + flux_dq_dz * inverse_jacobian_5;
           cell_fluxes[2][0][i][j][k] = flux_dq_dx * inverse_jacobian_6 + flux_dq_dy * inverse_jacobian_7 + flux_dq_dz * inverse_jacobian_8;
-          fetch_lines(&fetcher, 5);
+          fetch_lines(&fetcher, 6);
         }
       }
     }
-
-    /* On a pair of faces: [side][value, outward derivative][component][point] */
-    lanes u_traces[2][1][3][4][5];
-    lanes face_fluxes[2][1][1][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis <= 0)
-      {
 
-        /* Axis 0: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            for (int k = 0; k < 4; ++k)
-            {
-              const lanes entry = u[batch][c][0][j][k];
-              const lanes entry_2 = u[batch][c][1][j][k];
-              const lanes entry_3 = u[batch][c][2][j][k];
-              const lanes entry_4 = u[batch][c][3][j][k];
-              u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
-              u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 4);
-            }
-          }
-        }
-      }
-      if (axis == 1)
-      {
-
-        /* Axis 1: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            for (int k = 0; k < 4; ++k)
-            {
-              const lanes entry = u[batch][c][i][0][k];
-              const lanes entry_2 = u[batch][c][i][1][k];
-              const lanes entry_3 = u[batch][c][i][2][k];
-              const lanes entry_4 = u[batch][c][i][3][k];
-              u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
-              u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 4);
-            }
-          }
-        }
-      }
-      if (axis >= 2)
-      {
-
-        /* Axis 2: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            for (int j = 0; j < 4; ++j)
-            {
-              const lanes entry = u[batch][c][i][j][0];
-              const lanes entry_2 = u[batch][c][i][j][1];
-              const lanes entry_3 = u[batch][c][i][j][2];
-              const lanes entry_4 = u[batch][c][i][j][3];
-              u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
-              u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 4);
-            }
-          }
-        }
-      }
+      /* Fluxes on a pair of faces: [side][value, outward derivative][component][point] */
+      lanes own_fluxes[2][1][1][4][4]; stored_lanes (*fluxes[])[1][4][4] = {own_fluxes[0], own_fluxes[1]};
 
       /* The faces at both ends of the axis */
       for (int side = 0; side < 2; ++side)
       {
         const int face = 2 * axis + side;
-
-        /* Lanes on the boundary */
+        const int taken = taken_row[batch][face];
         const int boundary = boundary_row[batch][face];
-        lanes boundary_fluxes[1][1][4][5];
-        if (boundary >= 0)
-        {
 
-          /* The face's quadrature points */
-          const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes scale_factor = scale * (1.0 - is_interior_here);
-          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
-          const lanes is_symmetry_here = is_symmetry[boundary][0];
-          for (int p = 0; p < 4; ++p)
+        /* On this side: [value, outward derivative][component][point] */
+        lanes u_traces[1][3][4][5];
+        const int needs_traces = (taken < 0) || (boundary >= 0);
+        if (needs_traces > 0)
+        {
+          const real value_weight = trace_weights_4[0][side][1];
+          const real value_weight_2 = trace_weights_4[0][side][2];
+          const real value_weight_3 = trace_weights_4[0][side][3];
+          if (axis <= 0)
           {
-            for (int q = 0; q < 4; ++q)
+            for (int c = 0; c < 3; ++c)
             {
-              const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes u_0_term = -u_0;
-              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
-              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-              const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-              const lanes u_2 = u_traces[side][0][2][p][q];
-              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-              const lanes u_1_term = -u_1;
-              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
-              const lanes u_2_term = -u_2;
-              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-              boundary_fluxes[0][0][p][q] = scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes first = u[batch][c][0][p][q];
+                  const lanes rise = u[batch][c][1][p][q] - first;
+                  const lanes rise_2 = u[batch][c][2][p][q] - first;
+                  const lanes rise_3 = u[batch][c][3][p][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  u_traces[0][c][p][q] = value;
+                  fetch_lines(&fetcher, 3);
+                }
+              }
+            }
+          }
+          if (axis == 1)
+          {
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes first = u[batch][c][p][0][q];
+                  const lanes rise = u[batch][c][p][1][q] - first;
+                  const lanes rise_2 = u[batch][c][p][2][q] - first;
+                  const lanes rise_3 = u[batch][c][p][3][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  u_traces[0][c][p][q] = value;
+                  fetch_lines(&fetcher, 3);
+                }
+              }
+            }
+          }
+          if (axis >= 2)
+          {
+            for (int c = 0; c < 3; ++c)
+            {
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes first = u[batch][c][p][q][0];
+                  const lanes rise = u[batch][c][p][q][1] - first;
+                  const lanes rise_2 = u[batch][c][p][q][2] - first;
+                  const lanes rise_3 = u[batch][c][p][q][3] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  u_traces[0][c][p][q] = value;
+                  fetch_lines(&fetcher, 3);
+                }
+              }
             }
           }
         }
 
         /* An earlier batch may have left this face's fluxes */
-        const int taken = taken_row[batch][face];
         if (taken >= 0)
         {
-          const lane_indices source_lane = neighbour_lane[batch][face];
           const lanes is_interior_here = is_interior[batch][face][0];
-          for (int p = 0; p < 4; ++p)
-          {
-            for (int q = 0; q < 4; ++q)
-            {
-              const lanes flux = permute(handover[taken][0][0][p][q], source_lane);
-              face_fluxes[side][0][0][p][q] = is_interior_here * flux;
-            }
-          }
+          const lane_indices source_lane = neighbour_lane[batch][face];
+          take_over(fluxes[side], handover[taken], source_lane, is_interior_here, (boundary < 0) && (given_row[batch][2 * axis + 1 - side] != taken));
         }
         if (taken < 0)
         {
@@ -231,10 +193,9 @@ void divergence(
           if (other_batch >= 0)
           {
             const lane_indices source_lane = neighbour_lane[batch][face];
-            const real value_weight = trace_weights_4[0][1 - side][0];
-            const real value_weight_2 = trace_weights_4[0][1 - side][1];
-            const real value_weight_3 = trace_weights_4[0][1 - side][2];
-            const real value_weight_4 = trace_weights_4[0][1 - side][3];
+            const real value_weight = trace_weights_4[0][1 - side][1];
+            const real value_weight_2 = trace_weights_4[0][1 - side][2];
+            const real value_weight_3 = trace_weights_4[0][1 - side][3];
             if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
@@ -243,10 +204,14 @@ void divergence(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    const lanes first = u[other_batch][c][0][p][q];
+                    const lanes rise = u[other_batch][c][1][p][q] - first;
+                    const lanes rise_2 = u[other_batch][c][2][p][q] - first;
+                    const lanes rise_3 = u[other_batch][c][3][p][q] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
+                    fetch_lines(&fetcher, 3);
                   }
-                  for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
                 }
               }
             }
@@ -258,10 +223,14 @@ void divergence(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    const lanes first = u[other_batch][c][p][0][q];
+                    const lanes rise = u[other_batch][c][p][1][q] - first;
+                    const lanes rise_2 = u[other_batch][c][p][2][q] - first;
+                    const lanes rise_3 = u[other_batch][c][p][3][q] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
+                    fetch_lines(&fetcher, 3);
                   }
-                  for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
                 }
               }
             }
@@ -273,13 +242,18 @@ void divergence(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    const lanes first = u[other_batch][c][p][q][0];
+                    const lanes rise = u[other_batch][c][p][q][1] - first;
+                    const lanes rise_2 = u[other_batch][c][p][q][2] - first;
+                    const lanes rise_3 = u[other_batch][c][p][q][3] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
+                    fetch_lines(&fetcher, 3);
                   }
-                  for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
                 }
               }
             }
+            permute_all(u_exterior, source_lane);
           }
           if (other_batch < 0)
           {
@@ -308,18 +282,18 @@ void divergence(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0 = u_traces[0][0][p][q];
                 const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1 = u_traces[0][1][p][q];
                 const lanes u_1_plus = u_exterior[0][1][p][q];
                 const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2 = u_traces[0][2][p][q];
                 const lanes u_2_plus = u_exterior[0][2][p][q];
                 const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
                 const lanes u_normal_term = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
-                face_fluxes[side][0][0][p][q] = u_normal_term;
+                fluxes[side][0][0][p][q] = u_normal_term;
                 handover[given][0][0][p][q] = -u_normal_term;
                 fetch_lines(&fetcher, 3);
               }
@@ -335,33 +309,55 @@ void divergence(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0 = u_traces[0][0][p][q];
                 const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1 = u_traces[0][1][p][q];
                 const lanes u_1_plus = u_exterior[0][1][p][q];
                 const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2 = u_traces[0][2][p][q];
                 const lanes u_2_plus = u_exterior[0][2][p][q];
                 const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-                face_fluxes[side][0][0][p][q] = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
+                fluxes[side][0][0][p][q] = scale_factor * ((u_0 + u_0_plus) * normal_0 + (u_1 + u_1_plus) * normal_1 + (u_2 + u_2_plus) * normal_2) * surface_element_here;
                 fetch_lines(&fetcher, 3);
               }
             }
           }
         }
+
+        /* Lanes on the boundary */
         if (boundary >= 0)
         {
+
+          /* The face's quadrature points */
+          const lanes is_interior_here = is_interior[batch][face][0];
+          const lanes scale_factor = scale * (1.0 - is_interior_here);
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
           for (int p = 0; p < 4; ++p)
           {
             for (int q = 0; q < 4; ++q)
             {
-              face_fluxes[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+              const lanes u_0 = u_traces[0][0][p][q];
+              const lanes u_0_term = -u_0;
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+              const lanes u_1 = u_traces[0][1][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+              const lanes u_2 = u_traces[0][2][p][q];
+              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
+              const lanes u_1_term = -u_1;
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
+              const lanes u_2_term = -u_2;
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              fluxes[side][0][0][p][q] += scale_factor * ((-u_0_term - is_dirichlet_here * (-given_velocity_0 - u_0_term) - normal_0 * u_normal_term) * normal_0 + (-u_1_term - is_dirichlet_here * (-given_velocity_1 - u_1_term) - normal_1 * u_normal_term) * normal_1 + (-u_2_term - is_dirichlet_here * (-given_velocity_2 - u_2_term) - normal_2 * u_normal_term) * normal_2) * surface_element_here;
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
           }
         }
-        fetch_lines(&fetcher, 3);
       }
       if (axis <= 0)
       {
@@ -371,16 +367,16 @@ void divergence(
         {
           for (int k = 0; k < 4; ++k)
           {
-            const lanes even = cell_fluxes[0][0][0][j][k] + cell_fluxes[0][0][3][j][k];
-            const lanes even_2 = cell_fluxes[0][0][1][j][k] + cell_fluxes[0][0][2][j][k];
-            const lanes odd = cell_fluxes[0][0][0][j][k] - cell_fluxes[0][0][3][j][k];
-            const lanes odd_2 = cell_fluxes[0][0][1][j][k] - cell_fluxes[0][0][2][j][k];
-            const lanes even_3 = face_fluxes[0][0][0][j][k] + face_fluxes[1][0][0][j][k];
-            const lanes odd_3 = face_fluxes[0][0][0][j][k] - face_fluxes[1][0][0][j][k];
-            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
-            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
-            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
+            const lanes even = fluxes[0][0][0][j][k] + fluxes[1][0][0][j][k];
+            const lanes odd = fluxes[0][0][0][j][k] - fluxes[1][0][0][j][k];
+            const lanes even_2 = cell_fluxes[0][0][0][j][k] + cell_fluxes[0][0][3][j][k];
+            const lanes even_3 = cell_fluxes[0][0][1][j][k] + cell_fluxes[0][0][2][j][k];
+            const lanes odd_2 = cell_fluxes[0][0][0][j][k] - cell_fluxes[0][0][3][j][k];
+            const lanes odd_3 = cell_fluxes[0][0][1][j][k] - cell_fluxes[0][0][2][j][k];
+            const lanes symmetric = 0.706435464587639 * even - 2.75137206719002 * odd_2 - 1.08625583905751 * odd_3;
+            const lanes antisymmetric = 0.820352660869629 * odd - 3.91262840551455 * even_2 - 0.42885939054096 * even_3;
+            const lanes symmetric_2 = 0.5 * even - symmetric;
+            const lanes antisymmetric_2 = -0.607196984899289 * odd + 6.96893676418038 * even_2 - 1.85508462350393 * even_3;
             integrals[0][0][j][k] = symmetric + antisymmetric;
             integrals[0][1][j][k] = symmetric_2 + antisymmetric_2;
             integrals[0][2][j][k] = symmetric_2 - antisymmetric_2;
@@ -397,21 +393,21 @@ void divergence(
         {
           for (int k = 0; k < 4; ++k)
           {
-            const lanes even = cell_fluxes[1][0][i][0][k] + cell_fluxes[1][0][i][3][k];
-            const lanes even_2 = cell_fluxes[1][0][i][1][k] + cell_fluxes[1][0][i][2][k];
-            const lanes odd = cell_fluxes[1][0][i][0][k] - cell_fluxes[1][0][i][3][k];
-            const lanes odd_2 = cell_fluxes[1][0][i][1][k] - cell_fluxes[1][0][i][2][k];
-            const lanes even_3 = face_fluxes[0][0][0][i][k] + face_fluxes[1][0][0][i][k];
-            const lanes odd_3 = face_fluxes[0][0][0][i][k] - face_fluxes[1][0][0][i][k];
-            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
-            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
-            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
+            const lanes even = fluxes[0][0][0][i][k] + fluxes[1][0][0][i][k];
+            const lanes odd = fluxes[0][0][0][i][k] - fluxes[1][0][0][i][k];
+            const lanes even_2 = cell_fluxes[1][0][i][0][k] + cell_fluxes[1][0][i][3][k];
+            const lanes even_3 = cell_fluxes[1][0][i][1][k] + cell_fluxes[1][0][i][2][k];
+            const lanes odd_2 = cell_fluxes[1][0][i][0][k] - cell_fluxes[1][0][i][3][k];
+            const lanes odd_3 = cell_fluxes[1][0][i][1][k] - cell_fluxes[1][0][i][2][k];
+            const lanes symmetric = 0.706435464587639 * even - 2.75137206719002 * odd_2 - 1.08625583905751 * odd_3;
+            const lanes antisymmetric = 0.820352660869629 * odd - 3.91262840551455 * even_2 - 0.42885939054096 * even_3;
+            const lanes symmetric_2 = 0.5 * even - symmetric;
+            const lanes antisymmetric_2 = -0.607196984899289 * odd + 6.96893676418038 * even_2 - 1.85508462350393 * even_3;
             integrals[0][i][0][k] += symmetric + antisymmetric;
             integrals[0][i][1][k] += symmetric_2 + antisymmetric_2;
             integrals[0][i][2][k] += symmetric_2 - antisymmetric_2;
             integrals[0][i][3][k] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -423,21 +419,21 @@ void divergence(
         {
           for (int j = 0; j < 4; ++j)
           {
-            const lanes even = cell_fluxes[2][0][i][j][0] + cell_fluxes[2][0][i][j][3];
-            const lanes even_2 = cell_fluxes[2][0][i][j][1] + cell_fluxes[2][0][i][j][2];
-            const lanes odd = cell_fluxes[2][0][i][j][0] - cell_fluxes[2][0][i][j][3];
-            const lanes odd_2 = cell_fluxes[2][0][i][j][1] - cell_fluxes[2][0][i][j][2];
-            const lanes even_3 = face_fluxes[0][0][0][i][j] + face_fluxes[1][0][0][i][j];
-            const lanes odd_3 = face_fluxes[0][0][0][i][j] - face_fluxes[1][0][0][i][j];
-            const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3;
-            const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3;
-            const lanes symmetric_2 = 0.5 * even_3 - symmetric;
-            const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3;
+            const lanes even = fluxes[0][0][0][i][j] + fluxes[1][0][0][i][j];
+            const lanes odd = fluxes[0][0][0][i][j] - fluxes[1][0][0][i][j];
+            const lanes even_2 = cell_fluxes[2][0][i][j][0] + cell_fluxes[2][0][i][j][3];
+            const lanes even_3 = cell_fluxes[2][0][i][j][1] + cell_fluxes[2][0][i][j][2];
+            const lanes odd_2 = cell_fluxes[2][0][i][j][0] - cell_fluxes[2][0][i][j][3];
+            const lanes odd_3 = cell_fluxes[2][0][i][j][1] - cell_fluxes[2][0][i][j][2];
+            const lanes symmetric = 0.706435464587639 * even - 2.75137206719002 * odd_2 - 1.08625583905751 * odd_3;
+            const lanes antisymmetric = 0.820352660869629 * odd - 3.91262840551455 * even_2 - 0.42885939054096 * even_3;
+            const lanes symmetric_2 = 0.5 * even - symmetric;
+            const lanes antisymmetric_2 = -0.607196984899289 * odd + 6.96893676418038 * even_2 - 1.85508462350393 * even_3;
             integrals[0][i][j][0] += symmetric + antisymmetric;
             integrals[0][i][j][1] += symmetric_2 + antisymmetric_2;
             integrals[0][i][j][2] += symmetric_2 - antisymmetric_2;
             integrals[0][i][j][3] += symmetric - antisymmetric;
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
           }
         }
       }
@@ -458,7 +454,7 @@ void divergence(
         partial[0][j][k] = symmetric + antisymmetric;
         partial[1][j][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial[2][j][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
     lanes partial_2[3][3][5];
@@ -475,7 +471,7 @@ void divergence(
         partial_2[i][0][k] = symmetric + antisymmetric;
         partial_2[i][1][k] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         partial_2[i][2][k] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
     for (int i = 0; i < 3; ++i)
@@ -491,7 +487,7 @@ void divergence(
         result[batch][0][i][j][0] = symmetric + antisymmetric;
         result[batch][0][i][j][1] = -0.235926245243015 * even + 0.807354816671587 * even_2;
         result[batch][0][i][j][2] = symmetric - antisymmetric;
-        fetch_lines(&fetcher, 4);
+        fetch_lines(&fetcher, 5);
       }
     }
 
@@ -504,6 +500,7 @@ void divergence(
       expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
       expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
       expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -526,7 +523,6 @@ void divergence(
           }
         }
       }
-      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
       for (int side = 0; side < 2; ++side)
       {

@@ -59,7 +59,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][3][j][k];
               u_traces[0][0][c][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -80,7 +80,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][i][3][k];
               u_traces[0][0][c][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -101,7 +101,7 @@ void face_speed(
               const lanes entry_4 = u[batch][c][i][j][3];
               u_traces[0][0][c][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
               u_traces[1][0][c][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 4);
             }
           }
         }
@@ -118,10 +118,9 @@ void face_speed(
         if (other_batch >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
+          const real value_weight = trace_weights_4[0][1 - side][1];
+          const real value_weight_2 = trace_weights_4[0][1 - side][2];
+          const real value_weight_3 = trace_weights_4[0][1 - side][3];
           if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
@@ -130,10 +129,14 @@ void face_speed(
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                  const lanes first = u[other_batch][c][0][p][q];
+                  const lanes rise = u[other_batch][c][1][p][q] - first;
+                  const lanes rise_2 = u[other_batch][c][2][p][q] - first;
+                  const lanes rise_3 = u[other_batch][c][3][p][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                   u_exterior[0][c][p][q] = value;
+                  fetch_lines(&fetcher, 3);
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -145,10 +148,14 @@ void face_speed(
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                  const lanes first = u[other_batch][c][p][0][q];
+                  const lanes rise = u[other_batch][c][p][1][q] - first;
+                  const lanes rise_2 = u[other_batch][c][p][2][q] - first;
+                  const lanes rise_3 = u[other_batch][c][p][3][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                   u_exterior[0][c][p][q] = value;
+                  fetch_lines(&fetcher, 3);
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
           }
@@ -160,13 +167,18 @@ void face_speed(
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                  const lanes first = u[other_batch][c][p][q][0];
+                  const lanes rise = u[other_batch][c][p][q][1] - first;
+                  const lanes rise_2 = u[other_batch][c][p][q][2] - first;
+                  const lanes rise_3 = u[other_batch][c][p][q][3] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
                   u_exterior[0][c][p][q] = value;
+                  fetch_lines(&fetcher, 3);
                 }
-                for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 5);
               }
             }
           }
+          permute_all(u_exterior, source_lane);
         }
         if (other_batch < 0)
         {
@@ -199,7 +211,7 @@ void face_speed(
             const lanes u_2_plus = u_exterior[0][2][p][q];
             const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
             face_speed[batch][face][0][p][q] = choose((lane_mask)(is_interior_here > 0.0), (0.5 * u_0 + 0.5 * u_0_plus) * normal_0 + (0.5 * u_1 + 0.5 * u_1_plus) * normal_1 + (0.5 * u_2 + 0.5 * u_2_plus) * normal_2, normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+            fetch_lines(&fetcher, 6);
           }
         }
       }

@@ -22,6 +22,9 @@ typedef long long lane_integer;
 #include "../../templates/lanes.h"
 
 
+static const real trace_weights_4[2][2][4] = {
+  {{1.52678812545727, -0.813632449486927, 0.40076152031165, -0.11391719628199}, {-0.11391719628199, 0.400761520311651, -0.813632449486928, 1.52678812545727}},
+  {{8.5460236078722, -13.8071669256896, 7.41707042146264, -2.15592710364526}, {-2.15592710364526, 7.41707042146264, -13.8071669256896, 8.5460236078722}}};
 static const real trace_weights_3[2][2][3] = {
   {{1.47883055770124, -0.666666666666667, 0.18783610896543}, {0.18783610896543, -0.666666666666667, 1.47883055770124}},
   {{4.62432778206914, -6.66666666666667, 2.04233888459753}, {2.04233888459753, -6.66666666666667, 4.62432778206914}}};
@@ -207,119 +210,83 @@ void gradient(
         }
       }
     }
-
-    /* On a pair of faces: [side][value, outward derivative][component][point] */
-    lanes p_traces[2][1][1][4][5];
-    lanes face_fluxes[2][1][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis <= 0)
-      {
 
-        /* Axis 0: the traces of p */
-        for (int j = 0; j < 4; ++j)
-        {
-          for (int k = 0; k < 4; ++k)
-          {
-            const lanes entry = p_values[0][0][j][k];
-            const lanes entry_2 = p_values[0][1][j][k];
-            const lanes entry_3 = p_values[0][2][j][k];
-            const lanes entry_4 = p_values[0][3][j][k];
-            p_traces[0][0][0][j][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
-            p_traces[1][0][0][j][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-            fetch_lines(&fetcher, 3);
-          }
-        }
-      }
-      if (axis == 1)
-      {
-
-        /* Axis 1: the traces of p */
-        for (int i = 0; i < 4; ++i)
-        {
-          for (int k = 0; k < 4; ++k)
-          {
-            const lanes entry = p_values[0][i][0][k];
-            const lanes entry_2 = p_values[0][i][1][k];
-            const lanes entry_3 = p_values[0][i][2][k];
-            const lanes entry_4 = p_values[0][i][3][k];
-            p_traces[0][0][0][i][k] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
-            p_traces[1][0][0][i][k] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-            fetch_lines(&fetcher, 3);
-          }
-        }
-      }
-      if (axis >= 2)
-      {
-
-        /* Axis 2: the traces of p */
-        for (int i = 0; i < 4; ++i)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            const lanes entry = p_values[0][i][j][0];
-            const lanes entry_2 = p_values[0][i][j][1];
-            const lanes entry_3 = p_values[0][i][j][2];
-            const lanes entry_4 = p_values[0][i][j][3];
-            p_traces[0][0][0][i][j] = 1.52678812545727 * entry - 0.813632449486927 * entry_2 + 0.40076152031165 * entry_3 - 0.11391719628199 * entry_4;
-            p_traces[1][0][0][i][j] = -0.11391719628199 * entry + 0.400761520311651 * entry_2 - 0.813632449486928 * entry_3 + 1.52678812545727 * entry_4;
-            fetch_lines(&fetcher, 3);
-          }
-        }
-      }
+      /* Fluxes on a pair of faces: [side][value, outward derivative][component][point] */
+      lanes own_fluxes[2][1][3][4][4]; stored_lanes (*fluxes[])[3][4][4] = {own_fluxes[0], own_fluxes[1]};
 
       /* The faces at both ends of the axis */
       for (int side = 0; side < 2; ++side)
       {
         const int face = 2 * axis + side;
-
-        /* Lanes on the boundary */
-        const int boundary = boundary_row[batch][face];
-        lanes boundary_fluxes[1][3][4][5];
-        if (boundary >= 0)
-        {
-
-          /* The face's quadrature points */
-          const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_open_here = is_open[boundary][0];
-          const lanes scale_factor = scale * (1.0 - is_interior_here) * is_open_here;
-          for (int p_here = 0; p_here < 4; ++p_here)
-          {
-            for (int q = 0; q < 4; ++q)
-            {
-              const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
-              const lanes p_2 = p_traces[side][0][0][p_here][q];
-              const lanes given_pressure_here = given_pressure[boundary][0][p_here][q];
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
-              const lanes p_term = scale_factor * (p_2 - given_pressure_here) * surface_element_here;
-              const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
-              const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
-              boundary_fluxes[0][0][p_here][q] = -normal_0 * p_term;
-              boundary_fluxes[0][1][p_here][q] = -normal_1 * p_term;
-              boundary_fluxes[0][2][p_here][q] = -normal_2 * p_term;
-            }
-            fetch_lines(&fetcher, 5);
-          }
-        }
-
-        /* An earlier batch may have left this face's fluxes */
         const int taken = taken_row[batch][face];
-        if (taken >= 0)
+        const int boundary = boundary_row[batch][face];
+
+        /* On this side: [value, outward derivative][component][point] */
+        lanes p_traces[1][1][4][5];
+        const int needs_traces = (taken < 0) || (boundary >= 0);
+        if (needs_traces > 0)
         {
-          const lane_indices source_lane = neighbour_lane[batch][face];
-          const lanes is_interior_here = is_interior[batch][face][0];
-          for (int c = 0; c < 3; ++c)
+          const real value_weight = trace_weights_4[0][side][1];
+          const real value_weight_2 = trace_weights_4[0][side][2];
+          const real value_weight_3 = trace_weights_4[0][side][3];
+          if (axis <= 0)
           {
             for (int p_here = 0; p_here < 4; ++p_here)
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes flux = permute(handover[taken][0][c][p_here][q], source_lane);
-                face_fluxes[side][0][c][p_here][q] = is_interior_here * flux;
+                const lanes first = p_values[0][0][p_here][q];
+                const lanes rise = p_values[0][1][p_here][q] - first;
+                const lanes rise_2 = p_values[0][2][p_here][q] - first;
+                const lanes rise_3 = p_values[0][3][p_here][q] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                p_traces[0][0][p_here][q] = value;
               }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
-            fetch_lines(&fetcher, 4);
           }
+          if (axis == 1)
+          {
+            for (int p_here = 0; p_here < 4; ++p_here)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes first = p_values[0][p_here][0][q];
+                const lanes rise = p_values[0][p_here][1][q] - first;
+                const lanes rise_2 = p_values[0][p_here][2][q] - first;
+                const lanes rise_3 = p_values[0][p_here][3][q] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                p_traces[0][0][p_here][q] = value;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+          }
+          if (axis >= 2)
+          {
+            for (int p_here = 0; p_here < 4; ++p_here)
+            {
+              for (int q = 0; q < 4; ++q)
+              {
+                const lanes first = p_values[0][p_here][q][0];
+                const lanes rise = p_values[0][p_here][q][1] - first;
+                const lanes rise_2 = p_values[0][p_here][q][2] - first;
+                const lanes rise_3 = p_values[0][p_here][q][3] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                p_traces[0][0][p_here][q] = value;
+              }
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+            }
+          }
+        }
+
+        /* An earlier batch may have left this face's fluxes */
+        if (taken >= 0)
+        {
+          const lanes is_interior_here = is_interior[batch][face][0];
+          const lane_indices source_lane = neighbour_lane[batch][face];
+          take_over(fluxes[side], handover[taken], source_lane, is_interior_here, (boundary < 0) && (given_row[batch][2 * axis + 1 - side] != taken));
         }
         if (taken < 0)
         {
@@ -330,19 +297,21 @@ void gradient(
           if (other_batch >= 0)
           {
             const lane_indices source_lane = neighbour_lane[batch][face];
-            const real value_weight = trace_weights_3[0][1 - side][0];
-            const real value_weight_2 = trace_weights_3[0][1 - side][1];
-            const real value_weight_3 = trace_weights_3[0][1 - side][2];
+            const real value_weight = trace_weights_3[0][1 - side][1];
+            const real value_weight_2 = trace_weights_3[0][1 - side][2];
             if (axis <= 0)
             {
               for (int p_here = 0; p_here < 3; ++p_here)
               {
                 for (int q = 0; q < 3; ++q)
                 {
-                  const lanes value = permute(value_weight * p[other_batch][0][0][p_here][q] + value_weight_2 * p[other_batch][0][1][p_here][q] + value_weight_3 * p[other_batch][0][2][p_here][q], source_lane);
+                  const lanes first = p[other_batch][0][0][p_here][q];
+                  const lanes rise = p[other_batch][0][1][p_here][q] - first;
+                  const lanes rise_2 = p[other_batch][0][2][p_here][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
                   p_exterior[0][0][p_here][q] = value;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
             if (axis == 1)
@@ -351,10 +320,13 @@ void gradient(
               {
                 for (int q = 0; q < 3; ++q)
                 {
-                  const lanes value = permute(value_weight * p[other_batch][0][p_here][0][q] + value_weight_2 * p[other_batch][0][p_here][1][q] + value_weight_3 * p[other_batch][0][p_here][2][q], source_lane);
+                  const lanes first = p[other_batch][0][p_here][0][q];
+                  const lanes rise = p[other_batch][0][p_here][1][q] - first;
+                  const lanes rise_2 = p[other_batch][0][p_here][2][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
                   p_exterior[0][0][p_here][q] = value;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
             if (axis >= 2)
@@ -363,12 +335,16 @@ void gradient(
               {
                 for (int q = 0; q < 3; ++q)
                 {
-                  const lanes value = permute(value_weight * p[other_batch][0][p_here][q][0] + value_weight_2 * p[other_batch][0][p_here][q][1] + value_weight_3 * p[other_batch][0][p_here][q][2], source_lane);
+                  const lanes first = p[other_batch][0][p_here][q][0];
+                  const lanes rise = p[other_batch][0][p_here][q][1] - first;
+                  const lanes rise_2 = p[other_batch][0][p_here][q][2] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
                   p_exterior[0][0][p_here][q] = value;
                 }
-                fetch_lines(&fetcher, 3);
+                fetch_lines(&fetcher, 4);
               }
             }
+            permute_all(p_exterior, source_lane);
           }
           if (other_batch < 0)
           {
@@ -427,7 +403,7 @@ void gradient(
               for (int q = 0; q < 4; ++q)
               {
                 const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
-                const lanes p_2 = p_traces[side][0][0][p_here][q];
+                const lanes p_2 = p_traces[0][0][p_here][q];
                 const lanes p_plus = p_exterior_values[0][0][p_here][q];
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
                 const lanes p_value_term = scale_factor * (p_2 - p_plus) * surface_element_here;
@@ -436,14 +412,14 @@ void gradient(
                 const lanes p_normal_term_2 = -normal_1 * p_value_term;
                 const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
                 const lanes p_normal_term_3 = -normal_2 * p_value_term;
-                face_fluxes[side][0][0][p_here][q] = p_normal_term;
+                fluxes[side][0][0][p_here][q] = p_normal_term;
                 handover[given][0][0][p_here][q] = p_normal_term;
-                face_fluxes[side][0][1][p_here][q] = p_normal_term_2;
+                fluxes[side][0][1][p_here][q] = p_normal_term_2;
                 handover[given][0][1][p_here][q] = p_normal_term_2;
-                face_fluxes[side][0][2][p_here][q] = p_normal_term_3;
+                fluxes[side][0][2][p_here][q] = p_normal_term_3;
                 handover[given][0][2][p_here][q] = p_normal_term_3;
               }
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 6);
             }
           }
           if (given < 0)
@@ -457,32 +433,45 @@ void gradient(
               for (int q = 0; q < 4; ++q)
               {
                 const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
-                const lanes p_2 = p_traces[side][0][0][p_here][q];
+                const lanes p_2 = p_traces[0][0][p_here][q];
                 const lanes p_plus = p_exterior_values[0][0][p_here][q];
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
                 const lanes p_value_term = scale_factor * (p_2 - p_plus) * surface_element_here;
                 const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
                 const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
-                face_fluxes[side][0][0][p_here][q] = -normal_0 * p_value_term;
-                face_fluxes[side][0][1][p_here][q] = -normal_1 * p_value_term;
-                face_fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
+                fluxes[side][0][0][p_here][q] = -normal_0 * p_value_term;
+                fluxes[side][0][1][p_here][q] = -normal_1 * p_value_term;
+                fluxes[side][0][2][p_here][q] = -normal_2 * p_value_term;
               }
-              fetch_lines(&fetcher, 5);
+              fetch_lines(&fetcher, 6);
             }
           }
         }
+
+        /* Lanes on the boundary */
         if (boundary >= 0)
         {
-          for (int c = 0; c < 3; ++c)
+
+          /* The face's quadrature points */
+          const lanes is_interior_here = is_interior[batch][face][0];
+          const lanes is_open_here = is_open[boundary][0];
+          const lanes scale_factor = scale * (1.0 - is_interior_here) * is_open_here;
+          for (int p_here = 0; p_here < 4; ++p_here)
           {
-            for (int p_here = 0; p_here < 4; ++p_here)
+            for (int q = 0; q < 4; ++q)
             {
-              for (int q = 0; q < 4; ++q)
-              {
-                face_fluxes[side][0][c][p_here][q] += boundary_fluxes[0][c][p_here][q];
-              }
+              const lanes normal_0 = normal[face_row[batch][face]][0][p_here][q];
+              const lanes p_2 = p_traces[0][0][p_here][q];
+              const lanes given_pressure_here = given_pressure[boundary][0][p_here][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p_here][q];
+              const lanes p_term = scale_factor * (p_2 - given_pressure_here) * surface_element_here;
+              const lanes normal_1 = normal[face_row[batch][face]][1][p_here][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p_here][q];
+              fluxes[side][0][0][p_here][q] += -normal_0 * p_term;
+              fluxes[side][0][1][p_here][q] += -normal_1 * p_term;
+              fluxes[side][0][2][p_here][q] += -normal_2 * p_term;
             }
-            fetch_lines(&fetcher, 4);
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
       }
@@ -496,8 +485,8 @@ void gradient(
           {
             for (int k = 0; k < 4; ++k)
             {
-              const lanes entry = face_fluxes[0][0][c][j][k];
-              const lanes entry_2 = face_fluxes[1][0][c][j][k];
+              const lanes entry = fluxes[0][0][c][j][k];
+              const lanes entry_2 = fluxes[1][0][c][j][k];
               result[batch][c][0][j][k] += 1.52678812545727 * entry - 0.11391719628199 * entry_2;
               result[batch][c][1][j][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][2][j][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
@@ -517,8 +506,8 @@ void gradient(
           {
             for (int k = 0; k < 4; ++k)
             {
-              const lanes entry = face_fluxes[0][0][c][i][k];
-              const lanes entry_2 = face_fluxes[1][0][c][i][k];
+              const lanes entry = fluxes[0][0][c][i][k];
+              const lanes entry_2 = fluxes[1][0][c][i][k];
               result[batch][c][i][0][k] += 1.52678812545727 * entry - 0.11391719628199 * entry_2;
               result[batch][c][i][1][k] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][2][k] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
@@ -538,8 +527,8 @@ void gradient(
           {
             for (int j = 0; j < 4; ++j)
             {
-              const lanes entry = face_fluxes[0][0][c][i][j];
-              const lanes entry_2 = face_fluxes[1][0][c][i][j];
+              const lanes entry = fluxes[0][0][c][i][j];
+              const lanes entry_2 = fluxes[1][0][c][i][j];
               result[batch][c][i][j][0] += 1.52678812545727 * entry - 0.11391719628199 * entry_2;
               result[batch][c][i][j][1] += -0.813632449486927 * entry + 0.400761520311651 * entry_2;
               result[batch][c][i][j][2] += 0.40076152031165 * entry - 0.813632449486928 * entry_2;
@@ -561,6 +550,7 @@ void gradient(
       expect_row(&fetcher, inverse_jacobian[upcoming], sizeof inverse_jacobian[upcoming]);
       expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
       expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -583,7 +573,6 @@ void gradient(
           }
         }
       }
-      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)

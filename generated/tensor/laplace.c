@@ -132,197 +132,87 @@ void laplace(
         }
       }
     }
-
-    /* On a pair of faces: [side][value, outward derivative][component][point] */
-    lanes u_traces[2][2][1][3][3];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis <= 0)
-      {
 
-        /* Axis 0: the traces of u */
-        for (int j = 0; j < 3; ++j)
-        {
-          for (int k = 0; k < 3; ++k)
-          {
-            const lanes even = u[batch][0][0][j][k] + u[batch][0][2][j][k];
-            const lanes middle = u[batch][0][1][j][k];
-            const lanes odd = u[batch][0][0][j][k] - u[batch][0][2][j][k];
-            const lanes symmetric = 0.833333333333333 * even - 0.666666666666667 * middle;
-            const lanes antisymmetric = 0.645497224367903 * odd;
-            const lanes symmetric_2 = 3.33333333333333 * even - 6.66666666666667 * middle;
-            const lanes antisymmetric_2 = 1.29099444873581 * odd;
-            u_traces[0][0][0][j][k] = symmetric + antisymmetric;
-            u_traces[1][0][0][j][k] = symmetric - antisymmetric;
-            u_traces[0][1][0][j][k] = symmetric_2 + antisymmetric_2;
-            u_traces[1][1][0][j][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 3);
-          }
-        }
-      }
-      if (axis == 1)
-      {
-
-        /* Axis 1: the traces of u */
-        for (int i = 0; i < 3; ++i)
-        {
-          for (int k = 0; k < 3; ++k)
-          {
-            const lanes even = u[batch][0][i][0][k] + u[batch][0][i][2][k];
-            const lanes middle = u[batch][0][i][1][k];
-            const lanes odd = u[batch][0][i][0][k] - u[batch][0][i][2][k];
-            const lanes symmetric = 0.833333333333333 * even - 0.666666666666667 * middle;
-            const lanes antisymmetric = 0.645497224367903 * odd;
-            const lanes symmetric_2 = 3.33333333333333 * even - 6.66666666666667 * middle;
-            const lanes antisymmetric_2 = 1.29099444873581 * odd;
-            u_traces[0][0][0][i][k] = symmetric + antisymmetric;
-            u_traces[1][0][0][i][k] = symmetric - antisymmetric;
-            u_traces[0][1][0][i][k] = symmetric_2 + antisymmetric_2;
-            u_traces[1][1][0][i][k] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 3);
-          }
-        }
-      }
-      if (axis >= 2)
-      {
-
-        /* Axis 2: the traces of u */
-        for (int i = 0; i < 3; ++i)
-        {
-          for (int j = 0; j < 3; ++j)
-          {
-            const lanes even = u[batch][0][i][j][0] + u[batch][0][i][j][2];
-            const lanes middle = u[batch][0][i][j][1];
-            const lanes odd = u[batch][0][i][j][0] - u[batch][0][i][j][2];
-            const lanes symmetric = 0.833333333333333 * even - 0.666666666666667 * middle;
-            const lanes antisymmetric = 0.645497224367903 * odd;
-            const lanes symmetric_2 = 3.33333333333333 * even - 6.66666666666667 * middle;
-            const lanes antisymmetric_2 = 1.29099444873581 * odd;
-            u_traces[0][0][0][i][j] = symmetric + antisymmetric;
-            u_traces[1][0][0][i][j] = symmetric - antisymmetric;
-            u_traces[0][1][0][i][j] = symmetric_2 + antisymmetric_2;
-            u_traces[1][1][0][i][j] = symmetric_2 - antisymmetric_2;
-            fetch_lines(&fetcher, 3);
-          }
-        }
-      }
+      /* Fluxes on a pair of faces: [side][value, outward derivative][component][point] */
+      lanes own_fluxes[2][2][1][3][3]; stored_lanes (*fluxes[])[1][3][3] = {own_fluxes[0], own_fluxes[1]};
 
       /* The faces at both ends of the axis */
       for (int side = 0; side < 2; ++side)
       {
         const int face = 2 * axis + side;
-
-        /* Lanes on the boundary */
+        const int taken = taken_row[batch][face];
         const int boundary = boundary_row[batch][face];
-        lanes boundary_fluxes[2][1][3][3];
-        if (boundary >= 0)
+
+        /* On this side: [value, outward derivative][component][point] */
+        lanes u_traces[2][1][3][3];
+        const int needs_traces = (taken < 0) || (boundary >= 0);
+        if (needs_traces > 0)
         {
-
-          /* Derivatives along the face, and their fluxes: [axis][component][point] */
-          lanes u_tangential[2][1][3][3];
-
-          /* Derivatives along the face */
-          for (int j = 0; j < 3; ++j)
+          const real value_weight = trace_weights_3[0][side][1];
+          const real value_weight_2 = trace_weights_3[0][side][2];
+          const real slope_weight = trace_weights_3[1][side][1];
+          const real slope_weight_2 = trace_weights_3[1][side][2];
+          if (axis <= 0)
           {
-            const lanes even = u_traces[side][0][0][0][j] + u_traces[side][0][0][2][j];
-            const lanes middle = u_traces[side][0][0][1][j];
-            const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][2][j];
-            const lanes symmetric = -1.29099444873581 * odd;
-            const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
-            u_tangential[0][0][0][j] = symmetric + antisymmetric;
-            u_tangential[0][0][1][j] = -1.29099444873581 * odd;
-            u_tangential[0][0][2][j] = symmetric - antisymmetric;
-          }
-          for (int i = 0; i < 3; ++i)
-          {
-            const lanes even = u_traces[side][0][0][i][0] + u_traces[side][0][0][i][2];
-            const lanes middle = u_traces[side][0][0][i][1];
-            const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][2];
-            const lanes symmetric = -1.29099444873581 * odd;
-            const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
-            u_tangential[1][0][i][0] = symmetric + antisymmetric;
-            u_tangential[1][0][i][1] = -1.29099444873581 * odd;
-            u_tangential[1][0][i][2] = symmetric - antisymmetric;
-          }
-
-          /* The face's quadrature points */
-          const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes is_open_here = is_open[boundary][0];
-          const lanes is_open_factor = (1.0 - is_interior_here) * is_open_here;
-          const lanes penalty_scale_here = penalty_scale[batch][face][0];
-          const lanes penalty_scale_factor = 18.0 * penalty_scale_here;
-          for (int p = 0; p < 3; ++p)
-          {
-            for (int q = 0; q < 3; ++q)
+            for (int p = 0; p < 3; ++p)
             {
-              const lanes u_here = u_traces[side][0][0][p][q];
-              const lanes given_pressure_here = given_pressure[boundary][0][p][q];
-              const lanes u_term = u_here - given_pressure_here;
-              const lanes du_dout = u_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
-              const lanes du_dr = u_tangential[1][0][p][q];
-              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-              const lanes du_ds = u_tangential[0][0][p][q];
-              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-              const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-              const lanes metric = is_open_factor * surface_element_here;
-              const lanes flux_dq_dn = -u_term * metric;
-              boundary_fluxes[0][0][p][q] = (penalty_scale_factor * u_term - du_dn) * metric;
-              boundary_fluxes[1][0][p][q] = flux_dq_dn * normal_metric_2;
-              u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
-              u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
-              fetch_lines(&fetcher, 3);
+              for (int q = 0; q < 3; ++q)
+              {
+                const lanes first = u[batch][0][0][p][q];
+                const lanes rise = u[batch][0][1][p][q] - first;
+                const lanes rise_2 = u[batch][0][2][p][q] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
+                const lanes slope = slope_weight * rise + slope_weight_2 * rise_2;
+                u_traces[0][0][p][q] = value;
+                u_traces[1][0][p][q] = slope;
+              }
+              fetch_lines(&fetcher, 5);
             }
           }
-
-          /* Integrate along the face */
-          for (int j = 0; j < 3; ++j)
+          if (axis == 1)
           {
-            const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][2][j];
-            const lanes middle = u_tangential[0][0][1][j];
-            const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][2][j];
-            const lanes symmetric = -2.58198889747161 * odd;
-            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
-            boundary_fluxes[0][0][0][j] += symmetric + antisymmetric;
-            boundary_fluxes[0][0][1][j] += 5.16397779494322 * odd;
-            boundary_fluxes[0][0][2][j] += symmetric - antisymmetric;
+            for (int p = 0; p < 3; ++p)
+            {
+              for (int q = 0; q < 3; ++q)
+              {
+                const lanes first = u[batch][0][p][0][q];
+                const lanes rise = u[batch][0][p][1][q] - first;
+                const lanes rise_2 = u[batch][0][p][2][q] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
+                const lanes slope = slope_weight * rise + slope_weight_2 * rise_2;
+                u_traces[0][0][p][q] = value;
+                u_traces[1][0][p][q] = slope;
+              }
+              fetch_lines(&fetcher, 5);
+            }
           }
-          for (int i = 0; i < 3; ++i)
+          if (axis >= 2)
           {
-            const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][2];
-            const lanes middle = u_tangential[1][0][i][1];
-            const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][2];
-            const lanes symmetric = -2.58198889747161 * odd;
-            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
-            boundary_fluxes[0][0][i][0] += symmetric + antisymmetric;
-            boundary_fluxes[0][0][i][1] += 5.16397779494322 * odd;
-            boundary_fluxes[0][0][i][2] += symmetric - antisymmetric;
+            for (int p = 0; p < 3; ++p)
+            {
+              for (int q = 0; q < 3; ++q)
+              {
+                const lanes first = u[batch][0][p][q][0];
+                const lanes rise = u[batch][0][p][q][1] - first;
+                const lanes rise_2 = u[batch][0][p][q][2] - first;
+                const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
+                const lanes slope = slope_weight * rise + slope_weight_2 * rise_2;
+                u_traces[0][0][p][q] = value;
+                u_traces[1][0][p][q] = slope;
+              }
+              fetch_lines(&fetcher, 5);
+            }
           }
         }
 
         /* An earlier batch may have left this face's fluxes */
-        const int taken = taken_row[batch][face];
         if (taken >= 0)
         {
-          const lane_indices source_lane = neighbour_lane[batch][face];
           const lanes is_interior_here = is_interior[batch][face][0];
-          for (int p = 0; p < 3; ++p)
-          {
-            for (int q = 0; q < 3; ++q)
-            {
-              const lanes flux = permute(handover[taken][0][0][p][q], source_lane);
-              u_traces[side][0][0][p][q] = is_interior_here * flux;
-            }
-          }
-          for (int p = 0; p < 3; ++p)
-          {
-            for (int q = 0; q < 3; ++q)
-            {
-              const lanes flux = permute(handover[taken][1][0][p][q], source_lane);
-              u_traces[side][1][0][p][q] = is_interior_here * flux;
-            }
-          }
+          const lane_indices source_lane = neighbour_lane[batch][face];
+          take_over(fluxes[side], handover[taken], source_lane, is_interior_here, (boundary < 0) && (given_row[batch][2 * axis + 1 - side] != taken));
         }
         if (taken < 0)
         {
@@ -333,24 +223,25 @@ void laplace(
           if (other_batch >= 0)
           {
             const lane_indices source_lane = neighbour_lane[batch][face];
-            const real value_weight = trace_weights_3[0][1 - side][0];
-            const real value_weight_2 = trace_weights_3[0][1 - side][1];
-            const real value_weight_3 = trace_weights_3[0][1 - side][2];
-            const real slope_weight = trace_weights_3[1][1 - side][0];
-            const real slope_weight_2 = trace_weights_3[1][1 - side][1];
-            const real slope_weight_3 = trace_weights_3[1][1 - side][2];
+            const real value_weight = trace_weights_3[0][1 - side][1];
+            const real value_weight_2 = trace_weights_3[0][1 - side][2];
+            const real slope_weight = trace_weights_3[1][1 - side][1];
+            const real slope_weight_2 = trace_weights_3[1][1 - side][2];
             if (axis <= 0)
             {
               for (int p = 0; p < 3; ++p)
               {
                 for (int q = 0; q < 3; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][0][0][p][q] + value_weight_2 * u[other_batch][0][1][p][q] + value_weight_3 * u[other_batch][0][2][p][q], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][0][0][p][q] + slope_weight_2 * u[other_batch][0][1][p][q] + slope_weight_3 * u[other_batch][0][2][p][q], source_lane);
+                  const lanes first = u[other_batch][0][0][p][q];
+                  const lanes rise = u[other_batch][0][1][p][q] - first;
+                  const lanes rise_2 = u[other_batch][0][2][p][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2;
                   u_exterior[0][0][p][q] = value;
                   u_exterior[1][0][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
             if (axis == 1)
@@ -359,12 +250,15 @@ void laplace(
               {
                 for (int q = 0; q < 3; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][0][p][0][q] + value_weight_2 * u[other_batch][0][p][1][q] + value_weight_3 * u[other_batch][0][p][2][q], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][0][p][0][q] + slope_weight_2 * u[other_batch][0][p][1][q] + slope_weight_3 * u[other_batch][0][p][2][q], source_lane);
+                  const lanes first = u[other_batch][0][p][0][q];
+                  const lanes rise = u[other_batch][0][p][1][q] - first;
+                  const lanes rise_2 = u[other_batch][0][p][2][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2;
                   u_exterior[0][0][p][q] = value;
                   u_exterior[1][0][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
             if (axis >= 2)
@@ -373,14 +267,18 @@ void laplace(
               {
                 for (int q = 0; q < 3; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][0][p][q][0] + value_weight_2 * u[other_batch][0][p][q][1] + value_weight_3 * u[other_batch][0][p][q][2], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][0][p][q][0] + slope_weight_2 * u[other_batch][0][p][q][1] + slope_weight_3 * u[other_batch][0][p][q][2], source_lane);
+                  const lanes first = u[other_batch][0][p][q][0];
+                  const lanes rise = u[other_batch][0][p][q][1] - first;
+                  const lanes rise_2 = u[other_batch][0][p][q][2] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2;
                   u_exterior[0][0][p][q] = value;
                   u_exterior[1][0][p][q] = slope;
                 }
-                fetch_lines(&fetcher, 6);
+                fetch_lines(&fetcher, 5);
               }
             }
+            permute_all(u_exterior, source_lane);
           }
           if (other_batch < 0)
           {
@@ -407,9 +305,9 @@ void laplace(
             /* Derivatives along the face */
             for (int j = 0; j < 3; ++j)
             {
-              const lanes even = u_traces[side][0][0][0][j] + u_traces[side][0][0][2][j];
-              const lanes middle = u_traces[side][0][0][1][j];
-              const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][2][j];
+              const lanes even = u_traces[0][0][0][j] + u_traces[0][0][2][j];
+              const lanes middle = u_traces[0][0][1][j];
+              const lanes odd = u_traces[0][0][0][j] - u_traces[0][0][2][j];
               const lanes symmetric = -1.29099444873581 * odd;
               const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
               u_tangential[0][0][0][j] = symmetric + antisymmetric;
@@ -418,9 +316,9 @@ void laplace(
             }
             for (int i = 0; i < 3; ++i)
             {
-              const lanes even = u_traces[side][0][0][i][0] + u_traces[side][0][0][i][2];
-              const lanes middle = u_traces[side][0][0][i][1];
-              const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][2];
+              const lanes even = u_traces[0][0][i][0] + u_traces[0][0][i][2];
+              const lanes middle = u_traces[0][0][i][1];
+              const lanes odd = u_traces[0][0][i][0] - u_traces[0][0][i][2];
               const lanes symmetric = -1.29099444873581 * odd;
               const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
               u_tangential[1][0][i][0] = symmetric + antisymmetric;
@@ -461,7 +359,7 @@ void laplace(
               {
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
                 const lanes metric = metric_factor * surface_element_here;
-                const lanes du_dout = u_traces[side][1][0][p][q];
+                const lanes du_dout = u_traces[1][0][p][q];
                 const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
                 const lanes du_dr = u_tangential[1][0][p][q];
                 const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
@@ -475,20 +373,20 @@ void laplace(
                 const lanes du_ds_plus = u_exterior_tangential[0][0][p][q];
                 const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
                 const lanes du_dn_plus = du_dout_plus * exterior_metric_2 + du_dr_plus * exterior_metric_1 + du_ds_plus * exterior_metric_0;
-                const lanes u_here = u_traces[side][0][0][p][q];
+                const lanes u_here = u_traces[0][0][p][q];
                 const lanes u_plus = u_exterior[0][0][p][q];
                 const lanes u_jump = u_here - u_plus;
                 const lanes u_slope_term = du_dn + du_dn_plus - penalty_scale_factor * u_jump;
                 const lanes flux_dq_dn = -u_jump * metric;
-                u_traces[side][0][0][p][q] = -metric * u_slope_term;
+                fluxes[side][0][0][p][q] = -metric * u_slope_term;
                 handover[given][0][0][p][q] = metric * u_slope_term;
-                u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
+                fluxes[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
                 handover[given][1][0][p][q] = flux_dq_dn * exterior_metric_2;
                 u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
                 u_exterior_tangential[1][0][p][q] = flux_dq_dn * exterior_metric_1;
                 u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
                 u_exterior_tangential[0][0][p][q] = flux_dq_dn * exterior_metric_0;
-                fetch_lines(&fetcher, 4);
+                fetch_lines(&fetcher, 5);
               }
             }
 
@@ -500,9 +398,9 @@ void laplace(
               const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][2][j];
               const lanes symmetric = -2.58198889747161 * odd;
               const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
-              u_traces[side][0][0][0][j] += symmetric + antisymmetric;
-              u_traces[side][0][0][1][j] += 5.16397779494322 * odd;
-              u_traces[side][0][0][2][j] += symmetric - antisymmetric;
+              fluxes[side][0][0][0][j] += symmetric + antisymmetric;
+              fluxes[side][0][0][1][j] += 5.16397779494322 * odd;
+              fluxes[side][0][0][2][j] += symmetric - antisymmetric;
             }
             for (int i = 0; i < 3; ++i)
             {
@@ -511,9 +409,9 @@ void laplace(
               const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][2];
               const lanes symmetric = -2.58198889747161 * odd;
               const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
-              u_traces[side][0][0][i][0] += symmetric + antisymmetric;
-              u_traces[side][0][0][i][1] += 5.16397779494322 * odd;
-              u_traces[side][0][0][i][2] += symmetric - antisymmetric;
+              fluxes[side][0][0][i][0] += symmetric + antisymmetric;
+              fluxes[side][0][0][i][1] += 5.16397779494322 * odd;
+              fluxes[side][0][0][i][2] += symmetric - antisymmetric;
             }
             for (int j = 0; j < 3; ++j)
             {
@@ -548,9 +446,9 @@ void laplace(
             /* Derivatives along the face */
             for (int j = 0; j < 3; ++j)
             {
-              const lanes even = u_traces[side][0][0][0][j] + u_traces[side][0][0][2][j];
-              const lanes middle = u_traces[side][0][0][1][j];
-              const lanes odd = u_traces[side][0][0][0][j] - u_traces[side][0][0][2][j];
+              const lanes even = u_traces[0][0][0][j] + u_traces[0][0][2][j];
+              const lanes middle = u_traces[0][0][1][j];
+              const lanes odd = u_traces[0][0][0][j] - u_traces[0][0][2][j];
               const lanes symmetric = -1.29099444873581 * odd;
               const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
               u_tangential[0][0][0][j] = symmetric + antisymmetric;
@@ -559,9 +457,9 @@ void laplace(
             }
             for (int i = 0; i < 3; ++i)
             {
-              const lanes even = u_traces[side][0][0][i][0] + u_traces[side][0][0][i][2];
-              const lanes middle = u_traces[side][0][0][i][1];
-              const lanes odd = u_traces[side][0][0][i][0] - u_traces[side][0][0][i][2];
+              const lanes even = u_traces[0][0][i][0] + u_traces[0][0][i][2];
+              const lanes middle = u_traces[0][0][i][1];
+              const lanes odd = u_traces[0][0][i][0] - u_traces[0][0][i][2];
               const lanes symmetric = -1.29099444873581 * odd;
               const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
               u_tangential[1][0][i][0] = symmetric + antisymmetric;
@@ -600,10 +498,10 @@ void laplace(
             {
               for (int q = 0; q < 3; ++q)
               {
-                const lanes u_here = u_traces[side][0][0][p][q];
+                const lanes u_here = u_traces[0][0][p][q];
                 const lanes u_plus = u_exterior[0][0][p][q];
                 const lanes u_jump = u_here - u_plus;
-                const lanes du_dout = u_traces[side][1][0][p][q];
+                const lanes du_dout = u_traces[1][0][p][q];
                 const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
                 const lanes du_dr = u_tangential[1][0][p][q];
                 const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
@@ -620,8 +518,8 @@ void laplace(
                 const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
                 const lanes metric = metric_factor * surface_element_here;
                 const lanes flux_dq_dn = -u_jump * metric;
-                u_traces[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
-                u_traces[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
+                fluxes[side][0][0][p][q] = (penalty_scale_factor * u_jump - du_dn - du_dn_plus) * metric;
+                fluxes[side][1][0][p][q] = flux_dq_dn * normal_metric_2;
                 u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
                 u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
                 fetch_lines(&fetcher, 4);
@@ -636,9 +534,9 @@ void laplace(
               const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][2][j];
               const lanes symmetric = -2.58198889747161 * odd;
               const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
-              u_traces[side][0][0][0][j] += symmetric + antisymmetric;
-              u_traces[side][0][0][1][j] += 5.16397779494322 * odd;
-              u_traces[side][0][0][2][j] += symmetric - antisymmetric;
+              fluxes[side][0][0][0][j] += symmetric + antisymmetric;
+              fluxes[side][0][0][1][j] += 5.16397779494322 * odd;
+              fluxes[side][0][0][2][j] += symmetric - antisymmetric;
             }
             for (int i = 0; i < 3; ++i)
             {
@@ -647,27 +545,97 @@ void laplace(
               const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][2];
               const lanes symmetric = -2.58198889747161 * odd;
               const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
-              u_traces[side][0][0][i][0] += symmetric + antisymmetric;
-              u_traces[side][0][0][i][1] += 5.16397779494322 * odd;
-              u_traces[side][0][0][i][2] += symmetric - antisymmetric;
+              fluxes[side][0][0][i][0] += symmetric + antisymmetric;
+              fluxes[side][0][0][i][1] += 5.16397779494322 * odd;
+              fluxes[side][0][0][i][2] += symmetric - antisymmetric;
             }
           }
         }
+
+        /* Lanes on the boundary */
         if (boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][1][3][3];
+
+          /* Derivatives along the face */
+          for (int j = 0; j < 3; ++j)
+          {
+            const lanes even = u_traces[0][0][0][j] + u_traces[0][0][2][j];
+            const lanes middle = u_traces[0][0][1][j];
+            const lanes odd = u_traces[0][0][0][j] - u_traces[0][0][2][j];
+            const lanes symmetric = -1.29099444873581 * odd;
+            const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
+            u_tangential[0][0][0][j] = symmetric + antisymmetric;
+            u_tangential[0][0][1][j] = -1.29099444873581 * odd;
+            u_tangential[0][0][2][j] = symmetric - antisymmetric;
+          }
+          for (int i = 0; i < 3; ++i)
+          {
+            const lanes even = u_traces[0][0][i][0] + u_traces[0][0][i][2];
+            const lanes middle = u_traces[0][0][i][1];
+            const lanes odd = u_traces[0][0][i][0] - u_traces[0][0][i][2];
+            const lanes symmetric = -1.29099444873581 * odd;
+            const lanes antisymmetric = -2.58198889747161 * even + 5.16397779494322 * middle;
+            u_tangential[1][0][i][0] = symmetric + antisymmetric;
+            u_tangential[1][0][i][1] = -1.29099444873581 * odd;
+            u_tangential[1][0][i][2] = symmetric - antisymmetric;
+          }
+
+          /* The face's quadrature points */
+          const lanes is_interior_here = is_interior[batch][face][0];
+          const lanes is_open_here = is_open[boundary][0];
+          const lanes is_open_factor = (1.0 - is_interior_here) * is_open_here;
+          const lanes penalty_scale_here = penalty_scale[batch][face][0];
+          const lanes penalty_scale_factor = 18.0 * penalty_scale_here;
           for (int p = 0; p < 3; ++p)
           {
             for (int q = 0; q < 3; ++q)
             {
-              u_traces[side][0][0][p][q] += boundary_fluxes[0][0][p][q];
+              const lanes u_here = u_traces[0][0][p][q];
+              const lanes given_pressure_here = given_pressure[boundary][0][p][q];
+              const lanes u_term = u_here - given_pressure_here;
+              const lanes du_dout = u_traces[1][0][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+              const lanes du_dr = u_tangential[1][0][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes du_ds = u_tangential[0][0][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+              const lanes du_dn = du_dout * normal_metric_2 + du_dr * normal_metric_1 + du_ds * normal_metric_0;
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes metric = is_open_factor * surface_element_here;
+              const lanes flux_dq_dn = -u_term * metric;
+              fluxes[side][0][0][p][q] += (penalty_scale_factor * u_term - du_dn) * metric;
+              fluxes[side][1][0][p][q] += flux_dq_dn * normal_metric_2;
+              u_tangential[1][0][p][q] = flux_dq_dn * normal_metric_1;
+              u_tangential[0][0][p][q] = flux_dq_dn * normal_metric_0;
+              fetch_lines(&fetcher, 3);
             }
           }
-          for (int p = 0; p < 3; ++p)
+
+          /* Integrate along the face */
+          for (int j = 0; j < 3; ++j)
           {
-            for (int q = 0; q < 3; ++q)
-            {
-              u_traces[side][1][0][p][q] += boundary_fluxes[1][0][p][q];
-            }
+            const lanes even = u_tangential[0][0][0][j] + u_tangential[0][0][2][j];
+            const lanes middle = u_tangential[0][0][1][j];
+            const lanes odd = u_tangential[0][0][0][j] - u_tangential[0][0][2][j];
+            const lanes symmetric = -2.58198889747161 * odd;
+            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
+            fluxes[side][0][0][0][j] += symmetric + antisymmetric;
+            fluxes[side][0][0][1][j] += 5.16397779494322 * odd;
+            fluxes[side][0][0][2][j] += symmetric - antisymmetric;
+          }
+          for (int i = 0; i < 3; ++i)
+          {
+            const lanes even = u_tangential[1][0][i][0] + u_tangential[1][0][i][2];
+            const lanes middle = u_tangential[1][0][i][1];
+            const lanes odd = u_tangential[1][0][i][0] - u_tangential[1][0][i][2];
+            const lanes symmetric = -2.58198889747161 * odd;
+            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle;
+            fluxes[side][0][0][i][0] += symmetric + antisymmetric;
+            fluxes[side][0][0][i][1] += 5.16397779494322 * odd;
+            fluxes[side][0][0][i][2] += symmetric - antisymmetric;
           }
         }
         for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
@@ -680,17 +648,17 @@ void laplace(
         {
           for (int k = 0; k < 3; ++k)
           {
-            const lanes even = u_gradient[0][0][0][j][k] + u_gradient[0][0][2][j][k];
+            const lanes even = fluxes[0][0][0][j][k] + fluxes[1][0][0][j][k];
+            const lanes odd = fluxes[0][0][0][j][k] - fluxes[1][0][0][j][k];
+            const lanes even_2 = fluxes[0][1][0][j][k] + fluxes[1][1][0][j][k];
+            const lanes odd_2 = fluxes[0][1][0][j][k] - fluxes[1][1][0][j][k];
+            const lanes even_3 = u_gradient[0][0][0][j][k] + u_gradient[0][0][2][j][k];
             const lanes middle = u_gradient[0][0][1][j][k];
-            const lanes odd = u_gradient[0][0][0][j][k] - u_gradient[0][0][2][j][k];
-            const lanes even_2 = u_traces[0][0][0][j][k] + u_traces[1][0][0][j][k];
-            const lanes odd_2 = u_traces[0][0][0][j][k] - u_traces[1][0][0][j][k];
-            const lanes even_3 = u_traces[0][1][0][j][k] + u_traces[1][1][0][j][k];
-            const lanes odd_3 = u_traces[0][1][0][j][k] - u_traces[1][1][0][j][k];
-            const lanes symmetric = -2.58198889747161 * odd + 0.833333333333333 * even_2 + 3.33333333333333 * even_3;
-            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle + 0.645497224367903 * odd_2 + 1.29099444873581 * odd_3;
+            const lanes odd_3 = u_gradient[0][0][0][j][k] - u_gradient[0][0][2][j][k];
+            const lanes symmetric = 0.833333333333333 * even + 3.33333333333333 * even_2 - 2.58198889747161 * odd_3;
+            const lanes antisymmetric = 0.645497224367903 * odd + 1.29099444873581 * odd_2 - 1.29099444873581 * even_3 - 1.29099444873581 * middle;
             result[batch][0][0][j][k] = symmetric + antisymmetric;
-            result[batch][0][1][j][k] = even_2 - 2.0 * symmetric;
+            result[batch][0][1][j][k] = even - 2.0 * symmetric;
             result[batch][0][2][j][k] = symmetric - antisymmetric;
             fetch_lines(&fetcher, 4);
           }
@@ -704,17 +672,17 @@ void laplace(
         {
           for (int k = 0; k < 3; ++k)
           {
-            const lanes even = u_gradient[1][0][i][0][k] + u_gradient[1][0][i][2][k];
+            const lanes even = fluxes[0][0][0][i][k] + fluxes[1][0][0][i][k];
+            const lanes odd = fluxes[0][0][0][i][k] - fluxes[1][0][0][i][k];
+            const lanes even_2 = fluxes[0][1][0][i][k] + fluxes[1][1][0][i][k];
+            const lanes odd_2 = fluxes[0][1][0][i][k] - fluxes[1][1][0][i][k];
+            const lanes even_3 = u_gradient[1][0][i][0][k] + u_gradient[1][0][i][2][k];
             const lanes middle = u_gradient[1][0][i][1][k];
-            const lanes odd = u_gradient[1][0][i][0][k] - u_gradient[1][0][i][2][k];
-            const lanes even_2 = u_traces[0][0][0][i][k] + u_traces[1][0][0][i][k];
-            const lanes odd_2 = u_traces[0][0][0][i][k] - u_traces[1][0][0][i][k];
-            const lanes even_3 = u_traces[0][1][0][i][k] + u_traces[1][1][0][i][k];
-            const lanes odd_3 = u_traces[0][1][0][i][k] - u_traces[1][1][0][i][k];
-            const lanes symmetric = -2.58198889747161 * odd + 0.833333333333333 * even_2 + 3.33333333333333 * even_3;
-            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle + 0.645497224367903 * odd_2 + 1.29099444873581 * odd_3;
+            const lanes odd_3 = u_gradient[1][0][i][0][k] - u_gradient[1][0][i][2][k];
+            const lanes symmetric = 0.833333333333333 * even + 3.33333333333333 * even_2 - 2.58198889747161 * odd_3;
+            const lanes antisymmetric = 0.645497224367903 * odd + 1.29099444873581 * odd_2 - 1.29099444873581 * even_3 - 1.29099444873581 * middle;
             result[batch][0][i][0][k] += symmetric + antisymmetric;
-            result[batch][0][i][1][k] += even_2 - 2.0 * symmetric;
+            result[batch][0][i][1][k] += even - 2.0 * symmetric;
             result[batch][0][i][2][k] += symmetric - antisymmetric;
             fetch_lines(&fetcher, 5);
           }
@@ -728,17 +696,17 @@ void laplace(
         {
           for (int j = 0; j < 3; ++j)
           {
-            const lanes even = u_gradient[2][0][i][j][0] + u_gradient[2][0][i][j][2];
+            const lanes even = fluxes[0][0][0][i][j] + fluxes[1][0][0][i][j];
+            const lanes odd = fluxes[0][0][0][i][j] - fluxes[1][0][0][i][j];
+            const lanes even_2 = fluxes[0][1][0][i][j] + fluxes[1][1][0][i][j];
+            const lanes odd_2 = fluxes[0][1][0][i][j] - fluxes[1][1][0][i][j];
+            const lanes even_3 = u_gradient[2][0][i][j][0] + u_gradient[2][0][i][j][2];
             const lanes middle = u_gradient[2][0][i][j][1];
-            const lanes odd = u_gradient[2][0][i][j][0] - u_gradient[2][0][i][j][2];
-            const lanes even_2 = u_traces[0][0][0][i][j] + u_traces[1][0][0][i][j];
-            const lanes odd_2 = u_traces[0][0][0][i][j] - u_traces[1][0][0][i][j];
-            const lanes even_3 = u_traces[0][1][0][i][j] + u_traces[1][1][0][i][j];
-            const lanes odd_3 = u_traces[0][1][0][i][j] - u_traces[1][1][0][i][j];
-            const lanes symmetric = -2.58198889747161 * odd + 0.833333333333333 * even_2 + 3.33333333333333 * even_3;
-            const lanes antisymmetric = -1.29099444873581 * even - 1.29099444873581 * middle + 0.645497224367903 * odd_2 + 1.29099444873581 * odd_3;
+            const lanes odd_3 = u_gradient[2][0][i][j][0] - u_gradient[2][0][i][j][2];
+            const lanes symmetric = 0.833333333333333 * even + 3.33333333333333 * even_2 - 2.58198889747161 * odd_3;
+            const lanes antisymmetric = 0.645497224367903 * odd + 1.29099444873581 * odd_2 - 1.29099444873581 * even_3 - 1.29099444873581 * middle;
             result[batch][0][i][j][0] += symmetric + antisymmetric;
-            result[batch][0][i][j][1] += even_2 - 2.0 * symmetric;
+            result[batch][0][i][j][1] += even - 2.0 * symmetric;
             result[batch][0][i][j][2] += symmetric - antisymmetric;
             fetch_lines(&fetcher, 5);
           }
@@ -755,18 +723,8 @@ void laplace(
       expect_row(&fetcher, result[upcoming], sizeof result[upcoming]);
       expect_row(&fetcher, weighted_metric[upcoming], sizeof weighted_metric[upcoming]);
       expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
-      for (int side = 0; side < 2; ++side)
-      {
-        for (int axis = 0; axis < 3; ++axis)
-        {
-          const int taken = taken_row[upcoming][2 * axis + side];
-          if (taken < 0)
-          {
-            expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
-          }
-        }
-      }
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -778,7 +736,17 @@ void laplace(
           }
         }
       }
-      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal_metric[face_row[upcoming][2 * axis + side]], sizeof normal_metric[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)

@@ -169,7 +169,7 @@ void momentum(
           u_gradient[0][c][2][j][k] = symmetric_2 - antisymmetric_2;
           u_gradient[0][c][3][j][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -189,7 +189,7 @@ void momentum(
           u_gradient[1][c][i][2][k] = symmetric_2 - antisymmetric_2;
           u_gradient[1][c][i][3][k] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
       for (int i = 0; i < 4; ++i)
       {
@@ -209,7 +209,7 @@ void momentum(
           u_gradient[2][c][i][j][2] = symmetric_2 - antisymmetric_2;
           u_gradient[2][c][i][j][3] = symmetric - antisymmetric;
         }
-        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+        for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
       }
     }
 
@@ -279,325 +279,101 @@ void momentum(
         }
       }
     }
-
-    /* On a pair of faces: [side][value, outward derivative][component][point] */
-    lanes u_traces[2][2][3][4][5];
     for (int axis = 0; axis < 3; ++axis)
     {
-      if (axis <= 0)
-      {
 
-        /* Axis 0: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int j = 0; j < 4; ++j)
-          {
-            for (int k = 0; k < 4; ++k)
-            {
-              const lanes even = u[batch][c][0][j][k] + u[batch][c][3][j][k];
-              const lanes even_2 = u[batch][c][1][j][k] + u[batch][c][2][j][k];
-              const lanes odd = u[batch][c][0][j][k] - u[batch][c][3][j][k];
-              const lanes odd_2 = u[batch][c][1][j][k] - u[batch][c][2][j][k];
-              const lanes symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-              const lanes antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-              const lanes symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-              const lanes antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-              u_traces[0][0][c][j][k] = symmetric + antisymmetric;
-              u_traces[1][0][c][j][k] = symmetric - antisymmetric;
-              u_traces[0][1][c][j][k] = symmetric_2 + antisymmetric_2;
-              u_traces[1][1][c][j][k] = symmetric_2 - antisymmetric_2;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-      }
-      if (axis == 1)
-      {
-
-        /* Axis 1: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            for (int k = 0; k < 4; ++k)
-            {
-              const lanes even = u[batch][c][i][0][k] + u[batch][c][i][3][k];
-              const lanes even_2 = u[batch][c][i][1][k] + u[batch][c][i][2][k];
-              const lanes odd = u[batch][c][i][0][k] - u[batch][c][i][3][k];
-              const lanes odd_2 = u[batch][c][i][1][k] - u[batch][c][i][2][k];
-              const lanes symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-              const lanes antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-              const lanes symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-              const lanes antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-              u_traces[0][0][c][i][k] = symmetric + antisymmetric;
-              u_traces[1][0][c][i][k] = symmetric - antisymmetric;
-              u_traces[0][1][c][i][k] = symmetric_2 + antisymmetric_2;
-              u_traces[1][1][c][i][k] = symmetric_2 - antisymmetric_2;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-      }
-      if (axis >= 2)
-      {
-
-        /* Axis 2: the traces of u */
-        for (int c = 0; c < 3; ++c)
-        {
-          for (int i = 0; i < 4; ++i)
-          {
-            for (int j = 0; j < 4; ++j)
-            {
-              const lanes even = u[batch][c][i][j][0] + u[batch][c][i][j][3];
-              const lanes even_2 = u[batch][c][i][j][1] + u[batch][c][i][j][2];
-              const lanes odd = u[batch][c][i][j][0] - u[batch][c][i][j][3];
-              const lanes odd_2 = u[batch][c][i][j][1] - u[batch][c][i][j][2];
-              const lanes symmetric = 0.706435464587639 * even - 0.206435464587638 * even_2;
-              const lanes antisymmetric = 0.820352660869629 * odd - 0.607196984899289 * odd_2;
-              const lanes symmetric_2 = 3.19504825211347 * even - 3.19504825211347 * even_2;
-              const lanes antisymmetric_2 = 5.35097535575873 * odd - 10.6121186735761 * odd_2;
-              u_traces[0][0][c][i][j] = symmetric + antisymmetric;
-              u_traces[1][0][c][i][j] = symmetric - antisymmetric;
-              u_traces[0][1][c][i][j] = symmetric_2 + antisymmetric_2;
-              u_traces[1][1][c][i][j] = symmetric_2 - antisymmetric_2;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
-          }
-        }
-      }
+      /* Fluxes on a pair of faces: [side][value, outward derivative][component][point] */
+      lanes own_fluxes[2][2][3][4][4]; stored_lanes (*fluxes[])[3][4][4] = {own_fluxes[0], own_fluxes[1]};
 
       /* The faces at both ends of the axis */
       for (int side = 0; side < 2; ++side)
       {
         const int face = 2 * axis + side;
-
-        /* Lanes on the boundary */
+        const int taken = taken_row[batch][face];
         const int boundary = boundary_row[batch][face];
-        lanes boundary_fluxes[2][3][4][5];
-        if (boundary >= 0)
+
+        /* On this side: [value, outward derivative][component][point] */
+        lanes u_traces[2][3][4][5];
+        const int needs_traces = (taken < 0) || (boundary >= 0);
+        if (needs_traces > 0)
         {
-
-          /* Derivatives along the face, and their fluxes: [axis][component][point] */
-          lanes u_tangential[2][3][4][5];
-
-          /* Derivatives along the face */
-          for (int c = 0; c < 3; ++c)
+          const real value_weight = trace_weights_4[0][side][1];
+          const real value_weight_2 = trace_weights_4[0][side][2];
+          const real value_weight_3 = trace_weights_4[0][side][3];
+          const real slope_weight = trace_weights_4[1][side][1];
+          const real slope_weight_2 = trace_weights_4[1][side][2];
+          const real slope_weight_3 = trace_weights_4[1][side][3];
+          if (axis <= 0)
           {
-            for (int j = 0; j < 4; ++j)
+            for (int c = 0; c < 3; ++c)
             {
-              const lanes even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
-              const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
-              const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
-              const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
-              const lanes difference = even - even_2;
-              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * difference;
-              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * difference;
-              u_tangential[0][c][0][j] = symmetric + antisymmetric;
-              u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
-              u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
-              u_tangential[0][c][3][j] = symmetric - antisymmetric;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
-          }
-          for (int c = 0; c < 3; ++c)
-          {
-            for (int i = 0; i < 4; ++i)
-            {
-              const lanes even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
-              const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
-              const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
-              const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
-              const lanes difference = even - even_2;
-              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
-              const lanes antisymmetric = -2.75137206719002 * difference;
-              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
-              const lanes antisymmetric_2 = -1.08625583905751 * difference;
-              u_tangential[1][c][i][0] = symmetric + antisymmetric;
-              u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
-              u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
-              u_tangential[1][c][i][3] = symmetric - antisymmetric;
-            }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
-          }
-
-          /* The face's quadrature points */
-          const lanes is_interior_here = is_interior[batch][face][0];
-          const lanes metric_factor = 1.0 - is_interior_here;
-          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
-          const lanes is_symmetry_here = is_symmetry[boundary][0];
-          const lanes is_do_nothing_here = is_do_nothing[boundary][0];
-          const lanes is_open_here = is_open[boundary][0];
-          const lanes is_backflow_here = is_backflow[boundary][0];
-          const lanes penalty_scale_here = penalty_scale[batch][face][0];
-          const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
-          for (int p = 0; p < 4; ++p)
-          {
-            for (int q = 0; q < 4; ++q)
-            {
-              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
-              const lanes u_0 = u_traces[side][0][0][p][q];
-              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
-              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
-              const lanes u_1 = u_traces[side][0][1][p][q];
-              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
-              const lanes u_2 = u_traces[side][0][2][p][q];
-              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
-              const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term;
-              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
-              const lanes u_normal_term_3 = is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term;
-              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
-              const lanes u_normal_term_4 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
-              const lanes u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
-              const lanes nu_face_here = nu_face[batch][face][0][p][q];
-              const lanes scaled_nu_face = penalty_scale_factor * nu_face_here;
-              const lanes face_speed_here = face_speed[batch][face][0][p][q];
-              const lanes scaled_face_speed = -face_speed_here;
-              const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
-              const lanes scaled_face_speed_3 = is_backflow_here * scaled_face_speed_2;
-              const lanes scaled_face_speed_4 = 2.0 * scaled_face_speed_2;
-              const lanes du_0_dr = u_tangential[1][0][p][q];
-              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
-              const lanes du_0_ds = u_tangential[0][0][p][q];
-              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
-              const lanes du_0_dout = u_traces[side][1][0][p][q];
-              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
-              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
-              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
-              const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
-              const lanes du_0_dn_term = du_0_dn * normal_0;
-              const lanes du_0_dx = du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0 + du_0_dn_term;
-              const lanes du_1_dout = u_traces[side][1][1][p][q];
-              const lanes du_1_dr = u_tangential[1][1][p][q];
-              const lanes du_1_ds = u_tangential[0][1][p][q];
-              const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
-              const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
-              const lanes du_2_dout = u_traces[side][1][2][p][q];
-              const lanes du_2_dr = u_tangential[1][2][p][q];
-              const lanes du_2_ds = u_tangential[0][2][p][q];
-              const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
-              const lanes du_2_dx = du_2_dn * normal_0 + du_2_dr * dual_tangents_3 + du_2_ds * dual_tangents_0;
-              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
-              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
-              const lanes du_1_dn_term = du_1_dn * normal_1;
-              const lanes du_1_dy = du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1 + du_1_dn_term;
-              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
-              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
-              const lanes du_2_dn_term = du_2_dn * normal_2;
-              const lanes du_2_dz = du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2 + du_2_dn_term;
-              const lanes u_slope_term = du_0_dx + du_1_dy + du_2_dz;
-              const lanes u_normal_term_6 = du_0_ds * normal_0 + du_1_ds * normal_1 + du_2_ds * normal_2;
-              const lanes u_normal_term_7 = du_0_dr * normal_0 + du_1_dr * normal_1 + du_2_dr * normal_2;
-              const lanes u_normal_term_8 = du_0_dn_term + du_1_dn_term + du_2_dn_term;
-              const lanes u_normal_term_9 = dual_tangents_0 * u_normal_term_6 + dual_tangents_3 * u_normal_term_7 + normal_0 * u_normal_term_8 + du_0_dn;
-              const lanes u_normal_term_10 = dual_tangents_1 * u_normal_term_6 + dual_tangents_4 * u_normal_term_7 + normal_1 * u_normal_term_8 + du_1_dn;
-              const lanes u_normal_term_11 = dual_tangents_2 * u_normal_term_6 + dual_tangents_5 * u_normal_term_7 + normal_2 * u_normal_term_8 + du_2_dn;
-              const lanes u_normal_term_12 = is_symmetry_here * (normal_0 * u_normal_term_9 + normal_1 * u_normal_term_10 + normal_2 * u_normal_term_11);
-              const lanes given_traction_0 = given_traction[boundary][0][p][q];
-              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
-              const lanes metric = metric_factor * surface_element_here;
-              const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
-              const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
-              const lanes given_traction_1 = given_traction[boundary][1][p][q];
-              const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
-              const lanes du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
-              const lanes given_traction_2 = given_traction[boundary][2][p][q];
-              const lanes u_normal_term_13 = -u_normal_term_5;
-              const lanes scaled_nu_face_2 = nu_face_here * metric;
-              const lanes flux_dv_0_dn = (normal_0 * u_normal_term_13 - u_normal_term_2) * scaled_nu_face_2;
-              const lanes u_normal_term_14 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
-              const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
-              const lanes u_normal_term_15 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
-              const lanes flux_dv_1_dn = (normal_1 * u_normal_term_13 - u_normal_term_3) * scaled_nu_face_2;
-              const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
-              const lanes flux_dv_2_dn = (normal_2 * u_normal_term_13 - u_normal_term_4) * scaled_nu_face_2;
-              const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
-              boundary_fluxes[0][0][p][q] = ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_12 + is_dirichlet_here * u_normal_term_9) * nu_face_here - is_open_here * given_traction_0) * metric;
-              boundary_fluxes[0][1][p][q] = ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_12 + is_dirichlet_here * u_normal_term_10) * nu_face_here - is_open_here * given_traction_1) * metric;
-              boundary_fluxes[0][2][p][q] = ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_12 + is_dirichlet_here * u_normal_term_11) * nu_face_here - is_open_here * given_traction_2) * metric;
-              boundary_fluxes[1][0][p][q] = flux_dv_0_dn * normal_metric_2;
-              u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_3;
-              u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_3 * u_normal_term_15;
-              boundary_fluxes[1][1][p][q] = flux_dv_1_dn * normal_metric_2;
-              u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_4;
-              u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_15 * scaled_nu_face_4;
-              boundary_fluxes[1][2][p][q] = flux_dv_2_dn * normal_metric_2;
-              u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_5;
-              u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_15 * scaled_nu_face_5;
-              for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes first = u[batch][c][0][p][q];
+                  const lanes rise = u[batch][c][1][p][q] - first;
+                  const lanes rise_2 = u[batch][c][2][p][q] - first;
+                  const lanes rise_3 = u[batch][c][3][p][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
+                  u_traces[0][c][p][q] = value;
+                  u_traces[1][c][p][q] = slope;
+                }
+                fetch_lines(&fetcher, 6);
+              }
             }
           }
-
-          /* Integrate along the face */
-          for (int c = 0; c < 3; ++c)
+          if (axis == 1)
           {
-            for (int j = 0; j < 4; ++j)
+            for (int c = 0; c < 3; ++c)
             {
-              const lanes even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
-              const lanes even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
-              const lanes odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
-              const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
-              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-              const lanes symmetric_2 = -symmetric;
-              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-              boundary_fluxes[0][c][0][j] += symmetric + antisymmetric;
-              boundary_fluxes[0][c][1][j] += symmetric_2 + antisymmetric_2;
-              boundary_fluxes[0][c][2][j] += symmetric_2 - antisymmetric_2;
-              boundary_fluxes[0][c][3][j] += symmetric - antisymmetric;
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes first = u[batch][c][p][0][q];
+                  const lanes rise = u[batch][c][p][1][q] - first;
+                  const lanes rise_2 = u[batch][c][p][2][q] - first;
+                  const lanes rise_3 = u[batch][c][p][3][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
+                  u_traces[0][c][p][q] = value;
+                  u_traces[1][c][p][q] = slope;
+                }
+                fetch_lines(&fetcher, 6);
+              }
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
-          for (int c = 0; c < 3; ++c)
+          if (axis >= 2)
           {
-            for (int i = 0; i < 4; ++i)
+            for (int c = 0; c < 3; ++c)
             {
-              const lanes even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
-              const lanes even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
-              const lanes odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
-              const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
-              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
-              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
-              const lanes symmetric_2 = -symmetric;
-              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-              boundary_fluxes[0][c][i][0] += symmetric + antisymmetric;
-              boundary_fluxes[0][c][i][1] += symmetric_2 + antisymmetric_2;
-              boundary_fluxes[0][c][i][2] += symmetric_2 - antisymmetric_2;
-              boundary_fluxes[0][c][i][3] += symmetric - antisymmetric;
+              for (int p = 0; p < 4; ++p)
+              {
+                for (int q = 0; q < 4; ++q)
+                {
+                  const lanes first = u[batch][c][p][q][0];
+                  const lanes rise = u[batch][c][p][q][1] - first;
+                  const lanes rise_2 = u[batch][c][p][q][2] - first;
+                  const lanes rise_3 = u[batch][c][p][q][3] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
+                  u_traces[0][c][p][q] = value;
+                  u_traces[1][c][p][q] = slope;
+                }
+                fetch_lines(&fetcher, 6);
+              }
             }
-            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
 
         /* An earlier batch may have left this face's fluxes */
-        const int taken = taken_row[batch][face];
         if (taken >= 0)
         {
-          const lane_indices source_lane = neighbour_lane[batch][face];
           const lanes is_interior_here = is_interior[batch][face][0];
-          for (int c = 0; c < 3; ++c)
-          {
-            for (int p = 0; p < 4; ++p)
-            {
-              for (int q = 0; q < 4; ++q)
-              {
-                const lanes flux = permute(handover[taken][0][c][p][q], source_lane);
-                u_traces[side][0][c][p][q] = is_interior_here * flux;
-              }
-            }
-          }
-          for (int c = 0; c < 3; ++c)
-          {
-            for (int p = 0; p < 4; ++p)
-            {
-              for (int q = 0; q < 4; ++q)
-              {
-                const lanes flux = permute(handover[taken][1][c][p][q], source_lane);
-                u_traces[side][1][c][p][q] = is_interior_here * flux;
-              }
-            }
-          }
+          const lane_indices source_lane = neighbour_lane[batch][face];
+          take_over(fluxes[side], handover[taken], source_lane, is_interior_here, (boundary < 0) && (given_row[batch][2 * axis + 1 - side] != taken));
         }
         if (taken < 0)
         {
@@ -608,14 +384,12 @@ void momentum(
           if (other_batch >= 0)
           {
             const lane_indices source_lane = neighbour_lane[batch][face];
-            const real value_weight = trace_weights_4[0][1 - side][0];
-            const real value_weight_2 = trace_weights_4[0][1 - side][1];
-            const real value_weight_3 = trace_weights_4[0][1 - side][2];
-            const real value_weight_4 = trace_weights_4[0][1 - side][3];
-            const real slope_weight = trace_weights_4[1][1 - side][0];
-            const real slope_weight_2 = trace_weights_4[1][1 - side][1];
-            const real slope_weight_3 = trace_weights_4[1][1 - side][2];
-            const real slope_weight_4 = trace_weights_4[1][1 - side][3];
+            const real value_weight = trace_weights_4[0][1 - side][1];
+            const real value_weight_2 = trace_weights_4[0][1 - side][2];
+            const real value_weight_3 = trace_weights_4[0][1 - side][3];
+            const real slope_weight = trace_weights_4[1][1 - side][1];
+            const real slope_weight_2 = trace_weights_4[1][1 - side][2];
+            const real slope_weight_3 = trace_weights_4[1][1 - side][3];
             if (axis <= 0)
             {
               for (int c = 0; c < 3; ++c)
@@ -624,8 +398,12 @@ void momentum(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                    const lanes slope = permute(slope_weight * u[other_batch][c][0][p][q] + slope_weight_2 * u[other_batch][c][1][p][q] + slope_weight_3 * u[other_batch][c][2][p][q] + slope_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                    const lanes first = u[other_batch][c][0][p][q];
+                    const lanes rise = u[other_batch][c][1][p][q] - first;
+                    const lanes rise_2 = u[other_batch][c][2][p][q] - first;
+                    const lanes rise_3 = u[other_batch][c][3][p][q] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                    const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
                     u_exterior[1][c][p][q] = slope;
                   }
@@ -641,8 +419,12 @@ void momentum(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                    const lanes slope = permute(slope_weight * u[other_batch][c][p][0][q] + slope_weight_2 * u[other_batch][c][p][1][q] + slope_weight_3 * u[other_batch][c][p][2][q] + slope_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                    const lanes first = u[other_batch][c][p][0][q];
+                    const lanes rise = u[other_batch][c][p][1][q] - first;
+                    const lanes rise_2 = u[other_batch][c][p][2][q] - first;
+                    const lanes rise_3 = u[other_batch][c][p][3][q] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                    const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
                     u_exterior[1][c][p][q] = slope;
                   }
@@ -658,8 +440,12 @@ void momentum(
                 {
                   for (int q = 0; q < 4; ++q)
                   {
-                    const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                    const lanes slope = permute(slope_weight * u[other_batch][c][p][q][0] + slope_weight_2 * u[other_batch][c][p][q][1] + slope_weight_3 * u[other_batch][c][p][q][2] + slope_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                    const lanes first = u[other_batch][c][p][q][0];
+                    const lanes rise = u[other_batch][c][p][q][1] - first;
+                    const lanes rise_2 = u[other_batch][c][p][q][2] - first;
+                    const lanes rise_3 = u[other_batch][c][p][q][3] - first;
+                    const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                    const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                     u_exterior[0][c][p][q] = value;
                     u_exterior[1][c][p][q] = slope;
                   }
@@ -667,6 +453,7 @@ void momentum(
                 }
               }
             }
+            permute_all(u_exterior, source_lane);
           }
           if (other_batch < 0)
           {
@@ -698,10 +485,10 @@ void momentum(
             {
               for (int j = 0; j < 4; ++j)
               {
-                const lanes even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
-                const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
-                const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
-                const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+                const lanes even = u_traces[0][c][0][j] + u_traces[0][c][3][j];
+                const lanes even_2 = u_traces[0][c][1][j] + u_traces[0][c][2][j];
+                const lanes odd = u_traces[0][c][0][j] - u_traces[0][c][3][j];
+                const lanes odd_2 = u_traces[0][c][1][j] - u_traces[0][c][2][j];
                 const lanes difference = even - even_2;
                 const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
                 const lanes antisymmetric = -2.75137206719002 * difference;
@@ -712,16 +499,16 @@ void momentum(
                 u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
                 u_tangential[0][c][3][j] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
             for (int c = 0; c < 3; ++c)
             {
               for (int i = 0; i < 4; ++i)
               {
-                const lanes even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
-                const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
-                const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
-                const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+                const lanes even = u_traces[0][c][i][0] + u_traces[0][c][i][3];
+                const lanes even_2 = u_traces[0][c][i][1] + u_traces[0][c][i][2];
+                const lanes odd = u_traces[0][c][i][0] - u_traces[0][c][i][3];
+                const lanes odd_2 = u_traces[0][c][i][1] - u_traces[0][c][i][2];
                 const lanes difference = even - even_2;
                 const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
                 const lanes antisymmetric = -2.75137206719002 * difference;
@@ -732,7 +519,7 @@ void momentum(
                 u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
                 u_tangential[1][c][i][3] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
             for (int c = 0; c < 3; ++c)
             {
@@ -752,7 +539,7 @@ void momentum(
                 u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
                 u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
             for (int c = 0; c < 3; ++c)
             {
@@ -772,7 +559,7 @@ void momentum(
                 u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
                 u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
 
             /* The face's quadrature points */
@@ -784,7 +571,7 @@ void momentum(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0 = u_traces[0][0][p][q];
                 const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes u_0_jump = u_0 - u_0_plus;
                 const lanes face_speed_here = face_speed[batch][face][0][p][q];
@@ -809,7 +596,7 @@ void momentum(
                 const lanes du_2_dr = u_tangential[1][2][p][q];
                 const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
                 const lanes u_normal_term_2 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
-                const lanes du_0_dout = u_traces[side][1][0][p][q];
+                const lanes du_0_dout = u_traces[1][0][p][q];
                 const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
                 const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
                 const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
@@ -820,21 +607,21 @@ void momentum(
                 const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
                 const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
                 const lanes du_0_dn_sum = du_0_dn + du_0_dn_plus;
-                const lanes du_1_dout = u_traces[side][1][1][p][q];
+                const lanes du_1_dout = u_traces[1][1][p][q];
                 const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
                 const lanes du_1_dout_plus = u_exterior[1][1][p][q];
                 const lanes du_1_dn_plus = du_1_dout_plus * exterior_metric_2 + du_1_dr_plus * exterior_metric_1 + du_1_ds_plus * exterior_metric_0;
                 const lanes du_1_dn_sum = du_1_dn + du_1_dn_plus;
-                const lanes du_2_dout = u_traces[side][1][2][p][q];
+                const lanes du_2_dout = u_traces[1][2][p][q];
                 const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
                 const lanes du_2_dout_plus = u_exterior[1][2][p][q];
                 const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
                 const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
                 const lanes u_normal_term_3 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
-                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1 = u_traces[0][1][p][q];
                 const lanes u_1_plus = u_exterior[0][1][p][q];
                 const lanes u_1_jump = u_1 - u_1_plus;
-                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2 = u_traces[0][2][p][q];
                 const lanes u_2_plus = u_exterior[0][2][p][q];
                 const lanes u_2_jump = u_2 - u_2_plus;
                 const lanes u_normal_term_4 = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
@@ -866,25 +653,25 @@ void momentum(
                 const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
                 const lanes u_normal_term_13 = u_value_term * scaled_nu_face_5;
                 const lanes u_normal_term_14 = u_value_term_2 * scaled_nu_face_5;
-                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - u_normal_term_5) * metric;
+                fluxes[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - u_normal_term_5) * metric;
                 handover[given][0][0][p][q] = (u_normal_term_5 - 2.0 * u_0_jump * scaled_face_speed_3) * metric;
-                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - u_normal_term_6) * metric;
+                fluxes[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - u_normal_term_6) * metric;
                 handover[given][0][1][p][q] = (u_normal_term_6 - 2.0 * u_1_jump * scaled_face_speed_3) * metric;
-                u_traces[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - u_normal_term_7) * metric;
+                fluxes[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - u_normal_term_7) * metric;
                 handover[given][0][2][p][q] = (u_normal_term_7 - 2.0 * scaled_face_speed_3 * u_2_jump) * metric;
-                u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+                fluxes[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
                 handover[given][1][0][p][q] = flux_dv_0_dn * exterior_metric_2;
                 u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_9;
                 u_exterior_tangential[1][0][p][q] = flux_dv_0_dn * exterior_metric_1 + u_normal_term_9;
                 u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + u_normal_term_10;
                 u_exterior_tangential[0][0][p][q] = flux_dv_0_dn * exterior_metric_0 + u_normal_term_10;
-                u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+                fluxes[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
                 handover[given][1][1][p][q] = flux_dv_1_dn * exterior_metric_2;
                 u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_11;
                 u_exterior_tangential[1][1][p][q] = flux_dv_1_dn * exterior_metric_1 + u_normal_term_11;
                 u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_12;
                 u_exterior_tangential[0][1][p][q] = flux_dv_1_dn * exterior_metric_0 + u_normal_term_12;
-                u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+                fluxes[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
                 handover[given][1][2][p][q] = flux_dv_2_dn * exterior_metric_2;
                 u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_13;
                 u_exterior_tangential[1][2][p][q] = flux_dv_2_dn * exterior_metric_1 + u_normal_term_13;
@@ -907,10 +694,10 @@ void momentum(
                 const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
                 const lanes symmetric_2 = -symmetric;
                 const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-                u_traces[side][0][c][0][j] += symmetric + antisymmetric;
-                u_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
-                u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
-                u_traces[side][0][c][3][j] += symmetric - antisymmetric;
+                fluxes[side][0][c][0][j] += symmetric + antisymmetric;
+                fluxes[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
+                fluxes[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
+                fluxes[side][0][c][3][j] += symmetric - antisymmetric;
               }
               for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
@@ -926,10 +713,10 @@ void momentum(
                 const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
                 const lanes symmetric_2 = -symmetric;
                 const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-                u_traces[side][0][c][i][0] += symmetric + antisymmetric;
-                u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
-                u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
-                u_traces[side][0][c][i][3] += symmetric - antisymmetric;
+                fluxes[side][0][c][i][0] += symmetric + antisymmetric;
+                fluxes[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
+                fluxes[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
+                fluxes[side][0][c][i][3] += symmetric - antisymmetric;
               }
               for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
@@ -984,10 +771,10 @@ void momentum(
             {
               for (int j = 0; j < 4; ++j)
               {
-                const lanes even = u_traces[side][0][c][0][j] + u_traces[side][0][c][3][j];
-                const lanes even_2 = u_traces[side][0][c][1][j] + u_traces[side][0][c][2][j];
-                const lanes odd = u_traces[side][0][c][0][j] - u_traces[side][0][c][3][j];
-                const lanes odd_2 = u_traces[side][0][c][1][j] - u_traces[side][0][c][2][j];
+                const lanes even = u_traces[0][c][0][j] + u_traces[0][c][3][j];
+                const lanes even_2 = u_traces[0][c][1][j] + u_traces[0][c][2][j];
+                const lanes odd = u_traces[0][c][0][j] - u_traces[0][c][3][j];
+                const lanes odd_2 = u_traces[0][c][1][j] - u_traces[0][c][2][j];
                 const lanes difference = even - even_2;
                 const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
                 const lanes antisymmetric = -2.75137206719002 * difference;
@@ -998,16 +785,16 @@ void momentum(
                 u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
                 u_tangential[0][c][3][j] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
             for (int c = 0; c < 3; ++c)
             {
               for (int i = 0; i < 4; ++i)
               {
-                const lanes even = u_traces[side][0][c][i][0] + u_traces[side][0][c][i][3];
-                const lanes even_2 = u_traces[side][0][c][i][1] + u_traces[side][0][c][i][2];
-                const lanes odd = u_traces[side][0][c][i][0] - u_traces[side][0][c][i][3];
-                const lanes odd_2 = u_traces[side][0][c][i][1] - u_traces[side][0][c][i][2];
+                const lanes even = u_traces[0][c][i][0] + u_traces[0][c][i][3];
+                const lanes even_2 = u_traces[0][c][i][1] + u_traces[0][c][i][2];
+                const lanes odd = u_traces[0][c][i][0] - u_traces[0][c][i][3];
+                const lanes odd_2 = u_traces[0][c][i][1] - u_traces[0][c][i][2];
                 const lanes difference = even - even_2;
                 const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
                 const lanes antisymmetric = -2.75137206719002 * difference;
@@ -1018,7 +805,7 @@ void momentum(
                 u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
                 u_tangential[1][c][i][3] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
             for (int c = 0; c < 3; ++c)
             {
@@ -1038,7 +825,7 @@ void momentum(
                 u_exterior_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
                 u_exterior_tangential[0][c][3][j] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
             for (int c = 0; c < 3; ++c)
             {
@@ -1058,7 +845,7 @@ void momentum(
                 u_exterior_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
                 u_exterior_tangential[1][c][i][3] = symmetric - antisymmetric;
               }
-              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 3);
+              for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
 
             /* The face's quadrature points */
@@ -1070,7 +857,7 @@ void momentum(
             {
               for (int q = 0; q < 4; ++q)
               {
-                const lanes u_0 = u_traces[side][0][0][p][q];
+                const lanes u_0 = u_traces[0][0][p][q];
                 const lanes u_0_plus = u_exterior[0][0][p][q];
                 const lanes u_0_jump = u_0 - u_0_plus;
                 const lanes face_speed_here = face_speed[batch][face][0][p][q];
@@ -1095,7 +882,7 @@ void momentum(
                 const lanes du_2_dr = u_tangential[1][2][p][q];
                 const lanes du_2_dr_plus = u_exterior_tangential[1][2][p][q];
                 const lanes u_normal_term_2 = (du_0_dr + du_0_dr_plus) * normal_0 + (du_1_dr + du_1_dr_plus) * normal_1 + (du_2_dr + du_2_dr_plus) * normal_2;
-                const lanes du_0_dout = u_traces[side][1][0][p][q];
+                const lanes du_0_dout = u_traces[1][0][p][q];
                 const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
                 const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
                 const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
@@ -1106,21 +893,21 @@ void momentum(
                 const lanes exterior_metric_0 = exterior_metric[face_row[batch][face]][0][p][q];
                 const lanes du_0_dn_plus = du_0_dout_plus * exterior_metric_2 + du_0_dr_plus * exterior_metric_1 + du_0_ds_plus * exterior_metric_0;
                 const lanes du_0_dn_sum = du_0_dn + du_0_dn_plus;
-                const lanes du_1_dout = u_traces[side][1][1][p][q];
+                const lanes du_1_dout = u_traces[1][1][p][q];
                 const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
                 const lanes du_1_dout_plus = u_exterior[1][1][p][q];
                 const lanes du_1_dn_plus = du_1_dout_plus * exterior_metric_2 + du_1_dr_plus * exterior_metric_1 + du_1_ds_plus * exterior_metric_0;
                 const lanes du_1_dn_sum = du_1_dn + du_1_dn_plus;
-                const lanes du_2_dout = u_traces[side][1][2][p][q];
+                const lanes du_2_dout = u_traces[1][2][p][q];
                 const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
                 const lanes du_2_dout_plus = u_exterior[1][2][p][q];
                 const lanes du_2_dn_plus = du_2_dout_plus * exterior_metric_2 + du_2_dr_plus * exterior_metric_1 + du_2_ds_plus * exterior_metric_0;
                 const lanes du_2_dn_sum = du_2_dn + du_2_dn_plus;
                 const lanes u_normal_term_3 = normal_0 * du_0_dn_sum + normal_1 * du_1_dn_sum + normal_2 * du_2_dn_sum;
-                const lanes u_1 = u_traces[side][0][1][p][q];
+                const lanes u_1 = u_traces[0][1][p][q];
                 const lanes u_1_plus = u_exterior[0][1][p][q];
                 const lanes u_1_jump = u_1 - u_1_plus;
-                const lanes u_2 = u_traces[side][0][2][p][q];
+                const lanes u_2 = u_traces[0][2][p][q];
                 const lanes u_2_plus = u_exterior[0][2][p][q];
                 const lanes u_2_jump = u_2 - u_2_plus;
                 const lanes u_normal_term_4 = normal_0 * u_0_jump + normal_1 * u_1_jump + normal_2 * u_2_jump;
@@ -1142,16 +929,16 @@ void momentum(
                 const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
                 const lanes flux_dv_2_dn = (normal_2 * u_normal_term_5 + u_2_plus - u_2) * scaled_nu_face;
                 const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
-                u_traces[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term + dual_tangents_3 * u_normal_term_2 + normal_0 * u_normal_term_3 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term_4 + u_0_jump)) * nu_face_here) * metric;
-                u_traces[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term + dual_tangents_4 * u_normal_term_2 + normal_1 * u_normal_term_3 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term_4 + u_1_jump)) * nu_face_here) * metric;
-                u_traces[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - (dual_tangents_2 * u_normal_term + dual_tangents_5 * u_normal_term_2 + normal_2 * u_normal_term_3 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term_4 + u_2_jump)) * nu_face_here) * metric;
-                u_traces[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
+                fluxes[side][0][0][p][q] = (2.0 * u_0_jump * scaled_face_speed_2 - (dual_tangents_0 * u_normal_term + dual_tangents_3 * u_normal_term_2 + normal_0 * u_normal_term_3 + du_0_dn_sum - penalty_scale_factor * (normal_0 * u_normal_term_4 + u_0_jump)) * nu_face_here) * metric;
+                fluxes[side][0][1][p][q] = (2.0 * u_1_jump * scaled_face_speed_2 - (dual_tangents_1 * u_normal_term + dual_tangents_4 * u_normal_term_2 + normal_1 * u_normal_term_3 + du_1_dn_sum - penalty_scale_factor * (normal_1 * u_normal_term_4 + u_1_jump)) * nu_face_here) * metric;
+                fluxes[side][0][2][p][q] = (2.0 * scaled_face_speed_2 * u_2_jump - (dual_tangents_2 * u_normal_term + dual_tangents_5 * u_normal_term_2 + normal_2 * u_normal_term_3 + du_2_dn_sum - penalty_scale_factor * (normal_2 * u_normal_term_4 + u_2_jump)) * nu_face_here) * metric;
+                fluxes[side][1][0][p][q] = flux_dv_0_dn * normal_metric_2;
                 u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_value_term * scaled_nu_face_3;
                 u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_3 * u_value_term_2;
-                u_traces[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
+                fluxes[side][1][1][p][q] = flux_dv_1_dn * normal_metric_2;
                 u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_value_term * scaled_nu_face_4;
                 u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_4;
-                u_traces[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
+                fluxes[side][1][2][p][q] = flux_dv_2_dn * normal_metric_2;
                 u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_value_term * scaled_nu_face_5;
                 u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_value_term_2 * scaled_nu_face_5;
                 for (int turn = 0; turn < 4; ++turn) fetch_lines(&fetcher, 4);
@@ -1171,10 +958,10 @@ void momentum(
                 const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
                 const lanes symmetric_2 = -symmetric;
                 const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-                u_traces[side][0][c][0][j] += symmetric + antisymmetric;
-                u_traces[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
-                u_traces[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
-                u_traces[side][0][c][3][j] += symmetric - antisymmetric;
+                fluxes[side][0][c][0][j] += symmetric + antisymmetric;
+                fluxes[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
+                fluxes[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
+                fluxes[side][0][c][3][j] += symmetric - antisymmetric;
               }
               for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
@@ -1190,39 +977,212 @@ void momentum(
                 const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
                 const lanes symmetric_2 = -symmetric;
                 const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
-                u_traces[side][0][c][i][0] += symmetric + antisymmetric;
-                u_traces[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
-                u_traces[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
-                u_traces[side][0][c][i][3] += symmetric - antisymmetric;
+                fluxes[side][0][c][i][0] += symmetric + antisymmetric;
+                fluxes[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
+                fluxes[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
+                fluxes[side][0][c][i][3] += symmetric - antisymmetric;
               }
               for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
             }
           }
         }
+
+        /* Lanes on the boundary */
         if (boundary >= 0)
         {
+
+          /* Derivatives along the face, and their fluxes: [axis][component][point] */
+          lanes u_tangential[2][3][4][5];
+
+          /* Derivatives along the face */
           for (int c = 0; c < 3; ++c)
           {
-            for (int p = 0; p < 4; ++p)
+            for (int j = 0; j < 4; ++j)
             {
-              for (int q = 0; q < 4; ++q)
-              {
-                u_traces[side][0][c][p][q] += boundary_fluxes[0][c][p][q];
-              }
+              const lanes even = u_traces[0][c][0][j] + u_traces[0][c][3][j];
+              const lanes even_2 = u_traces[0][c][1][j] + u_traces[0][c][2][j];
+              const lanes odd = u_traces[0][c][0][j] - u_traces[0][c][3][j];
+              const lanes odd_2 = u_traces[0][c][1][j] - u_traces[0][c][2][j];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_tangential[0][c][0][j] = symmetric + antisymmetric;
+              u_tangential[0][c][1][j] = symmetric_2 + antisymmetric_2;
+              u_tangential[0][c][2][j] = symmetric_2 - antisymmetric_2;
+              u_tangential[0][c][3][j] = symmetric - antisymmetric;
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
           for (int c = 0; c < 3; ++c)
           {
-            for (int p = 0; p < 4; ++p)
+            for (int i = 0; i < 4; ++i)
             {
-              for (int q = 0; q < 4; ++q)
-              {
-                u_traces[side][1][c][p][q] += boundary_fluxes[1][c][p][q];
-              }
+              const lanes even = u_traces[0][c][i][0] + u_traces[0][c][i][3];
+              const lanes even_2 = u_traces[0][c][i][1] + u_traces[0][c][i][2];
+              const lanes odd = u_traces[0][c][i][0] - u_traces[0][c][i][3];
+              const lanes odd_2 = u_traces[0][c][i][1] - u_traces[0][c][i][2];
+              const lanes difference = even - even_2;
+              const lanes symmetric = -3.91262840551455 * odd + 6.96893676418038 * odd_2;
+              const lanes antisymmetric = -2.75137206719002 * difference;
+              const lanes symmetric_2 = -0.42885939054096 * odd - 1.85508462350393 * odd_2;
+              const lanes antisymmetric_2 = -1.08625583905751 * difference;
+              u_tangential[1][c][i][0] = symmetric + antisymmetric;
+              u_tangential[1][c][i][1] = symmetric_2 + antisymmetric_2;
+              u_tangential[1][c][i][2] = symmetric_2 - antisymmetric_2;
+              u_tangential[1][c][i][3] = symmetric - antisymmetric;
             }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          }
+
+          /* The face's quadrature points */
+          const lanes is_interior_here = is_interior[batch][face][0];
+          const lanes metric_factor = 1.0 - is_interior_here;
+          const lanes is_dirichlet_here = is_dirichlet[boundary][0];
+          const lanes is_symmetry_here = is_symmetry[boundary][0];
+          const lanes is_do_nothing_here = is_do_nothing[boundary][0];
+          const lanes is_open_here = is_open[boundary][0];
+          const lanes is_backflow_here = is_backflow[boundary][0];
+          const lanes penalty_scale_here = penalty_scale[batch][face][0];
+          const lanes penalty_scale_factor = 32.0 * penalty_scale_here;
+          for (int p = 0; p < 4; ++p)
+          {
+            for (int q = 0; q < 4; ++q)
+            {
+              const lanes normal_0 = normal[face_row[batch][face]][0][p][q];
+              const lanes u_0 = u_traces[0][0][p][q];
+              const lanes given_velocity_0 = given_velocity[boundary][0][p][q];
+              const lanes normal_1 = normal[face_row[batch][face]][1][p][q];
+              const lanes u_1 = u_traces[0][1][p][q];
+              const lanes normal_2 = normal[face_row[batch][face]][2][p][q];
+              const lanes u_2 = u_traces[0][2][p][q];
+              const lanes u_normal_term = is_symmetry_here * (normal_0 * u_0 + normal_1 * u_1 + normal_2 * u_2);
+              const lanes u_normal_term_2 = is_dirichlet_here * (u_0 - given_velocity_0) + normal_0 * u_normal_term;
+              const lanes given_velocity_1 = given_velocity[boundary][1][p][q];
+              const lanes u_normal_term_3 = is_dirichlet_here * (u_1 - given_velocity_1) + normal_1 * u_normal_term;
+              const lanes given_velocity_2 = given_velocity[boundary][2][p][q];
+              const lanes u_normal_term_4 = is_dirichlet_here * (u_2 - given_velocity_2) + normal_2 * u_normal_term;
+              const lanes u_normal_term_5 = normal_0 * u_normal_term_2 + normal_1 * u_normal_term_3 + normal_2 * u_normal_term_4;
+              const lanes nu_face_here = nu_face[batch][face][0][p][q];
+              const lanes scaled_nu_face = penalty_scale_factor * nu_face_here;
+              const lanes face_speed_here = face_speed[batch][face][0][p][q];
+              const lanes scaled_face_speed = -face_speed_here;
+              const lanes scaled_face_speed_2 = choose((lane_mask)(scaled_face_speed > 0.0), scaled_face_speed, broadcast(0.0));
+              const lanes scaled_face_speed_3 = is_backflow_here * scaled_face_speed_2;
+              const lanes scaled_face_speed_4 = 2.0 * scaled_face_speed_2;
+              const lanes du_0_dr = u_tangential[1][0][p][q];
+              const lanes dual_tangents_3 = dual_tangents[face_row[batch][face]][3][p][q];
+              const lanes du_0_ds = u_tangential[0][0][p][q];
+              const lanes dual_tangents_0 = dual_tangents[face_row[batch][face]][0][p][q];
+              const lanes du_0_dout = u_traces[1][0][p][q];
+              const lanes normal_metric_2 = normal_metric[face_row[batch][face]][2][p][q];
+              const lanes normal_metric_1 = normal_metric[face_row[batch][face]][1][p][q];
+              const lanes normal_metric_0 = normal_metric[face_row[batch][face]][0][p][q];
+              const lanes du_0_dn = du_0_dout * normal_metric_2 + du_0_dr * normal_metric_1 + du_0_ds * normal_metric_0;
+              const lanes du_0_dn_term = du_0_dn * normal_0;
+              const lanes du_0_dx = du_0_dr * dual_tangents_3 + du_0_ds * dual_tangents_0 + du_0_dn_term;
+              const lanes du_1_dout = u_traces[1][1][p][q];
+              const lanes du_1_dr = u_tangential[1][1][p][q];
+              const lanes du_1_ds = u_tangential[0][1][p][q];
+              const lanes du_1_dn = du_1_dout * normal_metric_2 + du_1_dr * normal_metric_1 + du_1_ds * normal_metric_0;
+              const lanes du_1_dx = du_1_dn * normal_0 + du_1_dr * dual_tangents_3 + du_1_ds * dual_tangents_0;
+              const lanes du_2_dout = u_traces[1][2][p][q];
+              const lanes du_2_dr = u_tangential[1][2][p][q];
+              const lanes du_2_ds = u_tangential[0][2][p][q];
+              const lanes du_2_dn = du_2_dout * normal_metric_2 + du_2_dr * normal_metric_1 + du_2_ds * normal_metric_0;
+              const lanes du_2_dx = du_2_dn * normal_0 + du_2_dr * dual_tangents_3 + du_2_ds * dual_tangents_0;
+              const lanes dual_tangents_4 = dual_tangents[face_row[batch][face]][4][p][q];
+              const lanes dual_tangents_1 = dual_tangents[face_row[batch][face]][1][p][q];
+              const lanes du_1_dn_term = du_1_dn * normal_1;
+              const lanes du_1_dy = du_1_dr * dual_tangents_4 + du_1_ds * dual_tangents_1 + du_1_dn_term;
+              const lanes dual_tangents_5 = dual_tangents[face_row[batch][face]][5][p][q];
+              const lanes dual_tangents_2 = dual_tangents[face_row[batch][face]][2][p][q];
+              const lanes du_2_dn_term = du_2_dn * normal_2;
+              const lanes du_2_dz = du_2_dr * dual_tangents_5 + du_2_ds * dual_tangents_2 + du_2_dn_term;
+              const lanes u_slope_term = du_0_dx + du_1_dy + du_2_dz;
+              const lanes u_normal_term_6 = du_0_ds * normal_0 + du_1_ds * normal_1 + du_2_ds * normal_2;
+              const lanes u_normal_term_7 = du_0_dr * normal_0 + du_1_dr * normal_1 + du_2_dr * normal_2;
+              const lanes u_normal_term_8 = du_0_dn_term + du_1_dn_term + du_2_dn_term;
+              const lanes u_normal_term_9 = dual_tangents_0 * u_normal_term_6 + dual_tangents_3 * u_normal_term_7 + normal_0 * u_normal_term_8 + du_0_dn;
+              const lanes u_normal_term_10 = dual_tangents_1 * u_normal_term_6 + dual_tangents_4 * u_normal_term_7 + normal_1 * u_normal_term_8 + du_1_dn;
+              const lanes u_normal_term_11 = dual_tangents_2 * u_normal_term_6 + dual_tangents_5 * u_normal_term_7 + normal_2 * u_normal_term_8 + du_2_dn;
+              const lanes u_normal_term_12 = is_symmetry_here * (normal_0 * u_normal_term_9 + normal_1 * u_normal_term_10 + normal_2 * u_normal_term_11);
+              const lanes given_traction_0 = given_traction[boundary][0][p][q];
+              const lanes surface_element_here = surface_element[face_row[batch][face]][0][p][q];
+              const lanes metric = metric_factor * surface_element_here;
+              const lanes du_0_dy = du_0_dn * normal_1 + du_0_dr * dual_tangents_4 + du_0_ds * dual_tangents_1;
+              const lanes du_2_dy = du_2_dn * normal_1 + du_2_dr * dual_tangents_4 + du_2_ds * dual_tangents_1;
+              const lanes given_traction_1 = given_traction[boundary][1][p][q];
+              const lanes du_0_dz = du_0_dn * normal_2 + du_0_dr * dual_tangents_5 + du_0_ds * dual_tangents_2;
+              const lanes du_1_dz = du_1_dn * normal_2 + du_1_dr * dual_tangents_5 + du_1_ds * dual_tangents_2;
+              const lanes given_traction_2 = given_traction[boundary][2][p][q];
+              const lanes u_normal_term_13 = -u_normal_term_5;
+              const lanes scaled_nu_face_2 = nu_face_here * metric;
+              const lanes flux_dv_0_dn = (normal_0 * u_normal_term_13 - u_normal_term_2) * scaled_nu_face_2;
+              const lanes u_normal_term_14 = -dual_tangents_3 * u_normal_term_2 - dual_tangents_4 * u_normal_term_3 - dual_tangents_5 * u_normal_term_4;
+              const lanes scaled_nu_face_3 = normal_0 * scaled_nu_face_2;
+              const lanes u_normal_term_15 = -dual_tangents_0 * u_normal_term_2 - dual_tangents_1 * u_normal_term_3 - dual_tangents_2 * u_normal_term_4;
+              const lanes flux_dv_1_dn = (normal_1 * u_normal_term_13 - u_normal_term_3) * scaled_nu_face_2;
+              const lanes scaled_nu_face_4 = normal_1 * scaled_nu_face_2;
+              const lanes flux_dv_2_dn = (normal_2 * u_normal_term_13 - u_normal_term_4) * scaled_nu_face_2;
+              const lanes scaled_nu_face_5 = normal_2 * scaled_nu_face_2;
+              fluxes[side][0][0][p][q] += ((normal_0 * u_normal_term_5 + u_normal_term_2) * scaled_nu_face + u_0 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_2 - (is_do_nothing_here * (du_0_dx * normal_0 + du_1_dx * normal_1 + du_2_dx * normal_2 - normal_0 * u_slope_term) + normal_0 * u_normal_term_12 + is_dirichlet_here * u_normal_term_9) * nu_face_here - is_open_here * given_traction_0) * metric;
+              fluxes[side][0][1][p][q] += ((normal_1 * u_normal_term_5 + u_normal_term_3) * scaled_nu_face + u_1 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_3 - (is_do_nothing_here * (du_0_dy * normal_0 + du_1_dy * normal_1 + du_2_dy * normal_2 - normal_1 * u_slope_term) + normal_1 * u_normal_term_12 + is_dirichlet_here * u_normal_term_10) * nu_face_here - is_open_here * given_traction_1) * metric;
+              fluxes[side][0][2][p][q] += ((normal_2 * u_normal_term_5 + u_normal_term_4) * scaled_nu_face + u_2 * scaled_face_speed_3 + scaled_face_speed_4 * u_normal_term_4 - (is_do_nothing_here * (du_0_dz * normal_0 + du_1_dz * normal_1 + du_2_dz * normal_2 - normal_2 * u_slope_term) + normal_2 * u_normal_term_12 + is_dirichlet_here * u_normal_term_11) * nu_face_here - is_open_here * given_traction_2) * metric;
+              fluxes[side][1][0][p][q] += flux_dv_0_dn * normal_metric_2;
+              u_tangential[1][0][p][q] = flux_dv_0_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_3;
+              u_tangential[0][0][p][q] = flux_dv_0_dn * normal_metric_0 + scaled_nu_face_3 * u_normal_term_15;
+              fluxes[side][1][1][p][q] += flux_dv_1_dn * normal_metric_2;
+              u_tangential[1][1][p][q] = flux_dv_1_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_4;
+              u_tangential[0][1][p][q] = flux_dv_1_dn * normal_metric_0 + u_normal_term_15 * scaled_nu_face_4;
+              fluxes[side][1][2][p][q] += flux_dv_2_dn * normal_metric_2;
+              u_tangential[1][2][p][q] = flux_dv_2_dn * normal_metric_1 + u_normal_term_14 * scaled_nu_face_5;
+              u_tangential[0][2][p][q] = flux_dv_2_dn * normal_metric_0 + u_normal_term_15 * scaled_nu_face_5;
+              for (int turn = 0; turn < 6; ++turn) fetch_lines(&fetcher, 4);
+            }
+          }
+
+          /* Integrate along the face */
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int j = 0; j < 4; ++j)
+            {
+              const lanes even = u_tangential[0][c][0][j] + u_tangential[0][c][3][j];
+              const lanes even_2 = u_tangential[0][c][1][j] + u_tangential[0][c][2][j];
+              const lanes odd = u_tangential[0][c][0][j] - u_tangential[0][c][3][j];
+              const lanes odd_2 = u_tangential[0][c][1][j] - u_tangential[0][c][2][j];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              fluxes[side][0][c][0][j] += symmetric + antisymmetric;
+              fluxes[side][0][c][1][j] += symmetric_2 + antisymmetric_2;
+              fluxes[side][0][c][2][j] += symmetric_2 - antisymmetric_2;
+              fluxes[side][0][c][3][j] += symmetric - antisymmetric;
+            }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
+          }
+          for (int c = 0; c < 3; ++c)
+          {
+            for (int i = 0; i < 4; ++i)
+            {
+              const lanes even = u_tangential[1][c][i][0] + u_tangential[1][c][i][3];
+              const lanes even_2 = u_tangential[1][c][i][1] + u_tangential[1][c][i][2];
+              const lanes odd = u_tangential[1][c][i][0] - u_tangential[1][c][i][3];
+              const lanes odd_2 = u_tangential[1][c][i][1] - u_tangential[1][c][i][2];
+              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2;
+              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2;
+              const lanes symmetric_2 = -symmetric;
+              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2;
+              fluxes[side][0][c][i][0] += symmetric + antisymmetric;
+              fluxes[side][0][c][i][1] += symmetric_2 + antisymmetric_2;
+              fluxes[side][0][c][i][2] += symmetric_2 - antisymmetric_2;
+              fluxes[side][0][c][i][3] += symmetric - antisymmetric;
+            }
+            for (int turn = 0; turn < 2; ++turn) fetch_lines(&fetcher, 4);
           }
         }
-        fetch_lines(&fetcher, 5);
       }
       if (axis <= 0)
       {
@@ -1234,18 +1194,18 @@ void momentum(
           {
             for (int k = 0; k < 4; ++k)
             {
-              const lanes even = u_gradient[0][c][0][j][k] + u_gradient[0][c][3][j][k];
-              const lanes even_2 = u_gradient[0][c][1][j][k] + u_gradient[0][c][2][j][k];
-              const lanes odd = u_gradient[0][c][0][j][k] - u_gradient[0][c][3][j][k];
-              const lanes odd_2 = u_gradient[0][c][1][j][k] - u_gradient[0][c][2][j][k];
-              const lanes even_3 = u_traces[0][0][c][j][k] + u_traces[1][0][c][j][k];
-              const lanes odd_3 = u_traces[0][0][c][j][k] - u_traces[1][0][c][j][k];
-              const lanes even_4 = u_traces[0][1][c][j][k] + u_traces[1][1][c][j][k];
-              const lanes odd_4 = u_traces[0][1][c][j][k] - u_traces[1][1][c][j][k];
-              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
-              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
-              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
+              const lanes even = fluxes[0][0][c][j][k] + fluxes[1][0][c][j][k];
+              const lanes odd = fluxes[0][0][c][j][k] - fluxes[1][0][c][j][k];
+              const lanes even_2 = fluxes[0][1][c][j][k] + fluxes[1][1][c][j][k];
+              const lanes odd_2 = fluxes[0][1][c][j][k] - fluxes[1][1][c][j][k];
+              const lanes even_3 = u_gradient[0][c][0][j][k] + u_gradient[0][c][3][j][k];
+              const lanes even_4 = u_gradient[0][c][1][j][k] + u_gradient[0][c][2][j][k];
+              const lanes odd_3 = u_gradient[0][c][0][j][k] - u_gradient[0][c][3][j][k];
+              const lanes odd_4 = u_gradient[0][c][1][j][k] - u_gradient[0][c][2][j][k];
+              const lanes symmetric = 0.706435464587639 * even + 3.19504825211347 * even_2 - 2.75137206719002 * odd_3 - 1.08625583905751 * odd_4;
+              const lanes antisymmetric = 0.820352660869629 * odd + 5.35097535575873 * odd_2 - 3.91262840551455 * even_3 - 0.42885939054096 * even_4;
+              const lanes symmetric_2 = 0.5 * even - symmetric;
+              const lanes antisymmetric_2 = -0.607196984899289 * odd - 10.6121186735761 * odd_2 + 6.96893676418038 * even_3 - 1.85508462350393 * even_4;
               result[batch][c][0][j][k] += symmetric + antisymmetric;
               result[batch][c][1][j][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][2][j][k] += symmetric_2 - antisymmetric_2;
@@ -1265,18 +1225,18 @@ void momentum(
           {
             for (int k = 0; k < 4; ++k)
             {
-              const lanes even = u_gradient[1][c][i][0][k] + u_gradient[1][c][i][3][k];
-              const lanes even_2 = u_gradient[1][c][i][1][k] + u_gradient[1][c][i][2][k];
-              const lanes odd = u_gradient[1][c][i][0][k] - u_gradient[1][c][i][3][k];
-              const lanes odd_2 = u_gradient[1][c][i][1][k] - u_gradient[1][c][i][2][k];
-              const lanes even_3 = u_traces[0][0][c][i][k] + u_traces[1][0][c][i][k];
-              const lanes odd_3 = u_traces[0][0][c][i][k] - u_traces[1][0][c][i][k];
-              const lanes even_4 = u_traces[0][1][c][i][k] + u_traces[1][1][c][i][k];
-              const lanes odd_4 = u_traces[0][1][c][i][k] - u_traces[1][1][c][i][k];
-              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
-              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
-              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
+              const lanes even = fluxes[0][0][c][i][k] + fluxes[1][0][c][i][k];
+              const lanes odd = fluxes[0][0][c][i][k] - fluxes[1][0][c][i][k];
+              const lanes even_2 = fluxes[0][1][c][i][k] + fluxes[1][1][c][i][k];
+              const lanes odd_2 = fluxes[0][1][c][i][k] - fluxes[1][1][c][i][k];
+              const lanes even_3 = u_gradient[1][c][i][0][k] + u_gradient[1][c][i][3][k];
+              const lanes even_4 = u_gradient[1][c][i][1][k] + u_gradient[1][c][i][2][k];
+              const lanes odd_3 = u_gradient[1][c][i][0][k] - u_gradient[1][c][i][3][k];
+              const lanes odd_4 = u_gradient[1][c][i][1][k] - u_gradient[1][c][i][2][k];
+              const lanes symmetric = 0.706435464587639 * even + 3.19504825211347 * even_2 - 2.75137206719002 * odd_3 - 1.08625583905751 * odd_4;
+              const lanes antisymmetric = 0.820352660869629 * odd + 5.35097535575873 * odd_2 - 3.91262840551455 * even_3 - 0.42885939054096 * even_4;
+              const lanes symmetric_2 = 0.5 * even - symmetric;
+              const lanes antisymmetric_2 = -0.607196984899289 * odd - 10.6121186735761 * odd_2 + 6.96893676418038 * even_3 - 1.85508462350393 * even_4;
               result[batch][c][i][0][k] += symmetric + antisymmetric;
               result[batch][c][i][1][k] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][2][k] += symmetric_2 - antisymmetric_2;
@@ -1296,18 +1256,18 @@ void momentum(
           {
             for (int j = 0; j < 4; ++j)
             {
-              const lanes even = u_gradient[2][c][i][j][0] + u_gradient[2][c][i][j][3];
-              const lanes even_2 = u_gradient[2][c][i][j][1] + u_gradient[2][c][i][j][2];
-              const lanes odd = u_gradient[2][c][i][j][0] - u_gradient[2][c][i][j][3];
-              const lanes odd_2 = u_gradient[2][c][i][j][1] - u_gradient[2][c][i][j][2];
-              const lanes even_3 = u_traces[0][0][c][i][j] + u_traces[1][0][c][i][j];
-              const lanes odd_3 = u_traces[0][0][c][i][j] - u_traces[1][0][c][i][j];
-              const lanes even_4 = u_traces[0][1][c][i][j] + u_traces[1][1][c][i][j];
-              const lanes odd_4 = u_traces[0][1][c][i][j] - u_traces[1][1][c][i][j];
-              const lanes symmetric = -2.75137206719002 * odd - 1.08625583905751 * odd_2 + 0.706435464587639 * even_3 + 3.19504825211347 * even_4;
-              const lanes antisymmetric = -3.91262840551455 * even - 0.42885939054096 * even_2 + 0.820352660869629 * odd_3 + 5.35097535575873 * odd_4;
-              const lanes symmetric_2 = 0.5 * even_3 - symmetric;
-              const lanes antisymmetric_2 = 6.96893676418038 * even - 1.85508462350393 * even_2 - 0.607196984899289 * odd_3 - 10.6121186735761 * odd_4;
+              const lanes even = fluxes[0][0][c][i][j] + fluxes[1][0][c][i][j];
+              const lanes odd = fluxes[0][0][c][i][j] - fluxes[1][0][c][i][j];
+              const lanes even_2 = fluxes[0][1][c][i][j] + fluxes[1][1][c][i][j];
+              const lanes odd_2 = fluxes[0][1][c][i][j] - fluxes[1][1][c][i][j];
+              const lanes even_3 = u_gradient[2][c][i][j][0] + u_gradient[2][c][i][j][3];
+              const lanes even_4 = u_gradient[2][c][i][j][1] + u_gradient[2][c][i][j][2];
+              const lanes odd_3 = u_gradient[2][c][i][j][0] - u_gradient[2][c][i][j][3];
+              const lanes odd_4 = u_gradient[2][c][i][j][1] - u_gradient[2][c][i][j][2];
+              const lanes symmetric = 0.706435464587639 * even + 3.19504825211347 * even_2 - 2.75137206719002 * odd_3 - 1.08625583905751 * odd_4;
+              const lanes antisymmetric = 0.820352660869629 * odd + 5.35097535575873 * odd_2 - 3.91262840551455 * even_3 - 0.42885939054096 * even_4;
+              const lanes symmetric_2 = 0.5 * even - symmetric;
+              const lanes antisymmetric_2 = -0.607196984899289 * odd - 10.6121186735761 * odd_2 + 6.96893676418038 * even_3 - 1.85508462350393 * even_4;
               result[batch][c][i][j][0] += symmetric + antisymmetric;
               result[batch][c][i][j][1] += symmetric_2 + antisymmetric_2;
               result[batch][c][i][j][2] += symmetric_2 - antisymmetric_2;
@@ -1331,19 +1291,8 @@ void momentum(
       expect_row(&fetcher, volume_element[upcoming], sizeof volume_element[upcoming]);
       expect_row(&fetcher, nu[upcoming], sizeof nu[upcoming]);
       expect_row(&fetcher, is_interior[upcoming], sizeof is_interior[upcoming]);
+      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
       expect_row(&fetcher, penalty_scale[upcoming], sizeof penalty_scale[upcoming]);
-      for (int side = 0; side < 2; ++side)
-      {
-        for (int axis = 0; axis < 3; ++axis)
-        {
-          const int taken = taken_row[upcoming][2 * axis + side];
-          if (taken < 0)
-          {
-            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
-          }
-        }
-      }
-      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
       expect_row(&fetcher, face_speed[upcoming], sizeof face_speed[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
@@ -1353,6 +1302,17 @@ void momentum(
           if (taken < 0)
           {
             expect_row(&fetcher, dual_tangents[face_row[upcoming][2 * axis + side]], sizeof dual_tangents[face_row[upcoming][2 * axis + side]]);
+          }
+        }
+      }
+      for (int side = 0; side < 2; ++side)
+      {
+        for (int axis = 0; axis < 3; ++axis)
+        {
+          const int taken = taken_row[upcoming][2 * axis + side];
+          if (taken < 0)
+          {
+            expect_row(&fetcher, normal[face_row[upcoming][2 * axis + side]], sizeof normal[face_row[upcoming][2 * axis + side]]);
           }
         }
       }
@@ -1374,11 +1334,11 @@ void momentum(
           const int taken = taken_row[upcoming][2 * axis + side];
           if (taken < 0)
           {
-            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
+            expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
           }
         }
       }
-      expect_row(&fetcher, neighbour_lane[upcoming], sizeof neighbour_lane[upcoming]);
+      expect_row(&fetcher, nu_face[upcoming], sizeof nu_face[upcoming]);
       for (int side = 0; side < 2; ++side)
       {
         for (int axis = 0; axis < 3; ++axis)
@@ -1386,7 +1346,7 @@ void momentum(
           const int taken = taken_row[upcoming][2 * axis + side];
           if (taken < 0)
           {
-            expect_row(&fetcher, exterior_metric[face_row[upcoming][2 * axis + side]], sizeof exterior_metric[face_row[upcoming][2 * axis + side]]);
+            expect_row(&fetcher, surface_element[face_row[upcoming][2 * axis + side]], sizeof surface_element[face_row[upcoming][2 * axis + side]]);
           }
         }
       }

@@ -25,9 +25,6 @@ typedef long long lane_integer;
 #include "../../templates/lanes.h"
 
 
-static const real trace_weights_1[2][2][1] = {
-  {{1.0}, {1.0}},
-  {{-0.0}, {0.0}}};
 void penalty_parameters(
     const int count,
     const int batches[restrict],
@@ -93,22 +90,22 @@ void penalty_parameters(
         if (other_batch >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_1[0][1 - side][0];
           if (axis <= 0)
           {
-            const lanes value = permute(value_weight * speed[other_batch][0][0][0][0], source_lane);
+            const lanes value = speed[other_batch][0][0][0][0];
             speed_exterior[0][0][0][0] = value;
           }
           if (axis == 1)
           {
-            const lanes value = permute(value_weight * speed[other_batch][0][0][0][0], source_lane);
+            const lanes value = speed[other_batch][0][0][0][0];
             speed_exterior[0][0][0][0] = value;
           }
           if (axis >= 2)
           {
-            const lanes value = permute(value_weight * speed[other_batch][0][0][0][0], source_lane);
+            const lanes value = speed[other_batch][0][0][0][0];
             speed_exterior[0][0][0][0] = value;
           }
+          permute_all(speed_exterior, source_lane);
         }
         if (other_batch < 0)
         {

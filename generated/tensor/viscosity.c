@@ -296,14 +296,12 @@ void viscosity(
         if (other_batch >= 0)
         {
           const lane_indices source_lane = neighbour_lane[batch][face];
-          const real value_weight = trace_weights_4[0][1 - side][0];
-          const real value_weight_2 = trace_weights_4[0][1 - side][1];
-          const real value_weight_3 = trace_weights_4[0][1 - side][2];
-          const real value_weight_4 = trace_weights_4[0][1 - side][3];
-          const real slope_weight = trace_weights_4[1][1 - side][0];
-          const real slope_weight_2 = trace_weights_4[1][1 - side][1];
-          const real slope_weight_3 = trace_weights_4[1][1 - side][2];
-          const real slope_weight_4 = trace_weights_4[1][1 - side][3];
+          const real value_weight = trace_weights_4[0][1 - side][1];
+          const real value_weight_2 = trace_weights_4[0][1 - side][2];
+          const real value_weight_3 = trace_weights_4[0][1 - side][3];
+          const real slope_weight = trace_weights_4[1][1 - side][1];
+          const real slope_weight_2 = trace_weights_4[1][1 - side][2];
+          const real slope_weight_3 = trace_weights_4[1][1 - side][3];
           if (axis <= 0)
           {
             for (int c = 0; c < 3; ++c)
@@ -312,8 +310,12 @@ void viscosity(
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][0][p][q] + value_weight_2 * u[other_batch][c][1][p][q] + value_weight_3 * u[other_batch][c][2][p][q] + value_weight_4 * u[other_batch][c][3][p][q], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][c][0][p][q] + slope_weight_2 * u[other_batch][c][1][p][q] + slope_weight_3 * u[other_batch][c][2][p][q] + slope_weight_4 * u[other_batch][c][3][p][q], source_lane);
+                  const lanes first = u[other_batch][c][0][p][q];
+                  const lanes rise = u[other_batch][c][1][p][q] - first;
+                  const lanes rise_2 = u[other_batch][c][2][p][q] - first;
+                  const lanes rise_3 = u[other_batch][c][3][p][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
@@ -329,8 +331,12 @@ void viscosity(
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][0][q] + value_weight_2 * u[other_batch][c][p][1][q] + value_weight_3 * u[other_batch][c][p][2][q] + value_weight_4 * u[other_batch][c][p][3][q], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][c][p][0][q] + slope_weight_2 * u[other_batch][c][p][1][q] + slope_weight_3 * u[other_batch][c][p][2][q] + slope_weight_4 * u[other_batch][c][p][3][q], source_lane);
+                  const lanes first = u[other_batch][c][p][0][q];
+                  const lanes rise = u[other_batch][c][p][1][q] - first;
+                  const lanes rise_2 = u[other_batch][c][p][2][q] - first;
+                  const lanes rise_3 = u[other_batch][c][p][3][q] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
@@ -346,8 +352,12 @@ void viscosity(
               {
                 for (int q = 0; q < 4; ++q)
                 {
-                  const lanes value = permute(value_weight * u[other_batch][c][p][q][0] + value_weight_2 * u[other_batch][c][p][q][1] + value_weight_3 * u[other_batch][c][p][q][2] + value_weight_4 * u[other_batch][c][p][q][3], source_lane);
-                  const lanes slope = permute(slope_weight * u[other_batch][c][p][q][0] + slope_weight_2 * u[other_batch][c][p][q][1] + slope_weight_3 * u[other_batch][c][p][q][2] + slope_weight_4 * u[other_batch][c][p][q][3], source_lane);
+                  const lanes first = u[other_batch][c][p][q][0];
+                  const lanes rise = u[other_batch][c][p][q][1] - first;
+                  const lanes rise_2 = u[other_batch][c][p][q][2] - first;
+                  const lanes rise_3 = u[other_batch][c][p][q][3] - first;
+                  const lanes value = first + value_weight * rise + value_weight_2 * rise_2 + value_weight_3 * rise_3;
+                  const lanes slope = slope_weight * rise + slope_weight_2 * rise_2 + slope_weight_3 * rise_3;
                   u_exterior[0][c][p][q] = value;
                   u_exterior[1][c][p][q] = slope;
                 }
@@ -355,6 +365,7 @@ void viscosity(
               }
             }
           }
+          permute_all(u_exterior, source_lane);
         }
         if (other_batch < 0)
         {
