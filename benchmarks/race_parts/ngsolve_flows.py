@@ -15,7 +15,7 @@ History = dict[str, Any]
 
 # Of third order. The fluid is at rest before t = 0, and starts smoothly.
 BDF, EXTRAPOLATION = np.array([11 / 6, -3, 1.5, -1 / 3]), np.array([3, -3, 1])
-GRAD_DIV = 0.03  # m^2/s: the weight of the divergence in the cylinder's wake
+GRAD_DIV = 0.3  # m^2/s: the weight of the divergence in the cylinder's wake
 WALLS = "inlet|wall|cylinder|narrowing|behind"
 SYMMETRY = {"dirichlety": WALLS + "|symmetry_y", "dirichletz": WALLS + "|symmetry_z|symmetry"}
 
@@ -151,8 +151,7 @@ def shedding(job: dict[str, Any], mesh: ng.Mesh) -> tuple[History, ng.GridFuncti
     whole = ng.BilinearForm(terms * flow.dx).Assemble().mat
     factors = inverse(ng.BilinearForm(terms * flow.dx, symmetric=True, condense=True), True)
     past, (u, v) = ng.GridFunction(flow.velocities), flow.velocities.TnT()
-    unaliased = ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 3 * flow.degree)})
-    explicit = ng.BilinearForm(((past + Grad(u) * u) * v).Compile() * unaliased, nonassemble=True)
+    explicit = ng.BilinearForm(((past + Grad(u) * u) * v).Compile() * flow.dx, nonassemble=True)
 
     turning = flow.on_boundary("cylinder", (0.2 - ng.y, ng.x - 0.2))
     lifts = [(data - factors(whole * data)).Evaluate() for data in (flow.inflow, turning)]
