@@ -59,7 +59,8 @@ def first_choice(problem: Problem, scales: Scales) -> tuple[set[str], str]:
 
     planned = problem.with_method(method_with(problem, safe))
     travel, speed_per_viscosity = scales.speed * scales.step / scales.width, scales.speed / scales.viscosity
-    if planned.method.viscosity == "newton" and travel > 1 and speed_per_viscosity * scales.width > INERTIAL:
+    is_delicate = planned.method.viscosity == "newton" or problem.time.order > 2
+    if is_delicate and travel > 1 and speed_per_viscosity * scales.width > INERTIAL:
         safe |= {"scheme", "convection"}
         reason += f", and the fluid travels {travel:.2g} half widths in a step"
     elif not planned.has_penalty_step and speed_per_viscosity * scales.spacing > INERTIAL:

@@ -63,6 +63,19 @@ def test_a_law_that_flattens_only_beyond_the_flows_shear_rates_forms_no_plug(tmp
     assert CHEAP.items() <= rheodg.run(case).summary["method"].items()
 
 
+def test_third_order_steps_that_are_long_for_the_strain_do_not_oscillate():
+    """A disturbance of the stagnation flow u = (x, -y) is washed out, so the kinetic energy tends to 1/3."""
+    tables = {
+        "mesh": {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [4, 4]}},
+        "fluid": {"law": "newtonian", "nu": 0.002},
+        "flow": {"initial_velocity": ["x + 1e-3*x*(1 - x)*y*(1 - y)*(1 - 2*y)", "-y"]},
+        "boundary": {"default": {"type": "velocity", "velocity": ["x", "-y"]}},
+        "time": {"end": 60, "step": 2, "order": 3},
+    }
+    result = rheodg.run(rheodg.Case.from_dict(tables))
+    assert result.history["kinetic_energy"][5:] == pytest.approx(1 / 3, rel=1e-5)
+
+
 def test_no_step_fails_while_a_yield_surface_creeps_over_a_face(tmp_path):
     case = Slit("bingham 10", 1, "mm", "pressure").case(tmp_path, {})
     summary = rheodg.run(case).summary
