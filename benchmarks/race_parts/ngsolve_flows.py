@@ -17,15 +17,16 @@ History = dict[str, Any]
 BDF, EXTRAPOLATION = np.array([11 / 6, -3, 1.5, -1 / 3]), np.array([3, -3, 1])
 GRAD_DIV = 0.3  # m^2/s: the weight of the divergence in the cylinder's wake
 WALLS = "inlet|wall|cylinder|narrowing|behind"
-SYMMETRY = {"dirichlety": WALLS + "|symmetry_y", "dirichletz": WALLS + "|symmetry_z|symmetry"}
 
 
 class Flow:
     """Taylor-Hood elements, and the fluid. Stresses are divided by the density."""
 
-    def __init__(self, job: dict[str, Any], mesh: ng.Mesh) -> None:
+    def __init__(self, job: dict[str, Any], mesh: ng.Mesh, along_x: str = WALLS) -> None:
+        """On the boundaries `along_x`, the velocity has no other component."""
         self.job, self.mesh, self.degree = job, mesh, job["degree"]
-        self.velocities = ng.VectorH1(mesh, order=self.degree, dirichletx=WALLS, **SYMMETRY)
+        held = {"dirichlety": f"{along_x}|symmetry_y", "dirichletz": f"{along_x}|symmetry_z|symmetry"}
+        self.velocities = ng.VectorH1(mesh, order=self.degree, dirichletx=WALLS, **held)
         self.space = self.velocities * ng.H1(mesh, order=self.degree - 1)
         self.solution = ng.GridFunction(self.space)
         self.u, self.p = self.solution.components
@@ -115,7 +116,8 @@ class Anderson:
 
 def melt(job: dict[str, Any], mesh: ng.Mesh) -> tuple[History, ng.GridFunction]:
     """Stokes flow. The matrix is that of the fluid at rest, then Picard's, and then Newton's."""
-    flow = Flow(job, mesh)
+    # An outlet free of all traction would disturb the developed flow, and lower the pressure drop by 0.2%.
+    flow = Flow(job, mesh, along_x=f"{WALLS}|outlet")
     (u, p), (v, q) = flow.space.TnT()
     newton, present = ng.Parameter(0), Sym(Grad(flow.u))
     nu, slope = flow.viscosity(present)

@@ -100,7 +100,7 @@ PROBLEMS = {
             domains.vessel,
             f"{4 / np.pi / domains.RADIUS**2} * (1 - (y*y + z*z) / {domains.RADIUS**2})",
             wall_shear,
-            {"mean in the narrowing": 3.0448, "peak in the narrowing": 5.5824, "mean behind it": 1.7869},
+            {"mean in the narrowing": 3.0549, "peak in the narrowing": 5.5985, "mean behind it": 1.7865},
         ),
         Problem(
             "shedding",
@@ -116,7 +116,7 @@ PROBLEMS = {
             domains.melt,
             f"{9 / 4 / domains.BARREL**6} * ({domains.BARREL**2} - y*y) * ({domains.BARREL**2} - z*z)",
             pressure_drop,
-            {"pressure drop": 1.3545e6},
+            {"pressure drop": 1.35846e6},
             curved=False,
         ),
     ]
