@@ -39,7 +39,7 @@ class ConstantInverse:
         self._cycle, self._worth, self._memory = cycle, worth, min(memory, MOST_BYTES)
         self._factors = _Factors(grid, [space], apply, floats, memory, reach)
         self._cycle_seconds = CYCLE + CYCLE_PER_UNKNOWN * self._factors.unknowns
-        self._may_factor = memory > 0 and grid.mesh.refined.cells <= MOST_CELLS
+        self._may_factor = self._factors.least_bytes <= self._memory and grid.mesh.refined.cells <= MOST_CELLS
         self.is_factored, self._cycles = False, 0
 
     def __call__(self, residual: Array, result: Array) -> None:

@@ -41,23 +41,22 @@ class Direct:
         )
 
     @property
+    def least_bytes(self) -> float:
+        """A low guess, which spares a large mesh the analysis."""
+        blocks = max(4 * self.grid.cell.faces, self._cells ** (1 / 3) * (self.grid.dim - 2))
+        return blocks * self._cells * 8 * self._width**2
+
+    @property
     def cost(self) -> tuple[float, float]:
         """The factors' flops and bytes."""
         return self._factors.cost
 
     def costs_less(self, iterations: float) -> bool:
         """Whether it fits in the memory, and a refresh takes less time than so many with multigrid."""
-        faces, probing = self.grid.cell.faces, self.probing
-        least = (
-            max(4 * faces, self._cells ** (1 / 3) * (self.grid.dim - 2)) * self._cells * 8 * self._width**2
-        )
-        if probing > iterations or least > self._memory:  # spares a large mesh the analysis
+        if self.probing > iterations or self.least_bytes > self._memory:
             return False
         flops, size = self._factors.cost
-        return (
-            size <= self._memory
-            and probing + flops / (ITERATION_FLOPS * self._cells * self._width) <= iterations
-        )
+        return size <= self._memory and self.probing + flops / (ITERATION_FLOPS * self.unknowns) <= iterations
 
     def refresh(self) -> None:
         factors, entries = self._factors, self._entries
