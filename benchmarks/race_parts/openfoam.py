@@ -34,7 +34,7 @@ def prepare(problem: Problem, rung: Rung, place: Path, folder: Path) -> list[str
         "constant/turbulenceProperties": {"simulationType": "laminar"},
         "system/controlDict": control(problem, rung),
         "system/fvSchemes": schemes(problem),
-        "system/fvSolution": solution(problem),
+        "system/fvSolution": solution(problem, rung),
     }.items():
         foam_files.write(folder / name, content)
 
@@ -144,16 +144,19 @@ def schemes(problem: Problem) -> dict[str, Any]:
     }
 
 
-def solution(problem: Problem) -> dict[str, Any]:
+def solution(problem: Problem, rung: Rung) -> dict[str, Any]:
     pressure = {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 0, "relTol": 0.1}
     if problem.name == "vessel":
         pressure = {"solver": "PCG", "preconditioner": "FDIC", "tolerance": 0, "relTol": 0.1}
     velocity = {"solver": "smoothSolver", "smoother": "symGaussSeidel", "tolerance": 0, "relTol": 0.01}
+    consistent = {"consistent": "yes"}  # without it, steps on the finer meshes are unstable
     coupling = {
-        "vessel": {"PIMPLE": {"nOuterCorrectors": 1, "nCorrectors": 2}},
+        "vessel": {"PIMPLE": consistent | {"nOuterCorrectors": 1, "nCorrectors": 2}},
         # With one pass the convecting flux lags, and the lift is of first order in time.
-        "shedding": {"PIMPLE": {"nOuterCorrectors": 2, "nCorrectors": 1, "ddtCorr": "no"}},
-        "melt": {"SIMPLE": {"consistent": "yes"}, "relaxationFactors": {"equations": {"U": 0.98}}},
+        "shedding": {
+            "PIMPLE": consistent | {"nOuterCorrectors": rung.get("passes"), "nCorrectors": 1, "ddtCorr": "no"}
+        },
+        "melt": {"SIMPLE": consistent, "relaxationFactors": {"equations": {"U": 0.98}}},
     }
     # Unless the gradient is cached, conda-forge's build gets the transposed part of the stress wrong in 3D.
     return {"cache": {"grad(U)": ""}, "solvers": {'"p.*"': pressure, '"U.*"': velocity}} | coupling[
