@@ -34,7 +34,7 @@ def prepare(problem: Problem, rung: Rung, place: Path, folder: Path) -> list[str
         "constant/turbulenceProperties": {"simulationType": "laminar"},
         "system/controlDict": control(problem, rung),
         "system/fvSchemes": schemes(problem),
-        "system/fvSolution": solution(problem, rung),
+        "system/fvSolution": solution(problem),
     }.items():
         foam_files.write(folder / name, content)
 
@@ -136,7 +136,7 @@ def schemes(problem: Problem) -> dict[str, Any]:
     correction, wake = "corrected" if problem.curved else "orthogonal", problem.name == "shedding"
     return {
         "ddtSchemes": {"default": "steadyState" if problem.name == "melt" else "backward"},
-        "gradSchemes": {"default": "leastSquares" if wake else "Gauss linear"},
+        "gradSchemes": {"default": "Gauss linear"},
         "divSchemes": {"default": "Gauss linear", "div(phi,U)": "Gauss cubic" if wake else "Gauss linear"},
         "laplacianSchemes": {"default": f"Gauss linear {correction}"},
         "interpolationSchemes": {"default": "linear"},
@@ -144,7 +144,7 @@ def schemes(problem: Problem) -> dict[str, Any]:
     }
 
 
-def solution(problem: Problem, rung: Rung) -> dict[str, Any]:
+def solution(problem: Problem) -> dict[str, Any]:
     pressure = {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 0, "relTol": 0.1}
     if problem.name == "vessel":
         pressure = {"solver": "PCG", "preconditioner": "FDIC", "tolerance": 0, "relTol": 0.1}
@@ -153,9 +153,7 @@ def solution(problem: Problem, rung: Rung) -> dict[str, Any]:
     coupling = {
         "vessel": {"PIMPLE": consistent | {"nOuterCorrectors": 1, "nCorrectors": 2}},
         # With one pass the convecting flux lags, and the lift is of first order in time.
-        "shedding": {
-            "PIMPLE": consistent | {"nOuterCorrectors": rung.get("passes"), "nCorrectors": 1, "ddtCorr": "no"}
-        },
+        "shedding": {"PIMPLE": consistent | {"nOuterCorrectors": 2, "nCorrectors": 1, "ddtCorr": "no"}},
         "melt": {"SIMPLE": consistent, "relaxationFactors": {"equations": {"U": 0.98}}},
     }
     # Unless the gradient is cached, conda-forge's build gets the transposed part of the stress wrong in 3D.
